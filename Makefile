@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := model firmware_bridge simulator daemon
+
+.PHONY: demo test lint types clean
+
+demo: .venv/demo
+	$(BIN)/pvsweep demo
+
+test: lint types
+	$(BIN)/pytest -n auto
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy cannot follow the package-dir mapping, so it is shown the installed layout.
+types: .venv/dev
+	mkdir -p build/types/pvsweep
+	for package in $(PACKAGES); do ln -sfn ../../../$$package build/types/pvsweep/$$package; done
+	$(BIN)/mypy -p pvsweep
+
+clean:
+	rm -rf .venv build dist *.egg-info pvsweep-demo
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/demo: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[demo]"
+	touch $@
+
+.venv/dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[demo,dev]"
+	touch $@ .venv/demo

@@ -1,0 +1,1 @@
+"""The station: configuration, schedule, store, alarms, MQTT, files and the command line."""

@@ -1,0 +1,1 @@
+"""Working the hardware: the rig, its schedule and its recovery."""

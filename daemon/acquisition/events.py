@@ -1,0 +1,44 @@
+"""What the threads that work the hardware tell the station's main loop."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ...firmware_bridge.device import Capture
+from ..clock import Stamp
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A sweep was taken. `request` is the token of `request_sweep`, if it was asked for."""
+
+    module: str
+    tracer: str
+    stamp: Stamp
+    capture: Capture
+    request: int | None = None
+
+
+@dataclass(frozen=True)
+class Declined:
+    """A requested sweep could not be taken."""
+
+    request: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A station problem began or ended. The main loop turns these into alarms.
+
+    `subject` is the id of the device or module, and `cause` one word that tells its problems
+    apart, such as `link`. `problem` is a sentence with the fix, or None when all is well. Each
+    subject's first condition after a start is always sent, so that a stale alarm clears.
+    """
+
+    kind: Literal["tracer", "sensor", "no_data"]
+    subject: str
+    cause: str
+    problem: str | None
+
+
+Event = Measured | Declined | Condition

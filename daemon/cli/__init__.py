@@ -1,0 +1,64 @@
+"""The `pvsweep` command. Each subcommand is imported only when it runs, to keep `--help` quick."""
+
+import importlib
+import os
+import sys
+
+import click
+
+from ..errors import Failure
+
+# name: (module, summary)
+COMMANDS = {
+    "demo": ("demo", "Run the whole system on simulated hardware."),
+    "init": ("init", "Write a commented configuration."),
+    "check": ("check", "Try each part of a configuration."),
+    "run": ("run", "Run the daemon."),
+    "sweep": ("sweep", "Take one sweep now."),
+    "simulate": ("simulate", "Serve a simulated tracer."),
+    "status": ("status", "Show the station on one screen."),
+    "alarms": ("alarms", "List or acknowledge alarms."),
+    "history": ("history", "List stored results."),
+    "report": ("report", "Write the HTML report."),
+    "baseline": ("baseline", "Show or restart a module's baseline."),
+    "fit": ("fit", "Analyse curve files."),
+    "import": ("import_", "Put curve files into the database."),
+    "export": ("export", "Write stored curves to a file."),
+    "reanalyse": ("reanalyse", "Rebuild all derived data from the raw sweeps."),
+    "backup": ("backup", "Copy the database, even while it is in use."),
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        module = importlib.import_module(f"{__name__}.{COMMANDS[cmd_name][0]}")
+        command: click.Command = module.command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, summary) for name, (_, summary) in COMMANDS.items()])
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # The reader, such as `head`, has what it wanted. Keep Python's last flush quiet too.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except Failure as failure:
+            click.echo(f"Error: {failure}", err=True)
+            ctx.exit(failure.exit_code)
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="pvsweep")
+def main() -> None:
+    """Sweep solar modules, fit their curves, and say which are aging or at risk of a hot spot."""
+    # The matrices are 5 × 5: worker threads would only cost memory and idle CPU.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -1,0 +1,104 @@
+"""Time, as the rest of the daemon sees it. It is handed in, so that years can run in minutes."""
+
+import ctypes
+import time
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Protocol
+
+_BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
+_TIMESYNCD_FLAG = Path("/run/systemd/timesync/synchronized")
+_TIME_ERROR = 5  # adjtimex's answer while no time service disciplines the clock
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """An instant on the wall clock (Unix seconds) and on the clock that counts since boot.
+
+    `boot` and `uptime` let `time` be corrected later, if the wall clock proves to have been wrong.
+    """
+
+    time: float
+    uptime: float
+    boot: str
+    synced: bool
+
+
+class Clock(Protocol):
+    def stamp(self) -> Stamp: ...
+
+    def time(self) -> float: ...
+
+    def monotonic(self) -> float: ...
+
+    def sleep(self, seconds: float) -> None: ...
+
+
+class SystemClock:
+    """The machine's clocks."""
+
+    def stamp(self) -> Stamp:
+        # Asked first: a sync that lands in between must not vouch for the time read before it.
+        synced = _is_synced()
+        uptime = time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+        return Stamp(time.time(), uptime, _boot_id(), synced)
+
+    def time(self) -> float:
+        return time.time()
+
+    def monotonic(self) -> float:
+        return time.monotonic()
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
+
+
+class SimulatedClock:
+    """A clock that moves only when it is told to, and never waits."""
+
+    def __init__(self, start: float, *, synced: bool = True, boot: str = "simulated") -> None:
+        self._time = start
+        self._uptime = 0.0
+        self._synced = synced
+        self._boot = boot
+
+    def stamp(self) -> Stamp:
+        return Stamp(self._time, self._uptime, self._boot, self._synced)
+
+    def time(self) -> float:
+        return self._time
+
+    def monotonic(self) -> float:
+        return self._uptime
+
+    def sleep(self, seconds: float) -> None:
+        self._time += seconds
+        self._uptime += seconds
+
+    def jump(self, to: float, *, synced: bool) -> None:
+        """Set the wall clock, as a time service or a person would."""
+        self._time = to
+        self._synced = synced
+
+
+@cache
+def _boot_id() -> str:
+    try:
+        return _BOOT_ID.read_text().strip()
+    except OSError:
+        return f"process-{time.time_ns()}"
+
+
+@cache
+def _libc() -> ctypes.CDLL:
+    return ctypes.CDLL(None)
+
+
+def _is_synced() -> bool:
+    """The kernel's view covers chrony and ntpd; the flag file covers a blocked system call."""
+    if _TIMESYNCD_FLAG.exists():
+        return True
+    adjtimex = getattr(_libc(), "adjtimex", None)
+    read_only_request = ctypes.create_string_buffer(512)
+    return adjtimex is not None and 0 <= adjtimex(read_only_request) < _TIME_ERROR

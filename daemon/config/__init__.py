@@ -1,0 +1,1 @@
+"""The TOML configuration: its schema and its reader."""

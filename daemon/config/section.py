@@ -1,0 +1,34 @@
+"""What all sections of the configuration share."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+
+_LONGEST_ID = 64
+
+
+class Section(BaseModel):
+    """A TOML table. A ValueError from a validator is shown to the user: give the fix in it."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+def _checked_id(text: str) -> str:
+    if not text.strip() or len(text) > _LONGEST_ID or not text.isprintable():
+        raise ValueError(f"use 1 to {_LONGEST_ID} printable characters")
+    if re.match(r"\s|.*\s$", text):
+        raise ValueError("remove the space at its start or end")
+    return text
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    if path == Path() or "\0" in str(path):
+        raise ValueError("give a file name")
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / path.expanduser()
+
+
+Id = Annotated[str, AfterValidator(_checked_id)]
+FilePath = Annotated[Path, Field(strict=False), AfterValidator(_beside_the_file)]

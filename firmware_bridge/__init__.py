@@ -1,0 +1,1 @@
+"""Drivers for tracers and sensors."""

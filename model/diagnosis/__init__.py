@@ -1,0 +1,1 @@
+"""Baselines, trends and findings, from the results of many sweeps."""

@@ -1,0 +1,81 @@
+"""What comes out of the analysis. The field names are the keys in JSON, MQTT and SQL."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from .sweep import Quality
+
+
+class Source(StrEnum):
+    """Where an irradiance or a temperature came from."""
+
+    MEASURED = "measured"
+    ESTIMATED = "estimated"
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """A mismatch step: where it lies (V), and its depth as a fraction of Isc."""
+
+    voltage: float
+    depth: float
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    """One analysed sweep, at module level, in V, A, W, Ω, F, W/m² and °C.
+
+    A value that the sweep does not determine is None, never NaN.
+    """
+
+    quality: Quality
+    reason: str | None = None
+
+    irradiance: float | None = None
+    irradiance_source: Source | None = None
+    temperature: float | None = None
+    temperature_source: Source | None = None
+
+    i_sc: float | None = None
+    v_oc: float | None = None
+    i_mp: float | None = None
+    v_mp: float | None = None
+    p_mp: float | None = None
+    fill_factor: float | None = None
+
+    photocurrent: float | None = None
+    saturation_current: float | None = None
+    resistance_series: float | None = None
+    resistance_shunt: float | None = None
+    nNsVth: float | None = None
+    ideality: float | None = None
+    ideality_apparent: float | None = None
+    rmse: float | None = None
+
+    photocurrent_error: float | None = None
+    saturation_current_error: float | None = None
+    resistance_series_error: float | None = None
+    resistance_shunt_error: float | None = None
+    nNsVth_error: float | None = None
+    ideality_error: float | None = None
+    # dRs/d(nNsVth) in Ω/V along the valley of the fit. It gives Rs with n held, without a refit.
+    resistance_series_tradeoff: float | None = None
+
+    steps: int = 0
+    step_details: tuple[Step, ...] = ()
+    capacitance: float | None = None
+
+    efficiency: float | None = None
+    fill_factor_ideal: float | None = None
+    fill_factor_loss_series: float | None = None
+    fill_factor_loss_shunt: float | None = None
+    v_mp_ideal: float | None = None
+    optimum_load: float | None = None
+    resistance_open_circuit: float | None = None
+    resistance_short_circuit: float | None = None
+
+    i_sc_stc: float | None = None
+    v_oc_stc: float | None = None
+    i_mp_stc: float | None = None
+    v_mp_stc: float | None = None
+    p_mp_stc: float | None = None

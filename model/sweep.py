@@ -1,0 +1,63 @@
+"""What goes into the analysis: one measured sweep, and what is known of the module."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+class Quality(StrEnum):
+    """`good` when the fit may feed a trend; otherwise the reason why not."""
+
+    GOOD = "good"
+    DARK = "dark"
+    TRUNCATED = "truncated"
+    CLIPPED = "clipped"
+    UNSTABLE = "unstable"
+    MISMATCH = "mismatch"
+    POOR_FIT = "poor_fit"
+    SPARSE = "sparse"
+    CORRUPT = "corrupt"
+    INVALID = "invalid"
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """Samples in the order they were taken, in volts and amperes.
+
+    `time` (s) marks a raw transient. `irradiance` (W/m²) and `temperature` (°C) are sensor
+    readings, and `irradiance_after` is a second reading once the sweep has ended. `defect` is a
+    fault that only the tracer can know of. `capacitance` (F) comes from tracers that time a sweep
+    but not its samples.
+    """
+
+    voltage: Floats
+    current: Floats
+    time: Floats | None = None
+    irradiance: float | None = None
+    temperature: float | None = None
+    irradiance_after: float | None = None
+    defect: Quality | None = None
+    capacitance: float | None = None
+
+
+@dataclass(frozen=True)
+class Datasheet:
+    """What is known of the module when new, at 1000 W/m² and 25 °C. All of it is optional.
+
+    `cells` counts cells in series. Currents are in A, voltages in V, `alpha_sc` in A/K,
+    `beta_voc` in V/K and `area` in m².
+    """
+
+    cells: int | None = None
+    i_sc: float | None = None
+    v_oc: float | None = None
+    i_mp: float | None = None
+    v_mp: float | None = None
+    alpha_sc: float | None = None
+    beta_voc: float | None = None
+    area: float | None = None
+    bypass_diodes: int | None = None

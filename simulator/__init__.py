@@ -1,0 +1,1 @@
+"""Simulated modules, weather and devices that speak the real protocols."""

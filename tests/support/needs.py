@@ -1,0 +1,36 @@
+"""Things a test may need from outside the checkout. A missing one skips, or fails under CI."""
+
+import importlib.util
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+SHARED = ROOT.parent / "shared"
+
+
+def _missing(reason):
+    if os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def shared(relative):
+    path = SHARED / relative
+    if not path.exists():
+        _missing(f"needs ../shared/{relative}")
+    return path
+
+
+def program(name):
+    path = shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin:/sbin")
+    if path is None:
+        _missing(f"needs the program {name}")
+    return path
+
+
+def python_module(name):
+    if importlib.util.find_spec(name) is None:
+        _missing(f"needs the Python module {name}")
