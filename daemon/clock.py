@@ -9,7 +9,7 @@ from typing import Protocol
 
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 _TIMESYNCD_FLAG = Path("/run/systemd/timesync/synchronized")
-_TIME_ERROR = 5  # adjtimex's answer while no time service disciplines the clock
+_UNSYNCED_ERROR_US = 16_000_000  # the kernel's error bound while no time service sets it
 
 
 @dataclass(frozen=True)
@@ -95,10 +95,20 @@ def _libc() -> ctypes.CDLL:
     return ctypes.CDLL(None)
 
 
+class _Timex(ctypes.Structure):
+    _fields_ = (
+        ("modes", ctypes.c_uint),
+        ("offset", ctypes.c_long),
+        ("freq", ctypes.c_long),
+        ("maxerror", ctypes.c_long),
+        ("rest", ctypes.c_char * 256),
+    )
+
+
 def _is_synced() -> bool:
-    """The kernel's view covers chrony and ntpd; the flag file covers a blocked system call."""
-    if _TIMESYNCD_FLAG.exists():
-        return True
+    """Ask the kernel, which timesyncd, chrony and ntpd all tell, and which sees a manual change."""
+    state = _Timex()  # modes is 0, so this only reads
     adjtimex = getattr(_libc(), "adjtimex", None)
-    read_only_request = ctypes.create_string_buffer(512)
-    return adjtimex is not None and 0 <= adjtimex(read_only_request) < _TIME_ERROR
+    if adjtimex is None or adjtimex(ctypes.byref(state)) < 0:
+        return _TIMESYNCD_FLAG.exists()
+    return bool(state.maxerror < _UNSYNCED_ERROR_US)

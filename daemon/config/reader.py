@@ -1,0 +1,63 @@
+"""Reading the configuration file."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..errors import InputError
+from .explain import explain
+from .schema import Config, ModuleConfig
+
+
+def load_config(path: Path) -> Config:
+    document = _parse(path, _decode(path))
+    try:
+        return Config.model_validate(document, context={"folder": path.absolute().parent})
+    except ValidationError as error:
+        problems = explain(error, document)
+        separator = " " if len(problems) == 1 else "\n  "
+        raise InputError(separator.join([f"{path}:", *problems])) from None
+
+
+def find_module(config: Config, id: str) -> ModuleConfig:
+    for module in config.modules:
+        if module.id == id:
+            return module
+    known = ", ".join(module.id for module in config.modules)
+    raise InputError(f'the configuration has no [[module]] with id "{id}". Use one of: {known}.')
+
+
+def _decode(path: Path) -> str:
+    try:
+        data = path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(
+            f"{path}: no such file. Name the configuration with -c, or write one with "
+            "`pvsweep init`."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from None
+    if "\0" in text:
+        raise InputError(f"{path}: this is not UTF-8 text. Save the file as UTF-8.")
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        # The line itself is not shown: it might hold a password.
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Put text in straight double quotes, write numbers "
+            "with a point and no unit, and give each key once."
+        ) from None

@@ -1,0 +1,178 @@
+"""The configuration's sections. Each description doubles as the fix in an error message."""
+
+import dataclasses
+from collections import Counter
+from typing import Any, Self
+
+from pydantic import Field, SecretStr, create_model, model_validator
+
+from ...model.diagnosis import Settings
+from ...model.sweep import Datasheet
+from .hardware import SensorConfig, TracerConfig, check_buses
+from .section import FilePath, Id, Section
+
+_MQTT_PORT = 1883
+_MQTT_TLS_PORT = 8883
+
+
+class StationConfig(Section):
+    id: Id = Field(description='a name for this station, such as "roof"')
+    database: FilePath = Field(description='the SQLite file, such as "roof.db"')
+    latitude: float | None = Field(None, ge=-90, le=90, description="degrees north")
+    longitude: float | None = Field(None, ge=-180, le=180, description="degrees east")
+    min_temperature: float = Field(
+        -20, ge=-70, le=40, description="the coldest the modules get, in °C"
+    )
+    keep_raw_days: int | None = Field(
+        None, ge=1, le=36500, description="how many days to keep raw curves"
+    )
+
+    @model_validator(mode="after")
+    def _whole_location(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("give both latitude and longitude, or neither")
+        return self
+
+
+class MqttConfig(Section):
+    host: str = Field(
+        pattern=r"^([\w-]{1,63}(\.[\w-]{1,63})*\.?|[0-9A-Fa-f:.]+(%\w+)?)$",
+        description='the broker\'s name or address alone, such as "127.0.0.1"',
+    )
+    port: int | None = Field(None, ge=1, le=65535, description="the broker's port")
+    username: str | None = Field(None, description="the login name, in quotes")
+    password: SecretStr | None = Field(None, strict=False, description="the password, in quotes")
+    password_file: FilePath | None = Field(None, description="a file that holds the password")
+    password_credential: str | None = Field(
+        None, pattern=r"^[\w.-]+$", description="the name of a systemd credential"
+    )
+    tls: bool = Field(False, description="true or false")
+    ca_file: FilePath | None = Field(None, description="a PEM file of certificates to trust")
+    cert_file: FilePath | None = Field(None, description="this station's PEM certificate")
+    key_file: FilePath | None = Field(None, description="the PEM key of cert_file")
+    publish_curves: bool = Field(False, description="true or false")
+    home_assistant: bool = Field(False, description="true or false")
+    commands: bool = Field(False, description="true or false")
+    command_interval: float = Field(
+        60, ge=2, description="the least time between commanded sweeps of a module, in seconds"
+    )
+
+    @property
+    def uses_tls(self) -> bool:
+        return self.tls or bool(self.ca_file or self.cert_file)
+
+    @property
+    def broker_port(self) -> int:
+        return self.port or (_MQTT_TLS_PORT if self.uses_tls else _MQTT_PORT)
+
+    @model_validator(mode="after")
+    def _consistent_login(self) -> Self:
+        passwords = [self.password, self.password_file, self.password_credential]
+        given = sum(source is not None for source in passwords)
+        if given > 1:
+            raise ValueError("keep only one of password, password_file and password_credential")
+        if given and self.username is None:
+            raise ValueError("a password needs a username: add one")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file: add it")
+        if self.uses_tls and "tls" in self.model_fields_set and not self.tls:
+            raise ValueError("certificates need tls = true: set it, or remove them")
+        return self
+
+
+class ModuleConfig(Section):
+    id: Id = Field(description='a name for this module, such as "east-1"')
+    cells: int = Field(ge=1, le=3000, description="the number of cells in series, such as 60")
+    tracer: Id | None = Field(None, description="the id of a [[tracer]]")
+    channel: int = Field(0, ge=0, le=65535, description="the tracer's channel, counted from 0")
+    interval: float = Field(300, ge=2, le=86400, description="the seconds between sweeps")
+    irradiance_sensor: Id | None = Field(None, description="the id of a [[sensor]]")
+    temperature_sensor: Id | None = Field(None, description="the id of a [[sensor]]")
+    i_sc: float | None = Field(None, gt=0, le=100, description="the datasheet's Isc, in A")
+    v_oc: float | None = Field(None, gt=0, le=2000, description="the datasheet's Voc, in V")
+    i_mp: float | None = Field(None, gt=0, le=100, description="the datasheet's Imp, in A")
+    v_mp: float | None = Field(None, gt=0, le=2000, description="the datasheet's Vmp, in V")
+    alpha_sc: float | None = Field(
+        None, ge=-1, le=1, description="the temperature coefficient of Isc, in A/K"
+    )
+    beta_voc: float | None = Field(
+        None, ge=-10, lt=0, description="the temperature coefficient of Voc, in V/K"
+    )
+    area: float | None = Field(None, gt=0, le=100, description="the module's area, in m²")
+    bypass_diodes: int | None = Field(None, ge=0, le=200, description="how many it has")
+
+    def datasheet(self) -> Datasheet:
+        return Datasheet(**{f.name: getattr(self, f.name) for f in dataclasses.fields(Datasheet)})
+
+    @model_validator(mode="after")
+    def _maximum_power_point_inside_curve(self) -> Self:
+        for inner, outer in (("i_mp", "i_sc"), ("v_mp", "v_oc")):
+            values = getattr(self, inner), getattr(self, outer)
+            if None not in values and values[0] >= values[1]:
+                raise ValueError(f"{inner} must be below {outer}: are they swapped?")
+        return self
+
+
+def _alarm_fields() -> dict[str, Any]:
+    """The diagnosis declares its own thresholds, with their ranges."""
+    return {f.name: (f.type, Field(f.default, **f.metadata)) for f in dataclasses.fields(Settings)}
+
+
+AlarmsConfig = create_model("AlarmsConfig", __base__=Section, **_alarm_fields())
+
+
+class Config(Section):
+    station: StationConfig = Field(description="a [station] section with id and database")
+    mqtt: MqttConfig | None = Field(None, description="an [mqtt] section")
+    alarms: AlarmsConfig = Field(AlarmsConfig(), description="an [alarms] section")  # type: ignore[valid-type]
+    tracers: list[TracerConfig] = Field([], alias="tracer", description="[[tracer]] sections")
+    sensors: list[SensorConfig] = Field([], alias="sensor", description="[[sensor]] sections")
+    modules: list[ModuleConfig] = Field(
+        alias="module", min_length=1, description="a [[module]] section with id and cells"
+    )
+
+    def settings(self) -> Settings:
+        return Settings(**dict(self.alarms))
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        tracers = [tracer.id for tracer in self.tracers]
+        sensors = [sensor.id for sensor in self.sensors]
+        _require_unique("tracer", tracers)
+        _require_unique("sensor", sensors)
+        _require_unique("module", [module.id for module in self.modules])
+        for module in self.modules:
+            _require_defined(module, "tracer", "tracer", tracers)
+            _require_defined(module, "irradiance_sensor", "sensor", sensors)
+            _require_defined(module, "temperature_sensor", "sensor", sensors)
+        _require_own_channels(self.modules)
+        check_buses(self.tracers, self.sensors)
+        return self
+
+
+def _require_unique(section: str, ids: list[str]) -> None:
+    for id, count in Counter(ids).items():
+        if count > 1:
+            raise ValueError(f'{count} [[{section}]] sections have id = "{id}": give each its own')
+
+
+def _require_defined(module: ModuleConfig, key: str, section: str, ids: list[str]) -> None:
+    wanted = getattr(module, key)
+    if wanted is not None and wanted not in ids:
+        fix = f"use one of {', '.join(ids)}" if ids else f"add a [[{section}]] with that id"
+        raise ValueError(
+            f'[[module]] "{module.id}": {key} = "{wanted}" names no [[{section}]]: {fix}'
+        )
+
+
+def _require_own_channels(modules: list[ModuleConfig]) -> None:
+    owners: dict[tuple[str, int], str] = {}
+    for module in modules:
+        if module.tracer is None:
+            continue
+        owner = owners.setdefault((module.tracer, module.channel), module.id)
+        if owner != module.id:
+            raise ValueError(
+                f'modules "{owner}" and "{module.id}" are both on channel {module.channel} of '
+                f'tracer "{module.tracer}": give each its own channel or tracer'
+            )

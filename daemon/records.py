@@ -1,0 +1,59 @@
+"""Results and alarms in the one form that JSON, MQTT and SQL share."""
+
+from dataclasses import asdict, dataclass, fields
+from enum import StrEnum
+from typing import Any
+
+from ..model.result import Result
+
+Record = dict[str, Any]
+
+RESULT_FIELDS = tuple(field.name for field in fields(Result))
+SEVERITIES = ("info", "warning", "critical")
+MODULE_KINDS = (
+    "series_resistance",
+    "ideality",
+    "shunt",
+    "power_loss",
+    "hot_spot",
+    "shading",
+    "bypass_diode",
+)
+
+
+class ClockStatus(StrEnum):
+    """How far a sweep's timestamp can be trusted."""
+
+    SYNCED = "synced"
+    CORRECTED = "corrected"
+    UNVERIFIED = "unverified"
+    ESTIMATED = "estimated"
+    IMPORTED = "imported"
+    WRONG = "wrong"
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """One episode, from raising to clearing. `module` is None for the station as a whole."""
+
+    module: str | None
+    kind: str
+    severity: str
+    raised_at: str
+    cleared_at: str | None
+    message: str
+    evidence: Record
+    acknowledged_at: str | None = None
+    note: str | None = None
+    id: int | None = None
+
+
+def result_record(result: Result, *, id: int, module: str | None, timestamp: str | None) -> Record:
+    record: Record = {"id": id, "module": module, "timestamp": timestamp}
+    record |= {name: getattr(result, name) for name in RESULT_FIELDS}
+    record["step_details"] = [asdict(step) for step in result.step_details]
+    return record
+
+
+def alarm_record(alarm: Alarm) -> Record:
+    return {"id": alarm.id} | asdict(alarm)
