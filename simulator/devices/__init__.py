@@ -1,0 +1,1 @@
+"""Simulated tracers and sensors that speak the real protocols, on a pty or a loopback port."""
