@@ -1,0 +1,1 @@
+"""Cells, modules, weather and faults. Nothing here shares code with the fitted model."""

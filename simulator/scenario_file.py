@@ -1,0 +1,115 @@
+"""Reading and checking a scenario file."""
+
+import codecs
+import dataclasses
+import difflib
+import math
+import tomllib
+from collections.abc import Callable, Collection, Mapping
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Any, TypeVar
+
+from .physics.faults import FAULTS, Fault
+from .physics.module import MODULES
+from .physics.weather import CLIMATES
+
+T = TypeVar("T")
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """The arguments of `Scenario` that the file sets."""
+    try:
+        document = tomllib.loads(_text(path.read_bytes()))
+        _require_known(document, _READERS)
+        settings = {key: _READERS[key](key, value) for key, value in document.items()}
+    except OSError as error:
+        raise ValueError(f"{path}: {error.strerror}. Give the path of a scenario file.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path}: this is not TOML: {error}. Correct that line.") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    settings["faults"] = settings.pop("fault", ())
+    return settings
+
+
+def _text(content: bytes) -> str:
+    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    # Every key and value is ASCII, so a legacy code page can only spoil a comment.
+    text = content.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
+    return "\n".join(text.splitlines())
+
+
+def _require_known(table: Mapping[str, object], known: Collection[str]) -> None:
+    for key in table:
+        if key not in known:
+            close = difflib.get_close_matches(key.lower(), known, n=1)
+            fix = f"Did you mean {close[0]}?" if close else f"Use {', '.join(known)}."
+            raise ValueError(f"{key} is not a key here. {fix}")
+
+
+def _choice(key: str, value: object, choices: Mapping[str, T]) -> T:
+    if not isinstance(value, str) or value not in choices:
+        names = ", ".join(f'"{name}"' for name in choices)
+        found = "missing" if value is None else repr(value)
+        raise ValueError(f"{key} is {found}. Use one of {names}.")
+    return choices[value]
+
+
+def _number(key: str, value: object, least: float, most: float, *, whole: bool = False) -> float:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | float)
+        or (whole and isinstance(value, float))
+        or not least <= value <= most
+    ):
+        span = f"of {least:g} or more" if most == math.inf else f"from {least:g} to {most:g}"
+        raise ValueError(f"{key} is {value!r}. Use a {'whole ' * whole}number {span}.")
+    return value
+
+
+def _start(key: str, value: object) -> float:
+    if isinstance(value, datetime):
+        return value.replace(tzinfo=value.tzinfo or UTC).timestamp()
+    if isinstance(value, date):
+        return datetime(value.year, value.month, value.day, tzinfo=UTC).timestamp()
+    raise ValueError(f"{key} is {value!r}. Use a date without quotes, such as 2025-04-01.")
+
+
+def _faults(key: str, value: object) -> tuple[Fault, ...]:
+    if not isinstance(value, list) or not all(isinstance(table, dict) for table in value):
+        raise ValueError(f"{key} is not a list of tables. Start each with [[{key}]].")
+    faults = []
+    for number, table in enumerate(value, start=1):
+        try:
+            faults.append(_fault(table))
+        except ValueError as error:
+            raise ValueError(f"[[{key}]] number {number}: {error}") from None
+    return tuple(faults)
+
+
+def _fault(table: dict[str, object]) -> Fault:
+    kind = _choice("kind", table.get("kind"), FAULTS)
+    fields = {field.name: field for field in dataclasses.fields(kind)}
+    _require_known(table, ["kind", *fields])
+    fault = kind(
+        **{
+            key: _number(key, table[key], *field.metadata["range"], whole=field.type is int)
+            for key, field in fields.items()
+            if key in table
+        }
+    )
+    if fault.until <= fault.day:
+        raise ValueError(f"until is {fault.until:g}. Use a day after day {fault.day:g}.")
+    return fault
+
+
+_READERS: dict[str, Callable[[str, object], object]] = {
+    "module": lambda key, value: _choice(key, value, MODULES),
+    "climate": lambda key, value: _choice(key, value, CLIMATES),
+    "start": _start,
+    "latitude": lambda key, value: _number(key, value, -90, 90),
+    "longitude": lambda key, value: _number(key, value, -180, 180),
+    "seed": lambda key, value: _number(key, value, 0, math.inf, whole=True),
+    "fault": _faults,
+}
