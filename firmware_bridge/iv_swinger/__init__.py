@@ -1,0 +1,1 @@
+"""The IV Swinger 2: its line protocol, its calibration and its driver."""

@@ -1,0 +1,1 @@
+"""Modbus RTU and TCP: the bus, register layouts and the tracer driver."""

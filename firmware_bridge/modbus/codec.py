@@ -1,0 +1,52 @@
+"""The fixed numbers of the Modbus tracer's protocol, and its checksum."""
+
+import struct
+from collections.abc import Sequence
+from enum import IntEnum
+
+MAGIC = 0x5056  # "PV"
+MAP_VERSION = 1
+LAST_SEQUENCE = 0xFFFF  # 0 is kept for "no sweep since power-up"
+
+
+class State(IntEnum):
+    IDLE = 0
+    BUSY = 1
+    DONE = 2
+    FAULT = 3
+
+
+class FaultCode(IntEnum):
+    NONE = 0
+    NO_VOLTAGE = 1
+    UNFINISHED = 2
+    OVER_VOLTAGE = 3
+    OVER_CURRENT = 4
+    TOO_HOT = 5
+    NOT_DRAINED = 6
+
+
+def _crc_of_byte(value: int) -> int:
+    for _ in range(8):
+        value = (value >> 1) ^ (0xA001 if value & 1 else 0)
+    return value
+
+
+_CRC_TABLE = [_crc_of_byte(value) for value in range(256)]
+
+
+def crc16(data: bytes) -> int:
+    """The CRC of Modbus RTU frames, which a device therefore has at hand."""
+    crc = 0xFFFF
+    for byte in data:
+        crc = (crc >> 8) ^ _CRC_TABLE[(crc ^ byte) & 0xFF]
+    return crc
+
+
+def to_bytes(words: Sequence[int]) -> bytes:
+    return struct.pack(f">{len(words)}H", *words)
+
+
+def page_stamp(sequence: int, page: int, samples: Sequence[int]) -> list[int]:
+    """The three registers that tie a page's sample registers to their sweep and their place."""
+    return [sequence, page, crc16(to_bytes([sequence, page, *samples]))]

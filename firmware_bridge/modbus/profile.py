@@ -1,0 +1,142 @@
+"""A Modbus tracer's layout, as described in a TOML file."""
+
+import codecs
+import difflib
+import re
+import tomllib
+from functools import cache
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from .codec import State
+from .registers import LAST_ADDRESS, Description, Encoding, Register, WordOrder
+
+STAMP_WIDTH = 3
+
+_LIVE = ("trigger", "state", "sequence")
+_NEEDED = ("count", "period", "voltage_gain", "current_gain", "max_voltage", "max_current")
+_WRITTEN = ("trigger", "channel", "page")
+_DEFAULTS = {
+    "channels": 1.0,
+    "rest_time": 1.0,
+    "fault": 0.0,
+    "pre_trigger": 0.0,
+    "voltage_zero": 0.0,
+    "current_zero": 0.0,
+    "full_scale": 0.0,
+}
+_CONSTANTS = (*_NEEDED, *_DEFAULTS)
+_REGISTERS = (*_LIVE, *_WRITTEN, *_CONSTANTS, "magic", "map_version", "firmware", "swept_channel")
+
+
+class States(Description):
+    """What the `state` register reads. Any other value counts as idle."""
+
+    busy: int = State.BUSY
+    done: int = State.DONE
+    fault: int = State.FAULT
+
+
+class Samples(Encoding):
+    """Addresses are those of the first page; steps are in registers."""
+
+    voltage: int = Field(ge=0, le=LAST_ADDRESS)
+    current: int = Field(ge=0, le=LAST_ADDRESS)
+    stamp: int | None = Field(default=None, ge=0, le=LAST_ADDRESS)
+    step: int | None = Field(default=None, ge=1, le=16)
+    per_page: int = Field(default=60, ge=1, le=LAST_ADDRESS)
+    page_step: int | None = Field(default=None, ge=0, le=LAST_ADDRESS)
+
+    @property
+    def stride(self) -> int:
+        return self.step or self.width
+
+    def runs(self, page: int, count: int) -> list[range]:
+        """The registers of a page of `count` samples: voltages, currents, then any stamp."""
+        shift = page * (self.per_page * self.stride if self.page_step is None else self.page_step)
+        length = (count - 1) * self.stride + self.width
+        runs = [(self.voltage, length), (self.current, length), (self.stamp, STAMP_WIDTH)]
+        return [range(at + shift, at + shift + size) for at, size in runs if at is not None]
+
+    @model_validator(mode="after")
+    def _apart(self) -> Self:
+        starts = [run[:: self.stride] for run in self.runs(0, self.per_page)[:2]]
+        taken = [start + word for run in starts for start in run for word in range(self.width)]
+        if len(set(taken)) < len(taken):
+            raise ValueError("voltages and currents overlap: correct their addresses or `step`")
+        return self
+
+
+class Profile(Description):
+    word_order: WordOrder = "high-first"
+    registers: dict[str, Register]
+    constants: dict[str, float] = Field(default_factory=dict)
+    states: States = States()
+    samples: Samples
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The values to use where the device has no register."""
+        return _DEFAULTS | self.constants
+
+    @model_validator(mode="before")
+    @classmethod
+    def _inherit_word_order(cls, document: dict[str, Any]) -> dict[str, Any]:
+        registers = document.get("registers")
+        tables = [*registers.values()] if isinstance(registers, dict) else []
+        if document.get("word_order") == "low-first":
+            for table in (*tables, document.get("samples")):
+                if isinstance(table, dict):
+                    table.setdefault("word_order", "low-first")
+        return document
+
+    @model_validator(mode="after")
+    def _known_names(self) -> Self:
+        for section, known in (("registers", _REGISTERS), ("constants", _CONSTANTS)):
+            for name in getattr(self, section).keys() - known:
+                guess = difflib.get_close_matches(name, known, 1) or sorted(set(known))
+                raise ValueError(f"[{section}] cannot hold {name}: use {' or '.join(guess)}")
+        for name in self.registers.keys() & self.constants.keys():
+            raise ValueError(f"{name} is in [registers] and in [constants]: keep one")
+        return self
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        for name in _LIVE:
+            if name not in self.registers:
+                raise ValueError(f"{name} is missing: add it to [registers]")
+        for name in _NEEDED:
+            if name not in self.registers and self.constants.get(name, 0) == 0:
+                raise ValueError(f"{name} is missing or 0: give it in [registers] or [constants]")
+        for name in self.registers.keys() & _WRITTEN:
+            if self.registers[name].table != "holding":
+                raise ValueError(f"{name} is written to, so it must be a holding register")
+        if self.samples.page_step == 0 and "page" not in self.registers:
+            raise ValueError("page_step = 0 needs a way to turn pages: add page to [registers]")
+        return self
+
+
+def load_profile(path: Path) -> Profile:
+    """Raises ValueError, with the file, the cause and the fix."""
+    try:
+        return Profile.parse(tomllib.loads(_text(path.read_bytes())))
+    except OSError as error:
+        raise ValueError(f"{path} cannot be read ({error.strerror}): check the name") from None
+    except UnicodeDecodeError:
+        raise ValueError(f"{path} is not UTF-8: save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path} is not valid TOML: {error}") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+@cache
+def standard_profile() -> Profile:
+    return load_profile(Path(__file__).with_name("standard.toml"))
+
+
+def _text(data: bytes) -> str:
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return re.sub(r"\r\n?", "\n", data.decode("utf-16" if is_utf16 else "utf-8-sig"))

@@ -1,0 +1,62 @@
+"""Turning a Modbus tracer's samples into a raw transient.
+
+The capture's details are:
+
+    period       seconds between samples
+    pre_trigger  samples taken before the switch closed
+    full_scale   the highest count, if the device has one
+    fault        the device's fault code, if it gave one
+    damage       why some pages are missing
+"""
+
+import numpy as np
+
+from ...model.sweep import Floats, Quality, Sweep
+from ..correction import Correction
+from ..device import Capture
+from .codec import FaultCode
+
+SOURCE = "modbus"
+
+_LONGEST_SPIKE = 2  # samples; the inrush may touch full scale without harm
+_DARK_FRACTION = 0.005  # of full scale
+_DARK_CURRENT = 0.01  # A; for a device that reports no full scale
+_DEFECTS = {FaultCode.NO_VOLTAGE: Quality.DARK, FaultCode.UNFINISHED: Quality.TRUNCATED}
+
+
+def operated_relay(capture: Capture) -> bool:
+    return capture.details.get("fault") != FaultCode.NO_VOLTAGE
+
+
+def to_sweep(capture: Capture, correction: Correction) -> Sweep:
+    voltage = np.array(capture.voltage, dtype=float)
+    current = np.array(capture.current, dtype=float)
+    time = (np.arange(voltage.size) - capture.details["pre_trigger"]) * capture.details["period"]
+    volts = correction.volts(voltage * capture.voltage_scale.gain + capture.voltage_scale.offset)
+    amps = correction.amps(current * capture.current_scale.gain + capture.current_scale.offset)
+    defect = _defect(capture, voltage, current)
+    return Sweep(correction.at_module(volts, amps), amps, time, defect=defect)
+
+
+def _defect(capture: Capture, voltage: Floats, current: Floats) -> Quality | None:
+    details = capture.details
+    if "damage" in details or not np.isfinite(voltage + current).all():
+        return Quality.CORRUPT
+    if _is_dark(capture, current):
+        return Quality.DARK
+    full_scale = details.get("full_scale") or np.inf
+    if np.count_nonzero(np.maximum(voltage, current) >= full_scale) > _LONGEST_SPIKE:
+        return Quality.CLIPPED
+    return _DEFECTS.get(details.get("fault", FaultCode.NONE))
+
+
+def _is_dark(capture: Capture, current: Floats) -> bool:
+    if current.size <= _LONGEST_SPIKE:
+        return False
+    before = current[: capture.details["pre_trigger"]]
+    scale = capture.current_scale
+    zero = np.median(before) if before.size else -scale.offset / scale.gain
+    peak = np.sort(np.abs(current - zero))[-1 - _LONGEST_SPIKE]
+    if full_scale := capture.details.get("full_scale"):
+        return bool(peak < _DARK_FRACTION * full_scale)
+    return bool(peak * abs(scale.gain) < _DARK_CURRENT)
