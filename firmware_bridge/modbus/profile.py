@@ -60,6 +60,18 @@ class Samples(Encoding):
         runs = [(self.voltage, length), (self.current, length), (self.stamp, STAMP_WIDTH)]
         return [range(at + shift, at + shift + size) for at, size in runs if at is not None]
 
+    def picked(self, run: list[int]) -> list[int]:
+        """One channel's registers out of its run, which may have others in between."""
+        return [word for at, word in enumerate(run) if at % self.stride < self.width]
+
+    def paired(self, voltage: list[int], current: list[int]) -> list[int]:
+        """The registers in the order of the checksum: a voltage, its current, and so on."""
+        return [
+            word
+            for at in range(0, len(voltage), self.width)
+            for word in voltage[at : at + self.width] + current[at : at + self.width]
+        ]
+
     @model_validator(mode="after")
     def _apart(self) -> Self:
         starts = [run[:: self.stride] for run in self.runs(0, self.per_page)[:2]]

@@ -21,7 +21,6 @@ SOURCE = "modbus"
 _LONGEST_SPIKE = 2  # samples; the inrush may touch full scale without harm
 _DARK_FRACTION = 0.005  # of full scale
 _DARK_CURRENT = 0.01  # A; for a device that reports no full scale
-_DEFECTS = {FaultCode.NO_VOLTAGE: Quality.DARK, FaultCode.UNFINISHED: Quality.TRUNCATED}
 
 
 def operated_relay(capture: Capture) -> bool:
@@ -42,12 +41,12 @@ def _defect(capture: Capture, voltage: Floats, current: Floats) -> Quality | Non
     details = capture.details
     if "damage" in details or not np.isfinite(voltage + current).all():
         return Quality.CORRUPT
-    if _is_dark(capture, current):
+    if details.get("fault") == FaultCode.NO_VOLTAGE or _is_dark(capture, current):
         return Quality.DARK
     full_scale = details.get("full_scale") or np.inf
     if np.count_nonzero(np.maximum(voltage, current) >= full_scale) > _LONGEST_SPIKE:
         return Quality.CLIPPED
-    return _DEFECTS.get(details.get("fault", FaultCode.NONE))
+    return Quality.TRUNCATED if details.get("fault") == FaultCode.UNFINISHED else None
 
 
 def _is_dark(capture: Capture, current: Floats) -> bool:

@@ -1,0 +1,224 @@
+"""The driver for a Modbus tracer of any layout that a profile can describe."""
+
+import math
+import struct
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from ..device import Capture, DeviceError, Scale, TracerInfo
+from .codec import LAST_SEQUENCE, MAGIC, MAP_VERSION, FaultCode, page_stamp
+from .profile import Profile
+from .registers import LAST_ADDRESS, Unit, read_runs
+from .rules import SOURCE
+
+Values = dict[str, float]
+
+_IDENTITY = ("magic", "map_version", "firmware", "channels")
+_LIMITS = ("max_voltage", "max_current", "rest_time")
+_STATUS = ("state", "fault", "sequence", "swept_channel", "count", "pre_trigger", "period")
+_SCALES = ("voltage_gain", "current_gain", "voltage_zero", "current_zero", "full_scale")
+
+_TRIES = 3
+_LONGEST_SWEEP = 15.0  # s, beyond the rest that the device may add
+_SLOWEST_START = 1.0  # s; a PLC takes a scan or two to notice the trigger
+_FIRST_POLL, _SLOWEST_POLL = 0.01, 0.1
+_MOST_SAMPLES = 30_000
+_FAULTS: dict[int, str] = {
+    FaultCode.OVER_VOLTAGE: "the voltage is above its limit: check what is connected",
+    FaultCode.OVER_CURRENT: "the current is above its limit: check what is connected",
+    FaultCode.TOO_HOT: "it is too hot: shade it, or sweep less often",
+    FaultCode.NOT_DRAINED: "its capacitor will not drain: check the bleed resistor",
+}
+
+
+class ModbusTracer:
+    def __init__(
+        self,
+        unit: Unit,
+        profile: Profile,
+        monotonic: Callable[[], float] = time.monotonic,
+        sleep: Callable[[float], None] = time.sleep,
+    ) -> None:
+        self._unit = unit
+        self._profile = profile
+        self._monotonic = monotonic
+        self._sleep = sleep
+        self._info: TracerInfo | None = None
+
+    def connect(self) -> TracerInfo:
+        """Nothing is written to a device until it has shown itself to be a tracer."""
+        if self._info is None:
+            self._info = _identified(self._read((*_IDENTITY, *_LIMITS)))
+        return self._info
+
+    def sweep(self, channel: int) -> Capture:
+        try:
+            patience = self.connect().rest_time + _LONGEST_SWEEP
+            status = self._run(channel, patience)
+            return self._fetch(status)
+        except DeviceError:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._info = None
+        self._unit.close()
+
+    def _run(self, channel: int, patience: float) -> Values:
+        """Trigger one sweep, and return the status once it has ended."""
+        sequence = int(self._await_end(patience)["sequence"]) % self._last_sequence + 1
+        if "channel" in self._profile.registers:
+            self._write("channel", channel)
+        elif channel != 0:
+            raise DeviceError("the profile has no channel register: add it, or use channel 0")
+        # The device acts only on a new number, so a write that is repeated sweeps once.
+        self._write("trigger", sequence)
+        status = self._await_end(patience, sequence)
+        if status.get("swept_channel", channel) != channel:
+            raise DeviceError("the tracer swept another channel: check for a second Modbus master")
+        fault = int(status["fault"]) if status["state"] == self._profile.states.fault else None
+        if fault is not None and fault not in (FaultCode.NO_VOLTAGE, FaultCode.UNFINISHED):
+            reason = _FAULTS.get(fault, f"it reports fault {fault}: see its manual")
+            raise DeviceError(f"the tracer will not sweep, as {reason}")
+        return status | {"fault": fault or FaultCode.NONE}
+
+    @property
+    def _last_sequence(self) -> int:
+        is_signed = any(self._profile.registers[n].type == "s16" for n in ("trigger", "sequence"))
+        return LAST_SEQUENCE // 2 if is_signed else LAST_SEQUENCE
+
+    def _await_end(self, patience: float, sequence: int | None = None) -> Values:
+        """Poll until no sweep is running and, if given, until that sweep is the one that ended."""
+        states = self._profile.states
+        start = self._monotonic()
+        pause = _FIRST_POLL
+        while True:
+            status = self._read((*_STATUS, *_SCALES))
+            is_ours = status["sequence"] == sequence
+            if sequence is None and status["state"] != states.busy:
+                return status
+            if is_ours and status["state"] in (states.done, states.fault):
+                return status
+            waited = self._monotonic() - start
+            if not is_ours and status["state"] != states.busy and waited > _SLOWEST_START:
+                raise DeviceError("the tracer reset or ignored the trigger: check its power")
+            if waited > patience:
+                raise DeviceError("the tracer does not finish its sweep: restart it")
+            self._sleep(pause)
+            pause = min(2 * pause, _SLOWEST_POLL)
+
+    def _fetch(self, status: Values) -> Capture:
+        _check(status)
+        count, per_page = int(status["count"]), self._profile.samples.per_page
+        voltage: list[float] = []
+        current: list[float] = []
+        try:
+            for page, first in enumerate(range(0, count, per_page)):
+                volts, amps = self._page(
+                    int(status["sequence"]), page, min(per_page, count - first)
+                )
+                voltage += volts
+                current += amps
+            self._confirm(status)
+        except DeviceError as error:
+            if not voltage:
+                raise
+            self.close()
+            return _capture(status, voltage, current, damage=str(error).partition(":")[0])
+        return _capture(status, voltage, current)
+
+    def _page(self, sequence: int, page: int, count: int) -> tuple[list[float], list[float]]:
+        samples = self._profile.samples
+        runs = samples.runs(page, count)
+        if max(run[-1] for run in runs) > LAST_ADDRESS:
+            raise DeviceError("the samples run past the last register: correct the profile")
+        for _ in range(_TRIES):
+            if "page" in self._profile.registers:
+                self._write("page", page)
+            words = read_runs(self._unit, samples.table, runs)
+            volts, amps = (samples.picked(run) for run in words[:2])
+            if samples.stamp is None or words[2] == page_stamp(
+                sequence, page, samples.paired(volts, amps)
+            ):
+                return list(samples.unpack(volts)), list(samples.unpack(amps))
+        raise DeviceError(f"page {page} is not of this sweep, or is damaged: check the wiring")
+
+    def _confirm(self, status: Values) -> None:
+        """The scales have no checksum, and pages without a stamp could be of a later sweep."""
+        if not any(_agree(status, self._read((*_STATUS, *_SCALES))) for _ in range(2)):
+            raise DeviceError("the sweep changed as it was read: check for a second Modbus master")
+
+    def _read(self, names: Iterable[str]) -> Values:
+        values = self._profile.fixed
+        registers = {n: self._profile.registers[n] for n in names if n in self._profile.registers}
+        for table in sorted({register.table for register in registers.values()}):
+            wanted = {name: r for name, r in registers.items() if r.table == table}
+            runs = read_runs(self._unit, table, [r.addresses for r in wanted.values()])
+            for (name, register), words in zip(wanted.items(), runs, strict=True):
+                values[name] = register.decode(words)
+        if not all(map(math.isfinite, values.values())):
+            raise DeviceError("the tracer gave a value that is no number: check the profile")
+        return values
+
+    def _write(self, name: str, value: int) -> None:
+        register = self._profile.registers[name]
+        try:
+            words = register.encode(value)
+        except (struct.error, OverflowError):
+            raise DeviceError(f"{value} does not fit the {name} register: check its type") from None
+        self._unit.write(register.address, words)
+
+
+def _identified(values: Values) -> TracerInfo:
+    if values.get("magic", MAGIC) != MAGIC:
+        raise DeviceError("this Modbus device is not a tracer: check unit, or give it a profile")
+    if (version := values.get("map_version", MAP_VERSION)) != MAP_VERSION:
+        raise DeviceError(f"the tracer has register map {version:g}: give it a profile")
+    firmware = f", firmware {values['firmware']:g}" if "firmware" in values else ""
+    return TracerInfo(
+        f"Modbus tracer{firmware}",
+        values["max_voltage"],
+        values["max_current"],
+        values["rest_time"],
+        int(values["channels"]),
+    )
+
+
+def _check(status: Values) -> None:
+    if status["fault"] == FaultCode.NO_VOLTAGE and status["count"] == 0:
+        return
+    is_sound = (
+        0 <= status["pre_trigger"] < status["count"] <= _MOST_SAMPLES
+        and status["period"] > 0
+        and status["voltage_gain"] * status["current_gain"] != 0
+    )
+    if not is_sound:
+        raise DeviceError("the tracer's count, period or gains are impossible: check the profile")
+
+
+def _agree(first: Values, second: Values) -> bool:
+    """A device may go from done back to idle, so its state is not compared."""
+    return all(first[name] == second[name] for name in first.keys() - {"state", "fault"})
+
+
+def _capture(
+    status: Values, voltage: list[float], current: list[float], damage: str | None = None
+) -> Capture:
+    details: dict[str, Any] = {
+        "period": status["period"],
+        "pre_trigger": int(status["pre_trigger"]),
+    }
+    optional = {"full_scale": status["full_scale"], "fault": int(status["fault"]), "damage": damage}
+    voltage_scale, current_scale = (
+        Scale(status[f"{name}_gain"], -status[f"{name}_zero"] * status[f"{name}_gain"])
+        for name in ("voltage", "current")
+    )
+    return Capture(
+        SOURCE,
+        tuple(voltage),
+        tuple(current),
+        voltage_scale=voltage_scale,
+        current_scale=current_scale,
+        details=details | {key: value for key, value in optional.items() if value},
+    )

@@ -1,0 +1,72 @@
+"""Ready-made devices. Each function returns a context manager that serves one in a thread.
+
+with serve_iv_swinger(link, scene), serve_modbus_tcp([east, west]) as gateway:
+    ...  # the devices answer at `link` and on `gateway.port`
+"""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ...firmware_bridge.iv_swinger.codec import BAUD
+from ..scene import Scene
+from . import sensors
+from .faults import Faults
+from .iv_swinger import STOCK_BOARD, Board, SimulatedSwinger
+from .modbus import Registers, RtuBus, TcpGateway
+from .modbus_tracer import SimulatedTracer
+from .serving import PtyServer, TcpServer
+
+SceneSource = Callable[[], Scene]
+
+TRACER_UNIT = 1
+# Every Modbus bus also has these, beside the module on channel 0: unit: (model, layout).
+SENSOR_UNITS = {
+    2: ("imt-si-rs485", sensors.imt_si_rs485),
+    3: ("hukseflux-sr05", sensors.hukseflux_sr05),
+    4: ("kipp-zonen-smp", sensors.kipp_zonen_smp),
+}
+
+
+def serve_iv_swinger(
+    link: Path,
+    scene: SceneSource,
+    *,
+    board: Board = STOCK_BOARD,
+    faults: Faults | None = None,
+    seed: int | None = 0,
+    real_time: bool = False,
+) -> PtyServer:
+    device = SimulatedSwinger(scene, board, np.random.default_rng(seed))
+    return PtyServer(device, link, faults, BAUD if real_time else None)
+
+
+def serve_modbus_rtu(
+    link: Path,
+    scenes: Sequence[SceneSource],
+    *,
+    faults: Faults | None = None,
+    seed: int | None = 0,
+    real_time: bool = False,
+) -> PtyServer:
+    return PtyServer(RtuBus(_units(scenes, seed, real_time)), link, faults)
+
+
+def serve_modbus_tcp(
+    scenes: Sequence[SceneSource],
+    port: int = 0,
+    *,
+    faults: Faults | None = None,
+    seed: int | None = 0,
+    real_time: bool = False,
+) -> TcpServer:
+    return TcpServer(TcpGateway(_units(scenes, seed, real_time)), port, faults)
+
+
+def _units(
+    scenes: Sequence[SceneSource], seed: int | None, real_time: bool
+) -> dict[int, Registers]:
+    tracer = SimulatedTracer(scenes, rng=np.random.default_rng(seed), real_time=real_time)
+    beside = {n: sensors.SimulatedSensor(s[1], scenes[0]) for n, s in SENSOR_UNITS.items()}
+    return {TRACER_UNIT: tracer, **beside}
