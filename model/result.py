@@ -7,15 +7,24 @@ from .sweep import Quality
 
 
 class Source(StrEnum):
-    """Where an irradiance or a temperature came from."""
+    """Where an irradiance or a temperature came from.
+
+    `assumed` goes with a temperature of None: the ideality was worked out for 25 °C.
+    """
 
     MEASURED = "measured"
     ESTIMATED = "estimated"
+    ASSUMED = "assumed"
 
 
 @dataclass(frozen=True, slots=True)
 class Step:
-    """A mismatch step: where it lies (V), and its depth as a fraction of Isc."""
+    """A mismatch step.
+
+    `voltage` (V) is the knee at which the current leaves the level above. `depth` is the fall
+    from that level to the next, as a fraction of Isc, so the depths of a curve add up to what its
+    weakest part lacks.
+    """
 
     voltage: float
     depth: float

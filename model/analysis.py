@@ -1,0 +1,142 @@
+"""One sweep in, one result out."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from . import figures, flaws
+from .curve.conditioning import condition
+from .curve.key_points import KeyPoints, find_key_points
+from .curve.points import Curve, Flaw, NoCurve
+from .curve.steps import find_steps
+from .diode.equation import Parameters
+from .figures import Figures
+from .fitting.methods import Method, estimate
+from .fitting.regression import fit_weighted
+from .fitting.weak_cell import find_soft_step
+from .result import Result, Source, Step
+from .sweep import Datasheet, Floats, Quality, Sweep
+from .weather import Weather, find_weather
+
+_UNKNOWN_MODULE = Datasheet()
+_WORST_USEFUL_RMSE = 0.03  # of Isc; the parameters of a worse fit describe nothing
+
+
+def analyse(
+    sweep: Sweep, module: Datasheet = _UNKNOWN_MODULE, method: Method = Method.WEIGHTED
+) -> Result:
+    """Condition, fit and judge a sweep. Whatever its samples, this neither raises nor warns."""
+    method = Method(method)
+    with np.errstate(all="ignore"):
+        try:
+            return _analyse_curve(sweep, condition(sweep), module, method)
+        except NoCurve as refusal:
+            flaw = refusal.flaw
+        except (ArithmeticError, ValueError) as error:
+            # The last resort, so that one freak sweep cannot stop a station.
+            flaw = Flaw(Quality.INVALID, f"the samples defeat the analysis ({error})")
+        flaw = flaws.reported_defect(sweep) or flaw
+        v_oc = _idle_voltage(sweep) if flaw.quality in (Quality.DARK, Quality.UNSTABLE) else None
+        values = {"v_oc": v_oc, "capacitance": sweep.capacitance}
+        return _result(flaw, find_weather(sweep, KeyPoints(), module), values)
+
+
+def conditioned_points(sweep: Sweep) -> tuple[Floats, Floats]:
+    """The voltages and currents that the analysis works on. Empty if the sweep holds no curve."""
+    with np.errstate(all="ignore"):
+        try:
+            curve = condition(sweep)
+        except (NoCurve, ArithmeticError, ValueError):
+            return np.empty(0), np.empty(0)
+    return curve.voltage, curve.current
+
+
+def parameters_of(result: Result) -> Parameters | None:
+    """The fitted model of a result, if it has one."""
+    photocurrent, saturation = result.photocurrent, result.saturation_current
+    series, shunt = result.resistance_series, result.resistance_shunt
+    if not (photocurrent and saturation and shunt and result.nNsVth) or series is None:
+        return None
+    return Parameters(photocurrent, saturation, series, shunt, result.nNsVth)
+
+
+def _analyse_curve(sweep: Sweep, curve: Curve, module: Datasheet, method: Method) -> Result:
+    defect = flaws.reported_defect(sweep)
+    keys = _sound_key_points(find_key_points(curve), curve, defect)
+    weather = find_weather(sweep, keys, module)
+    flaw = (
+        defect
+        or flaws.darkness(curve, keys, weather, module)
+        or flaws.clipping(curve)
+        or flaws.changing_light(sweep, curve, keys)
+    )
+    steps = () if flaw or not keys.i_sc else find_steps(curve, keys.i_sc)
+    flaw = flaw or flaws.missing_part(curve, keys)
+    values = figures.from_key_points(keys, weather, module)
+    values["capacitance"] = sweep.capacitance or curve.capacitance
+    if flaw or not (keys.i_sc and keys.v_oc):
+        return _result(flaw, weather, values, steps)
+
+    weighted = fit_weighted(curve)
+    if not steps and (soft_step := find_soft_step(weighted, keys.i_sc)):
+        steps = (soft_step,)
+    fit = estimate(method, curve, keys, weighted)
+    ideality = figures.ideality_of(fit.parameters.nNsVth, weather, module) if fit else None
+    flaw = flaws.mismatch(steps) or flaws.poor_fit(fit, weighted, curve, keys.v_oc, ideality)
+    if fit:
+        values["rmse"] = fit.rmse
+        if not flaw or fit.rmse < _WORST_USEFUL_RMSE * keys.i_sc:
+            values |= figures.from_fit(fit, keys.i_sc, keys.v_oc, weather, module)
+        if not flaw:
+            values |= figures.at_stc(fit, keys.i_sc, weather, module)
+    return _result(flaw, weather, values, steps)
+
+
+def _sound_key_points(keys: KeyPoints, curve: Curve, defect: Flaw | None) -> KeyPoints:
+    """Without those that a saturated channel or damaged data has falsified."""
+    quality = defect.quality if defect else None
+    if quality in (Quality.CORRUPT, Quality.INVALID):
+        return KeyPoints()
+    if curve.voltage_clipped:
+        keys = replace(keys, v_oc=None, resistance_open_circuit=None)
+        if (keys.v_mp or 0.0) > 0.97 * curve.voltage.max():
+            keys = replace(keys, v_mp=None, i_mp=None)
+    if curve.current_clipped or (quality == Quality.CLIPPED and not curve.voltage_clipped):
+        keys = replace(keys, i_sc=None, resistance_short_circuit=None)
+        if (keys.i_mp or 0.0) > 0.97 * curve.current.max():
+            keys = replace(keys, v_mp=None, i_mp=None)
+    return keys
+
+
+def _idle_voltage(sweep: Sweep) -> float | None:
+    """Voc of a sweep that drew no curve: the highest voltage seen, if next to no current flowed."""
+    voltage, current = np.abs(np.ravel(sweep.voltage)), np.abs(np.ravel(sweep.current))
+    if not voltage.size or voltage.size != current.size:
+        return None
+    highest = int(voltage.argmax())
+    is_idle = current[highest] <= 0.05 * current.max() or current[highest] == current.min()
+    return float(voltage[highest]) if is_idle else None
+
+
+def _result(
+    flaw: Flaw | None, weather: Weather, values: Figures, steps: tuple[Step, ...] = ()
+) -> Result:
+    finite: dict[str, Any] = {
+        name: float(value)
+        for name, value in values.items()
+        if value is not None and math.isfinite(value)
+    }
+    is_assumed = weather.temperature is None and "ideality" in finite
+    return Result(
+        quality=flaw.quality if flaw else Quality.GOOD,
+        reason=flaw.reason if flaw else None,
+        irradiance=weather.irradiance,
+        irradiance_source=weather.irradiance_source,
+        temperature=weather.temperature,
+        temperature_source=Source.ASSUMED if is_assumed else weather.temperature_source,
+        steps=len(steps),
+        step_details=tuple(Step(float(step.voltage), float(step.depth)) for step in steps),
+        **finite,
+    )

@@ -1,0 +1,1 @@
+"""From raw samples to a clean curve, and what can be read from it without a model."""

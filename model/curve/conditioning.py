@@ -1,0 +1,174 @@
+"""From the samples of a sweep, as any tracer gives them, to one clean curve."""
+
+import numpy as np
+
+from ..sweep import Floats, Quality, Sweep
+from .channels import current_is_clipped, describe, polarity, scales, voltage_is_clipped
+from .points import Channel, Curve, NoCurve
+from .series import line, median, running_mean, running_median
+from .transient import Charge, find_charge
+
+FEWEST_POINTS = 6
+_LARGEST_READING = 1e6  # V or A; instruments write 9.9e37 and the like for "over range"
+_SMALLEST_SCALE = 1e-12
+_BEYOND_THE_AXES = 0.4  # of Voc and Isc: further out, other physics takes over
+# A curve is about 2 long in units of Voc and Isc, so at most about 400 points remain.
+_MERGE_LENGTH = 0.005
+_UNRELIABLE_START = 0.05  # of Voc
+_DESPIKING_ROUNDS = 4
+
+
+def condition(sweep: Sweep) -> Curve:
+    """Raises NoCurve if the samples hold no curve."""
+    voltage, current, time = _readings(sweep)
+    v_sign, i_sign = polarity(voltage, current)
+    voltage, current = v_sign * voltage, i_sign * current
+    charge = find_charge(voltage, current, time) or Charge(voltage, current)
+
+    voltage, current = _on_curve(charge.voltage, charge.current)
+    volts, amps = describe(voltage, current)
+    voltage, current = _in_order(voltage, current, volts, amps)
+    voltage, current = _without_spikes(voltage, current, volts, amps)
+    voltage, current = _without_false_start(voltage, current, volts, amps)
+    _require_points(voltage)
+    return Curve(
+        *_merged(voltage, current, volts, amps),
+        volts,
+        amps,
+        given=(charge.voltage, charge.current),
+        resting_voltage=charge.resting_voltage,
+        capacitance=charge.capacitance,
+        current_clipped=current_is_clipped(voltage, current, volts, amps),
+        voltage_clipped=voltage_is_clipped(voltage, current, amps),
+    )
+
+
+def _readings(sweep: Sweep) -> tuple[Floats, Floats, Floats | None]:
+    """The samples that are numbers, in time order."""
+    voltage = np.asarray(sweep.voltage, dtype=float)
+    current = np.asarray(sweep.current, dtype=float)
+    if voltage.ndim != 1 or voltage.shape != current.shape:
+        raise NoCurve(Quality.INVALID, "voltage and current are not two lists of one length")
+    valid = (np.abs(voltage) < _LARGEST_READING) & (np.abs(current) < _LARGEST_READING)
+    if np.count_nonzero(valid) < voltage.size / 2:
+        raise NoCurve(Quality.INVALID, "most samples are missing or out of range")
+    voltage, current = voltage[valid], current[valid]
+    _require_points(voltage)
+
+    time = None if sweep.time is None else np.asarray(sweep.time, dtype=float)
+    if time is None or time.shape != valid.shape:
+        return voltage, current, None
+    time = time[valid]
+    if not np.isfinite(time).all() or np.ptp(time) == 0:
+        return voltage, current, None
+    order = np.argsort(time, kind="stable")
+    return voltage[order], current[order], time[order]
+
+
+def _require_points(voltage: Floats) -> None:
+    if voltage.size < FEWEST_POINTS:
+        reason = f"{voltage.size} usable points, and a curve needs {FEWEST_POINTS}"
+        raise NoCurve(Quality.SPARSE, reason)
+
+
+def _on_curve(voltage: Floats, current: Floats) -> tuple[Floats, Floats]:
+    """Without the samples far beyond the axes, and those taken with nothing connected."""
+    v_scale, i_scale = _require_power(voltage, current)
+    kept = (voltage > -_BEYOND_THE_AXES * v_scale) & (current > -_BEYOND_THE_AXES * i_scale)
+    kept &= (voltage > 0.1 * v_scale) | (current > 0.1 * i_scale)
+    voltage, current = voltage[kept], current[kept]
+    _require_power(voltage, current)
+    _require_points(voltage)
+    return voltage, current
+
+
+def _require_power(voltage: Floats, current: Floats) -> tuple[float, float]:
+    v_scale, i_scale = scales(voltage, current)
+    if min(v_scale, i_scale) < _SMALLEST_SCALE:
+        raise NoCurve(Quality.DARK, "the module generates no power")
+    return v_scale, i_scale
+
+
+def _progress(voltage: Floats, current: Floats, volts: Channel, amps: Channel) -> Floats:
+    """A position along the curve, which grows on its flat and its steep part alike."""
+    return voltage / volts.scale - current / amps.scale
+
+
+def _in_order(
+    voltage: Floats, current: Floats, volts: Channel, amps: Channel
+) -> tuple[Floats, Floats]:
+    """From short circuit to open circuit.
+
+    The order of measurement is kept if it can be: unlike a sorted one it owes nothing to the noise.
+    """
+    progress = _progress(voltage, current, volts, amps)
+    way = 1 if progress[-1] >= progress[0] else -1
+    path = running_median(progress[::way], 1)
+    slack = 0.02 + 8 * (volts.noise / volts.scale + amps.noise / amps.scale)
+    if (np.maximum.accumulate(path) - path).max() <= slack:
+        return voltage[::way], current[::way]
+    order = np.argsort(progress, kind="stable")
+    return voltage[order], current[order]
+
+
+def _without_spikes(
+    voltage: Floats, current: Floats, volts: Channel, amps: Channel
+) -> tuple[Floats, Floats]:
+    """Both channels of a true curve are monotonic, however it is stepped, so medians keep it."""
+    for _ in range(_DESPIKING_ROUNDS):
+        if voltage.size <= FEWEST_POINTS:
+            break
+        excess = np.maximum(_stray(voltage, volts), _stray(current, amps))
+        if excess.max() <= 1:
+            break
+        # A spike shifts the medians of its neighbours too, so only the worst of a group goes.
+        window = np.arange(excess.size)[:, None] + np.arange(-2, 3)
+        kept = (excess <= 1) | (excess < excess.take(window, mode="clip").max(axis=1))
+        voltage, current = voltage[kept], current[kept]
+    return voltage, current
+
+
+def _stray(values: Floats, channel: Channel) -> Floats:
+    """How far each value is out of order, with 1 as the most that noise explains."""
+    tolerance = max(6 * channel.noise, 1.5 * channel.quantum, 0.004 * channel.scale)
+    return np.abs(values - running_median(values, 2)) / tolerance
+
+
+def _without_false_start(
+    voltage: Floats, current: Floats, volts: Channel, amps: Channel
+) -> tuple[Floats, Floats]:
+    """Without inrush, a slow rise of the current, or bypass diodes that conduct below 0 V."""
+    if voltage.size < 2 * FEWEST_POINTS:
+        return voltage, current
+    edge = max(float(voltage.min()), 0.0) + _UNRELIABLE_START * volts.scale
+    head = max(int(np.argmax(voltage > edge)), 2 if voltage.size > 40 else 1)
+    count = max(np.count_nonzero(voltage[head:] < edge + 0.12 * volts.scale), 3)
+    v_next, i_next = voltage[head : head + count], current[head : head + count]
+    if v_next.size < 3:
+        return voltage, current
+    intercept, slope = line(v_next, i_next)
+    tolerance = max(5 * amps.noise, 1.5 * amps.quantum, 0.004 * amps.scale)
+    if median(np.abs(i_next - intercept - slope * v_next)) > tolerance / 4:
+        return voltage, current  # a step follows, and says nothing about what precedes it
+    off = np.abs(current[:head] - intercept - slope * voltage[:head]) > tolerance
+    start = int(np.flatnonzero(off)[-1]) + 1 if off.any() else 0
+    if voltage[0] == 0 and current[0] == current[1] and voltage[1] > 0.02 * volts.scale:
+        start = max(start, 1)  # not measured, but copied to 0 V
+    return voltage[start:], current[start:]
+
+
+def _merged(
+    voltage: Floats, current: Floats, volts: Channel, amps: Channel
+) -> tuple[Floats, Floats, Floats]:
+    """Means of neighbouring samples and their counts. The pile at Voc becomes one point."""
+    progress = running_mean(_progress(voltage, current, volts, amps), voltage.size // 400)
+    blur = 2 * (volts.noise / volts.scale + amps.noise / amps.scale)
+    pile = median(progress[progress >= progress[-1] - 3 * blur]) - blur
+    place = np.floor((np.minimum(np.maximum.accumulate(progress), pile) - pile) / _MERGE_LENGTH)
+    starts = np.flatnonzero(np.concatenate(([True], place[1:] != place[:-1])))
+    counts = np.diff(starts, append=voltage.size).astype(float)
+    voltage = np.add.reduceat(voltage, starts) / counts
+    current = np.add.reduceat(current, starts) / counts
+    _require_points(voltage)
+    order = np.argsort(_progress(voltage, current, volts, amps), kind="stable")
+    return voltage[order], current[order], counts[order]

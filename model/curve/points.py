@@ -1,0 +1,54 @@
+"""The conditioned curve that every later stage works on."""
+
+from dataclasses import dataclass
+
+from ..sweep import Floats, Quality
+
+
+@dataclass(frozen=True, slots=True)
+class Flaw:
+    """Why a sweep is not `good`."""
+
+    quality: Quality
+    reason: str
+
+
+class NoCurve(Exception):
+    """The samples hold no curve at all."""
+
+    def __init__(self, quality: Quality, reason: str) -> None:
+        super().__init__(reason)
+        self.flaw = Flaw(quality, reason)
+
+
+@dataclass(frozen=True, slots=True)
+class Channel:
+    """One channel of a sweep, in its own unit.
+
+    `scale` is roughly Voc or Isc, `noise` the standard deviation of one sample, and `quantum` the
+    converter's step, or 0 if none shows.
+    """
+
+    scale: float
+    noise: float
+    quantum: float
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Curve:
+    """Points in V and A from short circuit to open circuit, generated power counted positive.
+
+    Each point is the mean of `samples` samples. `given` holds the voltages and currents before
+    any was dropped or merged. `resting_voltage` is Voc as read before the switch closed.
+    """
+
+    voltage: Floats
+    current: Floats
+    samples: Floats
+    volts: Channel
+    amps: Channel
+    given: tuple[Floats, Floats]
+    resting_voltage: float | None = None
+    capacitance: float | None = None
+    current_clipped: bool = False
+    voltage_clipped: bool = False

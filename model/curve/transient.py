@@ -1,0 +1,187 @@
+"""Cutting the charge of the capacitor out of a raw record of voltage and current."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..sweep import Floats
+from .channels import describe, scales
+from .series import median, regress, running_mean, running_median
+
+_FEWEST_SAMPLES = 20
+_FEWEST_IDLE = 4
+_LARGEST_VOLTAGE_OFFSET = 0.015  # of Voc; more than this is charge left on the capacitor
+_RINGING_ENDS_BY = 0.35  # of Voc
+
+
+@dataclass(frozen=True, eq=False)
+class Charge:
+    """The samples that lie on the curve, in V and A, with the offsets taken off."""
+
+    voltage: Floats
+    current: Floats
+    resting_voltage: float | None = None
+    capacitance: float | None = None
+
+
+def find_charge(voltage: Floats, current: Floats, time: Floats | None) -> Charge | None:
+    """The charge within a record in time order, or None if the record is not of a charge.
+
+    Without `time` (s), only a trigger marks a record as a transient.
+    """
+    if voltage.size < _FEWEST_SAMPLES:
+        return None
+    v_scale, i_scale = scales(voltage, current)
+    if not v_scale or (time is None and current[:_FEWEST_IDLE].max() > 0.5 * i_scale):
+        return None
+    span = _rising_span(voltage, current, v_scale, i_scale)
+    if span is None:
+        return None
+    idle = _idle_count(current, i_scale)
+    if not idle and time is None:
+        return None
+
+    resting = None
+    if idle:
+        current = _aligned(voltage, current, idle, v_scale, i_scale)
+        current = current - _resting_level(current[:idle])
+        before = _resting_level(voltage[:idle])
+        if before > 0.9 * v_scale:
+            resting = before
+        elif abs(before) < _LARGEST_VOLTAGE_OFFSET * v_scale:
+            voltage = voltage - before
+    else:
+        current = current - _final_offset(voltage[span], current[span], v_scale, i_scale)
+
+    voltage, current = voltage[span], current[span]
+    if not scales(voltage, current)[0]:
+        return None
+    steady = _steady(voltage, current)
+    capacitance = None if time is None else _capacitance(time[span], voltage, current, steady)
+    return Charge(voltage[steady], current[steady], resting, capacitance)
+
+
+def _rising_span(voltage: Floats, current: Floats, v_scale: float, i_scale: float) -> slice | None:
+    """From the lowest voltage under load until the capacitor is let go or drained."""
+    v, i = running_median(voltage, 2), running_median(current, 2)
+    loaded = np.flatnonzero(i > 0.5 * i_scale)
+    if not loaded.size:
+        return None
+    lowest = v[loaded].min()
+    start = int(loaded[np.argmax(v[loaded] <= lowest + 0.01 * v_scale)])
+    # A bouncing contact shows Voc for a moment too, so the rise is followed under load only.
+    under_load = np.where(i[start:] > 0.05 * i_scale, v[start:], lowest)
+    if under_load.max() - lowest < 0.3 * v_scale:
+        return None
+    top = start + int(np.argmax(under_load >= under_load.max() - 0.02 * v_scale))
+    after = v[top:]
+    over = (after < np.maximum.accumulate(after) - 0.05 * v_scale) | (i[top:] < -0.5 * i_scale)
+    if not over.any():
+        return slice(start, None)
+    # A slow discharge began well before it showed: end where the voltage last stood at its top.
+    held = after[: np.argmax(over) + 1]
+    return slice(start, top + int(np.flatnonzero(held >= median(held))[-1]) + 1)
+
+
+def _idle_count(current: Floats, i_scale: float) -> int:
+    """How many samples surely precede the trigger. A current that creeps up has no trigger."""
+    rise = running_median(current, 1) - median(current[:_FEWEST_IDLE])
+    first, half = int(np.argmax(rise > 0.1 * i_scale)), int(np.argmax(rise > 0.5 * i_scale))
+    if half < first or half - first > 1 + current.size // 100:
+        return 0
+    idle = first - 1 - 2 * (half - first)
+    if idle < _FEWEST_IDLE - 1 or abs(median(current[:idle])) > 0.25 * i_scale:
+        return 0
+    return idle
+
+
+def _resting_level(values: Floats) -> float:
+    """The mean, which resolves less than a converter step, unless a unipolar converter skews it."""
+    middle = median(values)
+    if values.min() == 0:
+        return middle
+    distance = np.abs(values - middle)
+    return float(values[distance <= 2 * np.sort(distance)[int(0.9 * (values.size - 1))]].mean())
+
+
+def _aligned(voltage: Floats, current: Floats, idle: int, v_scale: float, i_scale: float) -> Floats:
+    """The current moved in time so that its edge at the trigger meets that of the voltage.
+
+    A skew δ between the channels looks exactly like a series resistance δ/C, so the edges are
+    the only evidence of it. Less than two samples cannot be told from where the samples fell.
+    """
+    v_jumps = np.flatnonzero(np.diff(voltage) < -0.7 * v_scale)
+    i_jumps = np.flatnonzero(np.diff(current) > 0.7 * i_scale)
+    if not (v_jumps.size and i_jumps.size):
+        return current
+    lag = int(i_jumps[0] - v_jumps[0])
+    if not 2 <= abs(lag) <= min(current.size // 50, idle - _FEWEST_IDLE):
+        return current
+    return current.take(np.arange(current.size) + lag, mode="clip")
+
+
+def _final_offset(voltage: Floats, current: Floats, v_scale: float, i_scale: float) -> float:
+    """With no samples before the trigger: what the current reads once the capacitor is full."""
+    eighth = voltage.size // 8
+    if eighth < _FEWEST_IDLE:
+        return 0.0
+    level = _resting_level(current[-eighth:])
+    rise = voltage[-eighth:].mean() - voltage[-2 * eighth : -eighth].mean()
+    fall = current[-2 * eighth : -eighth].mean() - current[-eighth:].mean()
+    # A real current of that size would charge the capacitor by about this much meanwhile.
+    expected = v_scale * abs(level) * eighth / max(float(current.sum()), i_scale)
+    is_full = abs(rise) < 0.3 * expected and abs(fall) < 0.3 * abs(level)
+    return level if is_full and abs(level) < 0.15 * i_scale else 0.0
+
+
+def _steady(voltage: Floats, current: Floats) -> NDArray[np.bool_]:
+    """The samples outside contact bounce and ringing.
+
+    Under steady light the current of a charge only falls. Both faults show as valleys, with more
+    current before and after, which no step of a shaded module has.
+    """
+    volts, amps = describe(voltage, current)
+    reach = current.size // 1000
+    level = running_median(current, 1)
+    gap = _valley_depth(level) > 0.4 * amps.scale
+    gap |= level - current > 0.4 * amps.scale
+    steady = np.convolve(gap, np.ones(5), "same") == 0
+    kept = np.flatnonzero(steady)
+    if kept.size < _FEWEST_SAMPLES:
+        return np.ones(current.size, dtype=bool)
+
+    tolerance = max(7 * amps.noise / np.sqrt(2 * reach + 1), 1.5 * amps.quantum, 0.005 * amps.scale)
+    ringing = _valley_depth(running_mean(level[kept], reach)) > tolerance
+    early = voltage[kept] < _RINGING_ENDS_BY * volts.scale
+    if (ringing & early).any() and not (ringing & ~early).any():
+        last = int(np.flatnonzero(ringing)[-1])
+        # It rings on below the tolerance for a while.
+        steady[: kept[min(last + 1 + last // 2, np.count_nonzero(early) - 1)]] = False
+    return steady
+
+
+def _valley_depth(values: Floats) -> Floats:
+    earlier = np.maximum.accumulate(values)
+    later = np.maximum.accumulate(values[::-1])[::-1]
+    return np.minimum(earlier, later) - values
+
+
+def _capacitance(
+    time: Floats, voltage: Floats, current: Floats, steady: NDArray[np.bool_]
+) -> float | None:
+    """C (F) from the charge balance V = V₀ + ∫I·dt/C + I·R, or None if the load is no capacitor."""
+    charge = np.concatenate(([0.0], np.cumsum(np.diff(time) * (current[1:] + current[:-1]) / 2)))
+    volts, amps = describe(voltage[steady], current[steady])
+    # Near Voc an error in the current's offset would be all that still adds up.
+    used = steady & (running_mean(current, current.size // 200) > 0.05 * amps.scale)
+    if np.count_nonzero(used) < _FEWEST_SAMPLES // 2 or (total := np.ptp(charge[used])) <= 0:
+        return None
+    terms = np.array([np.ones(charge.size), charge / total, current / amps.scale])[:, used]
+    target = voltage[used] / volts.scale
+    coefficients = regress(terms, target)
+    _, swing, resistance = coefficients
+    scatter = float(np.std(target - coefficients @ terms))
+    if swing <= 0 or resistance < -0.04 or scatter > 0.01 + 2 * volts.noise / volts.scale:
+        return None
+    return float(total / (swing * volts.scale))

@@ -1,0 +1,1 @@
+"""The single-diode model and the formulas that follow from it."""

@@ -1,0 +1,72 @@
+"""The model seen from a datasheet.
+
+After da Luz, Tofoli, Vicente and Vicente, "Assessment of the ideality factor on the performance
+of photovoltaic modules", Energy Conversion and Management (2018).
+"""
+
+import math
+from dataclasses import replace
+
+from ..sweep import Datasheet
+from .equation import ZERO_CELSIUS, Parameters, thermal_voltage
+from .translation import STC_IRRADIANCE, STC_TEMPERATURE
+
+SILICON_BAND_GAP = 1.12  # eV
+
+
+def apparent_ideality(module: Datasheet, series: float, shunt: float) -> float | None:
+    """Da Luz's A (eq. 19 and 20): today's resistances (Ω) put into the new module's key points.
+
+    It falls as Rs grows and turns negative at Rs = (Voc − Vmp)/Imp. Eq. 19 is printed with Voc as
+    its divisor; Ns·kT/q reproduces the paper's table. None if the datasheet lacks a value, or if
+    the shunt alone would take more than Isc − Imp.
+    """
+    if not (module.cells and module.i_sc and module.v_oc and module.i_mp and module.v_mp):
+        return None
+    junction = module.v_mp + series * module.i_mp
+    diode_at_maximum = module.i_sc - module.i_mp - junction / shunt
+    diode_at_open_circuit = module.i_sc - module.v_oc / shunt
+    if not 0 < diode_at_maximum < diode_at_open_circuit:
+        return None
+    scale = module.cells * thermal_voltage(STC_TEMPERATURE)
+    return (junction - module.v_oc) / (scale * math.log(diode_at_maximum / diode_at_open_circuit))
+
+
+def from_datasheet(
+    module: Datasheet, series: float = 0.0, shunt: float = math.inf
+) -> Parameters | None:
+    """The model at standard test conditions that has these resistances (eq. 14, 16 and 19).
+
+    It passes through the datasheet's three points. None if no such model exists.
+    """
+    ideality = apparent_ideality(module, series, shunt)
+    if not (ideality and ideality > 0 and module.cells and module.i_sc and module.v_oc):
+        return None
+    a = ideality * module.cells * thermal_voltage(STC_TEMPERATURE)
+    decay = math.exp(-module.v_oc / a)
+    saturation = (module.i_sc - module.v_oc / shunt) * decay / (1 - decay)
+    return Parameters(module.i_sc, saturation, series, shunt, a) if saturation > 0 else None
+
+
+def at_conditions(
+    reference: Parameters,
+    irradiance: float,
+    temperature: float,
+    alpha_sc: float,
+    band_gap: float = SILICON_BAND_GAP,
+) -> Parameters:
+    """Move a model from standard test conditions to `irradiance` (W/m²) and `temperature` (°C).
+
+    Eq. 4 and 6, with the usual (T/Tref)³ where eq. 6 prints Tref/T. The resistances stay as they
+    are. `alpha_sc` is in A/K. `band_gap` (eV) as it stands gives De Soto's law; divide it by the
+    ideality for da Luz's.
+    """
+    warming = (temperature + ZERO_CELSIUS) / (STC_TEMPERATURE + ZERO_CELSIUS)
+    activation = band_gap / thermal_voltage(STC_TEMPERATURE) * (1 - 1 / warming)
+    full_sun = reference.photocurrent + alpha_sc * (temperature - STC_TEMPERATURE)
+    return replace(
+        reference,
+        photocurrent=full_sun * irradiance / STC_IRRADIANCE,
+        saturation_current=reference.saturation_current * warming**3 * math.exp(activation),
+        nNsVth=reference.nNsVth * warming,
+    )

@@ -1,0 +1,72 @@
+"""Between the conditions of a sweep and standard test conditions (STC)."""
+
+import math
+
+from ..sweep import Datasheet
+from .equation import ZERO_CELSIUS, Parameters, thermal_voltage, voltage_at
+
+STC_IRRADIANCE = 1000.0
+STC_TEMPERATURE = 25.0
+
+# Typical of crystalline silicon. They stand in where the datasheet is silent.
+TYPICAL_ALPHA = 0.0005  # of Isc, per K
+TYPICAL_BETA = -0.0032  # of Voc, per K
+_TYPICAL_IDEALITY = 1.1
+_TYPICAL_A_OVER_VOC = 0.045
+# The curve correction factor, in Voc/Isc per K: 2 mΩ/K on a module of 36 V and 8.35 A.
+_TYPICAL_KAPPA = 4.6e-4
+
+
+def to_stc(
+    parameters: Parameters, i_sc: float, irradiance: float, temperature: float, module: Datasheet
+) -> Parameters:
+    """The fitted curve translated by IEC 60891 procedure 1.
+
+        I₂ = I₁ + Isc·(1000/G − 1) + α·ΔT
+        V₂ = V₁ − Rs·(I₂ − I₁) − κ·I₂·ΔT + β·ΔT,  with ΔT = 25 °C − T
+
+    That maps one single-diode curve onto another, which is returned. Unlike translated points it
+    still reaches open circuit. Only its curve has meaning, not its parameters one by one.
+    """
+    cooling = STC_TEMPERATURE - temperature
+    full_sun = i_sc * STC_IRRADIANCE / irradiance
+    v_oc = float(voltage_at(i_sc - full_sun, parameters))
+    v_oc -= (full_sun - i_sc) * parameters.resistance_series
+    alpha = TYPICAL_ALPHA * full_sun if module.alpha_sc is None else module.alpha_sc
+    beta = module.beta_voc or TYPICAL_BETA * v_oc / (1 - TYPICAL_BETA * cooling)
+    kappa = _TYPICAL_KAPPA * v_oc / full_sun
+    shift = beta * cooling
+    gain = full_sun - i_sc + alpha * cooling + shift / parameters.resistance_shunt
+    return Parameters(
+        parameters.photocurrent + gain,
+        parameters.saturation_current * math.exp(-shift / parameters.nNsVth),
+        max(parameters.resistance_series + kappa * cooling, 0.0),
+        parameters.resistance_shunt,
+        parameters.nNsVth,
+    )
+
+
+def effective_irradiance(i_sc: float, temperature: float | None, module: Datasheet) -> float | None:
+    """The irradiance (W/m²) at which the new module gives `i_sc` (A)."""
+    if not module.i_sc:
+        return None
+    alpha = TYPICAL_ALPHA * module.i_sc if module.alpha_sc is None else module.alpha_sc
+    warming = 0.0 if temperature is None else temperature - STC_TEMPERATURE
+    return STC_IRRADIANCE * i_sc / (module.i_sc + alpha * warming)
+
+
+def equivalent_temperature(v_oc: float, irradiance: float, module: Datasheet) -> float | None:
+    """The cell temperature (°C) at which the new module gives `v_oc` (V), as in IEC 60904-5.
+
+    Solves Voc = Voc₀ + β·(T − 25 °C) + a(T)·ln(G/1000). A typical a is used and not the fitted
+    one, so that a change in the junction does not pass for a change in the weather.
+    """
+    if not module.v_oc or irradiance <= 0:
+        return None
+    beta = module.beta_voc or TYPICAL_BETA * module.v_oc
+    a = _TYPICAL_A_OVER_VOC * module.v_oc
+    if module.cells:
+        a = _TYPICAL_IDEALITY * module.cells * thermal_voltage(STC_TEMPERATURE)
+    dimming = a * math.log(irradiance / STC_IRRADIANCE)
+    per_kelvin = beta + dimming / (STC_TEMPERATURE + ZERO_CELSIUS)
+    return STC_TEMPERATURE + (v_oc - module.v_oc - dimming) / per_kelvin

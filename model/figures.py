@@ -1,0 +1,97 @@
+"""The fields of a result, in groups by what they are worked out from."""
+
+import math
+
+from .curve.key_points import KeyPoints
+from .diode import fill_factor
+from .diode.datasheet import apparent_ideality
+from .diode.equation import current_at, maximum_power_point, thermal_voltage, voltage_at
+from .diode.translation import STC_TEMPERATURE, to_stc
+from .fitting.methods import Fit
+from .sweep import Datasheet
+from .weather import Weather
+
+# In units of Voc/Isc. A shunt this large takes a ten-thousandth of the current: no tracer sees it.
+SHUNT_CAP = 1e4
+_DIMMEST_FOR_STC = 100.0  # W/m²
+
+Figures = dict[str, float | None]
+
+
+def from_key_points(keys: KeyPoints, weather: Weather, module: Datasheet) -> Figures:
+    p_mp = keys.v_mp * keys.i_mp if keys.v_mp and keys.i_mp else None
+    figures: Figures = {
+        "i_sc": keys.i_sc,
+        "v_oc": keys.v_oc,
+        "i_mp": keys.i_mp,
+        "v_mp": keys.v_mp,
+        "p_mp": p_mp,
+        "resistance_open_circuit": keys.resistance_open_circuit,
+        "resistance_short_circuit": keys.resistance_short_circuit,
+    }
+    if keys.i_sc and keys.v_oc:
+        if p_mp and p_mp < keys.i_sc * keys.v_oc:
+            figures["fill_factor"] = p_mp / (keys.i_sc * keys.v_oc)
+        if keys.resistance_short_circuit:
+            cap = SHUNT_CAP * keys.v_oc / keys.i_sc
+            figures["resistance_short_circuit"] = min(keys.resistance_short_circuit, cap)
+    if p_mp and module.area and weather.irradiance:
+        figures["efficiency"] = fill_factor.efficiency(p_mp, weather.irradiance, module.area)
+    return figures
+
+
+def ideality_of(nNsVth: float, weather: Weather, module: Datasheet) -> float | None:
+    if not module.cells:
+        return None
+    temperature = STC_TEMPERATURE if weather.temperature is None else weather.temperature
+    return nNsVth / (module.cells * thermal_voltage(temperature))
+
+
+def from_fit(fit: Fit, i_sc: float, v_oc: float, weather: Weather, module: Datasheet) -> Figures:
+    parameters = fit.parameters
+    shunt = min(parameters.resistance_shunt, SHUNT_CAP * v_oc / i_sc)
+    v_mp, i_mp = maximum_power_point(parameters)
+    losses = fill_factor.fill_factor_losses(parameters, i_sc, v_oc, i_mp, v_mp)
+    figures: Figures = {
+        "photocurrent": parameters.photocurrent,
+        "saturation_current": parameters.saturation_current,
+        "resistance_series": parameters.resistance_series,
+        "resistance_shunt": shunt,
+        "nNsVth": parameters.nNsVth,
+        "ideality": ideality_of(parameters.nNsVth, weather, module),
+        "ideality_apparent": apparent_ideality(module, parameters.resistance_series, shunt),
+        "fill_factor_ideal": fill_factor.ideal_fill_factor(v_oc, parameters.nNsVth),
+        "fill_factor_loss_series": losses[0],
+        "fill_factor_loss_shunt": losses[1],
+        "v_mp_ideal": fill_factor.ideal_v_mp(v_oc, parameters.nNsVth),
+        "optimum_load": fill_factor.optimum_load(parameters, i_mp, v_mp),
+    }
+    if errors := fit.uncertainty:
+        is_capped = shunt < parameters.resistance_shunt
+        figures |= {
+            "photocurrent_error": errors.photocurrent,
+            "saturation_current_error": errors.saturation_current,
+            "resistance_series_error": errors.resistance_series,
+            "resistance_shunt_error": None if is_capped else errors.resistance_shunt,
+            "nNsVth_error": errors.nNsVth,
+            "ideality_error": ideality_of(errors.nNsVth, weather, module),
+            "resistance_series_tradeoff": errors.tradeoff,
+        }
+    return figures
+
+
+def at_stc(fit: Fit, i_sc: float, weather: Weather, module: Datasheet) -> Figures:
+    if weather.temperature is None or (weather.irradiance or 0.0) < _DIMMEST_FOR_STC:
+        return {}
+    assert weather.irradiance is not None
+    curve = to_stc(fit.parameters, i_sc, weather.irradiance, weather.temperature, module)
+    if not (curve.photocurrent > 0 and 0 < curve.saturation_current < math.inf):
+        return {}
+    v_mp, i_mp = maximum_power_point(curve)
+    return {
+        "i_sc_stc": float(current_at(0.0, curve)),
+        "v_oc_stc": float(voltage_at(0.0, curve)),
+        "i_mp_stc": i_mp,
+        "v_mp_stc": v_mp,
+        "p_mp_stc": v_mp * i_mp,
+    }

@@ -1,0 +1,1 @@
+"""Estimating the five parameters of the single-diode model."""
