@@ -82,8 +82,8 @@ class Transient:
     def to_sweep(self) -> Sweep:
         """Volts and amperes at the converter's nominal scale, its offsets left in."""
         return Sweep(
-            self.voltage * self.converter.volts_per_count,
-            self.current * self.converter.amps_per_count,
+            self.voltage.astype(np.float64) * self.converter.volts_per_count,
+            self.current.astype(np.float64) * self.converter.amps_per_count,
             self.time,
         )
 
@@ -158,7 +158,7 @@ def record(
         span = min(1.05 * charge.duration, _SLOWEST_CHARGE)
         period = max(round(1e6 * span / (samples - pre_trigger)), 1) * 1e-6
     # The contact never closes exactly on a sample.
-    time = (np.arange(samples) - pre_trigger + rng.uniform(0.05, 0.95)) * period
+    time = (np.arange(samples, dtype=np.float64) - pre_trigger + rng.uniform(0.05, 0.95)) * period
     return charge.sample(time, converter, rng)
 
 

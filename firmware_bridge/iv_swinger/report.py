@@ -95,6 +95,9 @@ class Report:
         numbers = [point[0] for point in self._points]
         if numbers != list(range(self._number(Kind.POINT_COUNT) or 0)):
             return "points are missing"
-        if self._number(Kind.FLOOR_MIN) not in (None, self._number(Kind.VOC, 1)):
-            return "the noise floors differ"
+        floor = self._floor() or []
+        if len(floor) == 2 and (
+            floor[0] > floor[1] or self._number(Kind.FLOOR_MIN) not in (None, floor[0])
+        ):
+            return "the noise floors disagree"
         return None

@@ -25,6 +25,7 @@ _BANDGAP_FULL_SCALE = 1024
 _SUPPLY_RANGE = (4.0, 5.6)  # V; the board would not run outside it
 _NOISE_MARGIN = 4  # counts, on top of the spread seen at open circuit
 _MOST_SPIKES = 0.1  # of the points; more than that is no longer a stray point or two
+_FEWEST_POINTS = 3
 _END_CURRENT = 30  # counts; the board stops near 20
 _END_FRACTION = 0.1  # of Isc
 _WIDEST_STEP = 0.25  # of Voc, or of Isc
@@ -63,8 +64,10 @@ def _evident_defect(capture: Capture, voltage: Floats, current: Floats) -> Quali
     details = capture.details
     if "damage" in details:
         return Quality.CORRUPT
-    if details.get("timeout") or details["voc"] == 0 or voltage.size < 2:
+    if details.get("timeout") or details["voc"] == 0 or current.max(initial=0) < _END_CURRENT:
         return Quality.DARK
+    if voltage.size < _FEWEST_POINTS:
+        return Quality.TRUNCATED
     highest = max(voltage.max(), current.max(), details["voc"])
     # The board overwrites points when the voltage steps back, so it never prints such a step.
     if highest > FULL_SCALE or np.diff(voltage).min() < -_noise(capture):

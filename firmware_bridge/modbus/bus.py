@@ -68,7 +68,7 @@ class Bus:
         client = ModbusTcpClient(host, port=port, timeout=timeout, retries=0)
 
         def connect() -> None:
-            if not client.connect():
+            if not client.connect():  # type: ignore[no-untyped-call]
                 raise DeviceError(
                     f"cannot connect to {host}:{port}: check host, port, the network and the power"
                 )
@@ -106,7 +106,7 @@ class Bus:
 
     def _drop(self) -> None:
         with suppress(*PORT_ERRORS):
-            self._client.close()
+            self._client.close()  # type: ignore[no-untyped-call]
         self._client.socket = None
 
     @contextmanager
@@ -137,7 +137,7 @@ class BusUnit:
         def fits(reply: ModbusPDU) -> bool:
             return reply.function_code == _READ_FUNCTIONS[table] and len(reply.registers) == count
 
-        return self._ask(request, fits, f"reading {table} register {address}").registers
+        return list(self._ask(request, fits, f"reading {table} register {address}").registers)
 
     def write(self, address: int, words: Sequence[int]) -> None:
         def request(client: Client) -> ModbusPDU:

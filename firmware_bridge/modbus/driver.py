@@ -24,6 +24,7 @@ _LONGEST_SWEEP = 15.0  # s, beyond the rest that the device may add
 _SLOWEST_START = 1.0  # s; a PLC takes a scan or two to notice the trigger
 _FIRST_POLL, _SLOWEST_POLL = 0.01, 0.1
 _MOST_SAMPLES = 30_000
+_RESET_OR_RIVAL = "check its power, and that it has no second Modbus master"
 _FAULTS: dict[int, str] = {
     FaultCode.OVER_VOLTAGE: "the voltage is above its limit: check what is connected",
     FaultCode.OVER_CURRENT: "the current is above its limit: check what is connected",
@@ -68,20 +69,30 @@ class ModbusTracer:
     def _run(self, channel: int, patience: float) -> Values:
         """Trigger one sweep, and return the status once it has ended."""
         sequence = int(self._await_end(patience)["sequence"]) % self._last_sequence + 1
-        if "channel" in self._profile.registers:
-            self._write("channel", channel)
-        elif channel != 0:
-            raise DeviceError("the profile has no channel register: add it, or use channel 0")
-        # The device acts only on a new number, so a write that is repeated sweeps once.
-        self._write("trigger", sequence)
+        self._trigger(channel, sequence)
         status = self._await_end(patience, sequence)
         if status.get("swept_channel", channel) != channel:
-            raise DeviceError("the tracer swept another channel: check for a second Modbus master")
+            raise DeviceError(f"the tracer swept another channel: {_RESET_OR_RIVAL}")
         fault = int(status["fault"]) if status["state"] == self._profile.states.fault else None
         if fault is not None and fault not in (FaultCode.NO_VOLTAGE, FaultCode.UNFINISHED):
             reason = _FAULTS.get(fault, f"it reports fault {fault}: see its manual")
             raise DeviceError(f"the tracer will not sweep, as {reason}")
         return status | {"fault": fault or FaultCode.NONE}
+
+    def _trigger(self, channel: int, sequence: int) -> None:
+        """The device acts only on a new sequence number, so a repeated write sweeps once."""
+        registers = self._profile.registers
+        trigger = self._encoded("trigger", sequence)
+        if "channel" not in registers:
+            if channel != 0:
+                raise DeviceError("the profile has no channel register: add it, or use channel 0")
+            self._write("trigger", trigger)
+        elif registers["channel"].addresses.stop == registers["trigger"].address:
+            # In one request, so that a reset in between cannot change the channel.
+            self._write("channel", self._encoded("channel", channel) + trigger)
+        else:
+            self._write("channel", self._encoded("channel", channel))
+            self._write("trigger", trigger)
 
     @property
     def _last_sequence(self) -> int:
@@ -135,7 +146,7 @@ class ModbusTracer:
             raise DeviceError("the samples run past the last register: correct the profile")
         for _ in range(_TRIES):
             if "page" in self._profile.registers:
-                self._write("page", page)
+                self._write("page", self._encoded("page", page))
             words = read_runs(self._unit, samples.table, runs)
             volts, amps = (samples.picked(run) for run in words[:2])
             if samples.stamp is None or words[2] == page_stamp(
@@ -146,8 +157,11 @@ class ModbusTracer:
 
     def _confirm(self, status: Values) -> None:
         """The scales have no checksum, and pages without a stamp could be of a later sweep."""
-        if not any(_agree(status, self._read((*_STATUS, *_SCALES))) for _ in range(2)):
-            raise DeviceError("the sweep changed as it was read: check for a second Modbus master")
+        for _ in range(_TRIES):
+            now = self._read((*_STATUS, *_SCALES))
+            if now["state"] != self._profile.states.busy and _agree(status, now):
+                return
+        raise DeviceError(f"the sweep changed as it was read: {_RESET_OR_RIVAL}")
 
     def _read(self, names: Iterable[str]) -> Values:
         values = self._profile.fixed
@@ -161,13 +175,14 @@ class ModbusTracer:
             raise DeviceError("the tracer gave a value that is no number: check the profile")
         return values
 
-    def _write(self, name: str, value: int) -> None:
-        register = self._profile.registers[name]
+    def _write(self, name: str, words: list[int]) -> None:
+        self._unit.write(self._profile.registers[name].address, words)
+
+    def _encoded(self, name: str, value: int) -> list[int]:
         try:
-            words = register.encode(value)
+            return self._profile.registers[name].encode(value)
         except (struct.error, OverflowError):
             raise DeviceError(f"{value} does not fit the {name} register: check its type") from None
-        self._unit.write(register.address, words)
 
 
 def _identified(values: Values) -> TracerInfo:

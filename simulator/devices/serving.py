@@ -60,9 +60,10 @@ class _Server(ABC):
         self._thread.join()
         self._alarm.close()
 
-    def wait(self) -> None:
-        """Block for as long as the device is served."""
-        self._thread.join()
+    def is_serving(self, after: float = 0.0) -> bool:
+        """Whether the device is still served `after` that many seconds."""
+        self._thread.join(after)
+        return self._thread.is_alive()
 
     def _run(self) -> None:
         try:

@@ -66,7 +66,7 @@ def thinned_counts(
         return Thinned([int(idle.voltage[0])], [int(idle.current[0])], floor[0], 0, floor)
 
     count = min(int(1.5 * charge.duration / SAMPLE_PERIOD) + 16, _MOST_SAMPLES)
-    time = (np.arange(count) + _SAMPLES_TO_SETTLE + rng.random()) * SAMPLE_PERIOD
+    time = (np.arange(count, dtype=np.float64) + _SAMPLES_TO_SETTLE + rng.random()) * SAMPLE_PERIOD
     samples = charge.sample(time, converter, rng)
     voltage, current = samples.voltage.tolist(), samples.current.tolist()
     if current[0] <= settings.min_isc + floor[0]:

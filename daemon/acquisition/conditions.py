@@ -1,0 +1,61 @@
+"""Telling a lasting problem from a glitch, and reporting it once."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from .events import Condition, Event
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Patience:
+    """A problem is reported after this many failures in a row, over at least this many seconds."""
+
+    failures: int
+    seconds: float
+
+
+AT_ONCE = Patience(1, 0.0)
+
+
+class Watch:
+    """One thing that can be wrong. It emits a Condition on its first verdict and on each change."""
+
+    def __init__(
+        self,
+        kind: Literal["tracer", "sensor", "no_data"],
+        subject: str,
+        cause: str,
+        patience: Patience,
+        emit: Callable[[Event], None],
+    ) -> None:
+        self.failures = 0
+        self._key = kind, subject, cause
+        self._patience = patience
+        self._emit = emit
+        self._since = 0.0
+        self._is_raised: bool | None = None
+
+    def fail(self, now: float, problem: str) -> None:
+        if self.failures == 0:
+            self._since = now
+            log.debug("%s", problem)
+        self.failures += 1
+        patience = self._patience
+        is_lasting = self.failures >= patience.failures and now - self._since >= patience.seconds
+        if is_lasting and not self._is_raised:
+            self._is_raised = True
+            self._emit(Condition(*self._key, sentence(problem)))
+
+    def succeed(self) -> None:
+        self.failures = 0
+        if self._is_raised is not False:
+            self._is_raised = False
+            self._emit(Condition(*self._key, None))
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:].rstrip('.')}."

@@ -1,0 +1,62 @@
+"""Building the drivers that a configuration names."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ...firmware_bridge.device import Sensor, Tracer
+from ...firmware_bridge.iv_swinger import driver as iv_swinger
+from ...firmware_bridge.iv_swinger.codec import BAUD
+from ...firmware_bridge.modbus.driver import ModbusTracer
+from ...firmware_bridge.modbus.profile import load_profile, standard_profile
+from ...firmware_bridge.modbus.registers import Unit
+from ...firmware_bridge.sensors.ds18b20 import Ds18b20
+from ...firmware_bridge.sensors.modbus import PRESETS, ModbusSensor
+from ...firmware_bridge.serial_link import SerialLink
+from ..config.hardware import DeviceConfig, SensorConfig, TracerConfig
+
+if TYPE_CHECKING:
+    from ...firmware_bridge.modbus.bus import Bus
+
+_TRACER_TRIES, _SENSOR_TRIES = 3, 2
+
+
+class Drivers:
+    """Nothing is opened here. Devices on one port get one shared bus."""
+
+    def __init__(self, tracers: Sequence[TracerConfig], sensors: Sequence[SensorConfig]) -> None:
+        self._devices: list[DeviceConfig] = [*tracers, *sensors]
+        self._buses: dict[str, Bus] = {}
+        self.tracers = {config.id: self._tracer(config) for config in tracers}
+        self.sensors = {config.id: self._sensor(config) for config in sensors}
+
+    def _tracer(self, config: TracerConfig) -> Tracer:
+        if config.driver == "iv-swinger-2":
+            timeout = config.timeout or iv_swinger.STOCK.timeout
+            options = iv_swinger.Options(config.variant, timeout, config.pyranometer_gain)
+            return iv_swinger.IvSwinger(SerialLink(str(config.port), BAUD), options)
+        profile = load_profile(config.profile) if config.profile else standard_profile()
+        return ModbusTracer(self._unit(config, _TRACER_TRIES), profile)
+
+    def _sensor(self, config: SensorConfig) -> Sensor:
+        if config.path is not None:
+            return Ds18b20(config.path)
+        preset = PRESETS[config.model] if config.model else None
+        return ModbusSensor(
+            self._unit(config, _SENSOR_TRIES),
+            config.irradiance.read if config.irradiance else getattr(preset, "irradiance", None),
+            config.temperature.read if config.temperature else getattr(preset, "temperature", None),
+        )
+
+    def _unit(self, config: DeviceConfig, tries: int) -> Unit:
+        # Imported here to spare a station without Modbus the memory of pymodbus.
+        from ...firmware_bridge.modbus.bus import TIMEOUT, Bus, BusUnit
+
+        name = config.bus
+        if name not in self._buses:
+            asked = [d.timeout for d in self._devices if d.timeout and d.bus == name]
+            timeout = max(asked, default=TIMEOUT)
+            if config.host is None:
+                self._buses[name] = Bus.serial(str(config.port), config.line, timeout)
+            else:
+                self._buses[name] = Bus.tcp(config.host, config.tcp_port, timeout)
+        return BusUnit(self._buses[name], config.unit, tries)

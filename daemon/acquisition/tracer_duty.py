@@ -1,0 +1,230 @@
+"""The schedule of one tracer, and its recovery."""
+
+import logging
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from ...firmware_bridge.curve import to_sweep
+from ...firmware_bridge.device import DeviceError
+from ...model.sweep import Quality
+from ..config.schema import ModuleConfig
+from .conditions import AT_ONCE, Patience, Watch, sentence
+from .daylight import DARK_IRRADIANCE, LOWEST_SUN, LightGate
+from .duty import Site
+from .events import Declined, Measured
+from .limits import Unsuitable
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+_BACK_OFF = (1.0, 2.0, 4.0, 8.0)  # s
+_LINK_PATIENCE = Patience(3, 10.0)
+_MISSING_PATIENCE = Patience(3, 600.0)
+_DARK_PATIENCE = Patience(3, 26 * 3600.0)
+_HIGH_SUN = 10.0  # degrees; a dark sweep under a lower sun proves nothing
+
+
+class _Slot:
+    """A module's place in its tracer's schedule."""
+
+    def __init__(self, module: ModuleConfig, site: Site) -> None:
+        self.module = module
+        self.due = site.clock.monotonic()
+        self.is_retake = False
+        self.gate = LightGate(module.interval, self.due)
+        self.limits = Watch("tracer", module.id, "limits", AT_ONCE, site.emit)
+        self.missing = Watch("no_data", module.id, "missing", _MISSING_PATIENCE, site.emit)
+        self.dark = Watch("no_data", module.id, "dark", _DARK_PATIENCE, site.emit)
+
+    def advance(self, now: float) -> None:
+        """Keep the rhythm after a small delay. After a long one, start anew without a burst."""
+        interval = self.module.interval
+        self.due = (self.due if now - self.due < interval / 2 else now) + interval
+        self.is_retake = False
+
+    def retake_or_advance(self, now: float) -> None:
+        """One more try only: a fault that every sweep provokes must not wear out the relay."""
+        if self.is_retake:
+            self.advance(now)
+        else:
+            self.is_retake = True
+
+    def note_missed(self, now: float, reason: str) -> None:
+        self.missing.fail(now, f'module "{self.module.id}" gives no sweeps: {reason}')
+
+
+class TracerDuty:
+    """Sweeps one tracer's modules, the longest overdue first, and keeps its link alive."""
+
+    def __init__(self, id: str, modules: Sequence[ModuleConfig], site: Site) -> None:
+        self.requests: deque[tuple[str, int]] = deque()  # module and token; for any thread
+        self._id = id
+        self._site = site
+        self._slots = {module.id: _Slot(module, site) for module in modules}
+        self._link = Watch("tracer", id, "link", _LINK_PATIENCE, site.emit)
+        self._is_connected = False
+        self._sweep_failed_last = False
+        self._retry_at = -math.inf
+        self._has_logged_a_bug = False
+
+    @property
+    def is_connected(self) -> bool:
+        """Until it is, `work` cannot start a sweep."""
+        return self._is_connected
+
+    def next_at(self) -> float:
+        rested_at = self._site.rig.rested_at(self._id)
+        if self.requests:
+            return rested_at
+        if not self._is_connected:
+            return self._retry_at
+        return max(min(slot.due for slot in self._slots.values()), rested_at)
+
+    def work(self) -> None:
+        if not self._is_connected:
+            self._connect()
+        elif self.requests:
+            self._serve_request()
+        else:
+            self._serve_schedule(min(self._slots.values(), key=lambda slot: slot.due))
+
+    def close(self) -> None:
+        self.decline_requests("the daemon is stopping")
+        self._site.rig.close_tracer(self._id)
+
+    def decline_requests(self, reason: str) -> None:
+        while True:
+            try:
+                _, token = self.requests.popleft()
+            except IndexError:
+                return
+            self._site.emit(Declined(token, sentence(reason)))
+
+    def _connect(self) -> None:
+        try:
+            info = self._guarded(lambda: self._site.rig.probe_tracer(self._id))
+        except DeviceError as error:
+            self._note_failure(error, in_sweep=False)
+            self.decline_requests(f'tracer "{self._id}": {error}')
+            self._note_all_missed()
+            return
+        if self._retry_at == -math.inf:
+            log.info('tracer "%s" is %s', self._id, info.identity)
+        self._is_connected = True
+        # A tracer that answers but fails every sweep is not well until it gives one.
+        if not self._sweep_failed_last:
+            self._link.succeed()
+        for slot in self._slots.values():
+            self._check_limits(slot)
+
+    def _check_limits(self, slot: _Slot) -> None:
+        try:
+            self._site.rig.check_limits(slot.module.id)
+        except Unsuitable as error:
+            slot.limits.fail(self._site.clock.monotonic(), str(error))
+        else:
+            slot.limits.succeed()
+
+    def _note_all_missed(self) -> None:
+        now = self._site.clock.monotonic()
+        if self._site.sky.is_sun_below(LOWEST_SUN):
+            return
+        for slot in self._slots.values():
+            if now - slot.due >= slot.module.interval:
+                slot.note_missed(now, f'tracer "{self._id}" does not answer: see its alarm')
+
+    def _serve_request(self) -> None:
+        module, token = self.requests.popleft()
+        try:
+            measured, _ = self._sweep(self._slots[module])
+        except DeviceError as error:
+            self._site.emit(Declined(token, sentence(str(error))))
+        else:
+            self._site.emit(replace(measured, request=token))
+
+    def _serve_schedule(self, slot: _Slot) -> None:
+        now = self._site.clock.monotonic()
+        if not self._has_light(slot, now):
+            slot.advance(now)
+            return
+        try:
+            measured, is_intact = self._sweep(slot)
+        except Unsuitable:
+            slot.advance(now)
+            return
+        except DeviceError:
+            is_intact = False
+        else:
+            self._site.emit(measured)
+        if is_intact:
+            slot.advance(now)
+        else:
+            slot.retake_or_advance(now)
+
+    def _has_light(self, slot: _Slot, now: float) -> bool:
+        if self._site.sky.is_surely_night():
+            return False
+        hinted_dark = self._site.sky.is_sun_below(LOWEST_SUN)
+        if not hinted_dark:
+            irradiance = self._site.rig.recent_irradiance(slot.module.id)
+            hinted_dark = irradiance is not None and irradiance < DARK_IRRADIANCE
+        return slot.gate.is_open(now, hinted_dark=hinted_dark)
+
+    def _sweep(self, slot: _Slot) -> tuple[Measured, bool]:
+        """The sweep, and whether it arrived intact."""
+        now = self._site.clock.monotonic()
+        try:
+            measured = self._guarded(lambda: self._site.rig.measure(slot.module.id))
+        except Unsuitable as error:
+            slot.limits.fail(now, str(error))
+            raise
+        except DeviceError as error:
+            self._note_failure(error, in_sweep=True)
+            slot.note_missed(now, str(error))
+            raise
+        defect = to_sweep(measured.capture).defect
+        if defect is Quality.CORRUPT:
+            damage = DeviceError("its sweeps arrive damaged: check the cable and its shielding")
+            self._note_failure(damage, in_sweep=True)
+            slot.note_missed(now, str(damage))
+        else:
+            self._note_success(slot, now, was_dark=defect is Quality.DARK)
+        return measured, defect is not Quality.CORRUPT
+
+    def _note_success(self, slot: _Slot, now: float, *, was_dark: bool) -> None:
+        self._sweep_failed_last = False
+        self._link.succeed()
+        slot.missing.succeed()
+        slot.gate.note_sweep(now, was_dark=was_dark)
+        if not was_dark:
+            slot.dark.succeed()
+        elif not self._site.sky.is_sun_below(_HIGH_SUN):
+            slot.dark.fail(
+                now,
+                f'module "{slot.module.id}" gives no current: check for snow or a cover, then its '
+                "leads and their polarity, the fuse and the tracer's relay",
+            )
+
+    def _note_failure(self, error: DeviceError, *, in_sweep: bool) -> None:
+        now = self._site.clock.monotonic()
+        self._link.fail(now, f'tracer "{self._id}": {error}')
+        self._is_connected = False
+        self._sweep_failed_last = in_sweep
+        self._retry_at = now + _BACK_OFF[min(self._link.failures, len(_BACK_OFF)) - 1]
+
+    def _guarded(self, action: Callable[[], T]) -> T:
+        """A surprise from one driver must not end the sweeps of the others."""
+        try:
+            return action()
+        except DeviceError:
+            raise
+        except Exception as error:
+            if not self._has_logged_a_bug:
+                self._has_logged_a_bug = True
+                log.exception('the driver of tracer "%s" failed', self._id)
+            self._site.rig.close_tracer(self._id)
+            raise DeviceError(f"its driver failed ({error!r}): please report this") from error

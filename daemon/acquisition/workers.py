@@ -1,0 +1,139 @@
+"""One thread for each port, so that a dead device holds up only those on its own wire."""
+
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+from ..clock import Clock
+from ..config.schema import Config
+from .daylight import Sky
+from .duty import Duty, Site
+from .events import Declined, Event
+from .rig import Rig
+from .sensor_duty import SensorDuty
+from .tracer_duty import TracerDuty
+
+_LONGEST_WORK = 300.0  # s; every device call has a time limit well inside this
+_WAIT_FOR_SWEEP = 15.0  # s, at shutdown
+_WAIT_FOR_OTHER_WORK = 0.5
+
+
+class Acquisition:
+    """Sweeps on schedule. `emit` is called from the workers' threads."""
+
+    def __init__(self, config: Config, clock: Clock, emit: Callable[[Event], None]) -> None:
+        self._emit = emit
+        site = Site(Rig(config, clock), clock, Sky(config.station, clock), emit)
+        tracers = _tracer_duties(config, site)
+        sensors = _sensor_duties(config, site)
+        bus_of = {tracer.id: tracer.bus for tracer in config.tracers}
+        duties: dict[str, list[Duty]] = defaultdict(list)
+        for id, duty in tracers.items():
+            duties[bus_of[id]].append(duty)
+        for sensor in config.sensors:
+            if sensor.id in sensors:
+                duties[sensor.bus].append(sensors[sensor.id])
+        self._workers = {bus: _Worker(bus, on_bus, clock) for bus, on_bus in duties.items()}
+        self._routes = {
+            module.id: (tracers[module.tracer], self._workers[bus_of[module.tracer]])
+            for module in config.modules
+            if module.tracer is not None
+        }
+
+    def start(self) -> None:
+        for worker in self._workers.values():
+            worker.start()
+
+    def stop(self) -> None:
+        """Wait for sweeps in flight, but not for a device that is merely failing to answer."""
+        for worker in self._workers.values():
+            worker.ask_to_stop()
+        began = time.monotonic()
+        for worker in self._workers.values():
+            worker.finish(began)
+
+    def request_sweep(self, module_id: str, token: int) -> None:
+        """Answered by `Measured(request=token)` or `Declined`. It ignores darkness."""
+        if module_id not in self._routes:
+            self._emit(Declined(token, f'There is no module "{module_id}" with a tracer.'))
+            return
+        duty, worker = self._routes[module_id]
+        duty.requests.append((module_id, token))
+        if not worker.wake():
+            duty.decline_requests("the daemon is stopping")
+
+    def is_stalled(self) -> bool:
+        return any(worker.is_stalled() for worker in self._workers.values())
+
+
+def _tracer_duties(config: Config, site: Site) -> dict[str, TracerDuty]:
+    modules = {t.id: [m for m in config.modules if m.tracer == t.id] for t in config.tracers}
+    return {id: TracerDuty(id, own, site) for id, own in modules.items() if own}
+
+
+def _sensor_duties(config: Config, site: Site) -> dict[str, SensorDuty]:
+    """Only for sensors that a swept module uses, and only for what it uses them for."""
+    quantities: dict[str, set[str]] = defaultdict(set)
+    for module in config.modules:
+        for quantity in ("irradiance", "temperature"):
+            if module.tracer and (sensor := getattr(module, f"{quantity}_sensor")):
+                quantities[sensor].add(quantity)
+    return {id: SensorDuty(id, sorted(used), site) for id, used in quantities.items()}
+
+
+class _Worker:
+    def __init__(self, bus: str, duties: Sequence[Duty], clock: Clock) -> None:
+        self._duties = duties
+        self._clock = clock
+        self._thread = threading.Thread(target=self._run, name=bus, daemon=True)
+        self._woken = threading.Event()
+        self._is_stopping = False
+        self._may_be_sweeping = False
+        self._working_since: float | None = None
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def wake(self) -> bool:
+        """False if it will do no more work."""
+        self._woken.set()
+        return not self._is_stopping
+
+    def ask_to_stop(self) -> None:
+        self._is_stopping = True
+        self._woken.set()
+
+    def finish(self, began: float) -> None:
+        for patience in (_WAIT_FOR_OTHER_WORK, _WAIT_FOR_SWEEP):
+            if self._thread.is_alive():
+                self._thread.join(max(began + patience - time.monotonic(), 0))
+            if not self._may_be_sweeping:
+                return
+
+    def is_stalled(self) -> bool:
+        if self._is_stopping or self._thread.ident is None:
+            return False
+        since = self._working_since
+        is_hung = since is not None and self._clock.monotonic() - since > _LONGEST_WORK
+        return is_hung or not self._thread.is_alive()
+
+    def _run(self) -> None:
+        try:
+            while not self._is_stopping:
+                duty = min(self._duties, key=lambda duty: duty.next_at())
+                wait = duty.next_at() - self._clock.monotonic()
+                if wait > 0:
+                    self._woken.wait(wait)
+                    self._woken.clear()
+                else:
+                    self._work(duty)
+        finally:
+            for duty in self._duties:
+                duty.close()
+
+    def _work(self, duty: Duty) -> None:
+        self._may_be_sweeping = isinstance(duty, TracerDuty) and duty.is_connected
+        self._working_since = self._clock.monotonic()
+        duty.work()
+        self._working_since, self._may_be_sweeping = None, False
