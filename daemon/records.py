@@ -1,6 +1,6 @@
 """Results and alarms in the one form that JSON, MQTT and SQL share."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from enum import StrEnum
 from typing import Any
 
@@ -46,6 +46,12 @@ class Alarm:
     acknowledged_at: str | None = None
     note: str | None = None
     id: int | None = None
+
+    def updated(self, severity: str, message: str, evidence: Record) -> "Alarm":
+        """An alarm that gets worse needs acknowledging again. Its note stays."""
+        alarm = replace(self, severity=severity, message=message, evidence=evidence)
+        is_worse = SEVERITIES.index(severity) > SEVERITIES.index(self.severity)
+        return replace(alarm, acknowledged_at=None) if is_worse else alarm
 
 
 def result_record(result: Result, *, id: int, module: str | None, timestamp: str | None) -> Record:

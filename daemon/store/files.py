@@ -1,0 +1,97 @@
+"""The small files beside the database: its locks, and the last id given out."""
+
+import fcntl
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..errors import Failure
+
+_LOCK_TRIES = 20
+
+
+def beside(database: Path, suffix: str) -> Path:
+    real = database.resolve()
+    return real.with_name(real.name + suffix)
+
+
+@contextmanager
+def daemon_lock(database: Path) -> Iterator[None]:
+    """Held for as long as a daemon runs. The kernel releases it however the process ends."""
+    try:
+        database.parent.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(beside(database, ".lock"), os.O_RDONLY | os.O_CREAT, 0o644)
+    except OSError as error:
+        raise Failure(
+            f"cannot write beside {database} ({error.strerror}). Give this user that folder, or "
+            "set [station] database to another place."
+        ) from None
+    try:
+        for _ in range(_LOCK_TRIES):  # `status` holds it for an instant
+            if _try_lock(descriptor, fcntl.LOCK_EX):
+                break
+            time.sleep(0.05)
+        else:
+            raise Failure(
+                f"another pvsweep daemon is already running on {database}. Stop it first, or "
+                "give this one its own [station] database."
+            )
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def daemon_is_running(database: Path) -> bool:
+    try:
+        with beside(database, ".lock").open("rb") as file:
+            return not _try_lock(file.fileno(), fcntl.LOCK_SH)
+    except OSError:
+        return False
+
+
+@contextmanager
+def migration_lock(database: Path) -> Iterator[None]:
+    """Two commands that start at once must not both create the tables."""
+    descriptor = os.open(database.parent, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def _try_lock(descriptor: int, kind: int) -> bool:
+    try:
+        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+class LastId:
+    """The highest sweep id ever given out, so that none is reused after a restore or a loss.
+
+    Subscribers drop a result whose id they have seen. The file has a fixed size and is rewritten
+    in place, which works on a full disk too.
+    """
+
+    def __init__(self, database: Path) -> None:
+        self._path = beside(database, ".last-id")
+
+    def read(self) -> int | None:
+        try:
+            return int(self._path.read_bytes())
+        except (OSError, ValueError):
+            return None
+
+    def raise_to(self, id: int) -> None:
+        if id <= (self.read() or 0):
+            return
+        with suppress(OSError):  # the database holds the id too, and reports its own failures
+            descriptor = os.open(self._path, os.O_WRONLY | os.O_CREAT, 0o664)
+            try:
+                os.write(descriptor, b"%020d\n" % id)
+            finally:
+                os.close(descriptor)

@@ -1,0 +1,120 @@
+"""Sweeps as they were measured, and the queue of those not yet analysed."""
+
+import json
+import zlib
+from dataclasses import dataclass
+
+from ...firmware_bridge.device import Capture, Scale
+from ..clock import Stamp
+from ..records import ClockStatus, Record
+from .rows import Tables, compact_json
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Which sweep this is, where it lies in its module's history, and whether to publish it."""
+
+    id: int
+    module: str
+    timestamp: str
+    clock: ClockStatus
+    publish: bool
+
+
+@dataclass(frozen=True)
+class RawSweep:
+    """A sweep in its stored form. `stamp` is what the clock read, right or wrong."""
+
+    tracer: str | None
+    stamp: Stamp
+    columns: Record
+    fingerprint: int | None = None
+
+    @classmethod
+    def of(
+        cls, capture: Capture, tracer: str | None, stamp: Stamp, fingerprint: int | None = None
+    ) -> "RawSweep":
+        samples: Record = {"voltage": capture.voltage, "current": capture.current}
+        if capture.time is not None:
+            samples["time"] = capture.time
+        if capture.details:
+            samples["details"] = dict(capture.details)
+        columns = {
+            "source": capture.source,
+            "voltage_gain": capture.voltage_scale.gain,
+            "voltage_offset": capture.voltage_scale.offset,
+            "current_gain": capture.current_scale.gain,
+            "current_offset": capture.current_scale.offset,
+            "irradiance": capture.irradiance,
+            "irradiance_after": capture.irradiance_after,
+            "temperature": capture.temperature,
+            "samples": zlib.compress(compact_json(samples).encode()),
+        }
+        return cls(tracer, stamp, columns, fingerprint)
+
+    def capture(self) -> Capture:
+        columns = self.columns
+        samples = json.loads(zlib.decompress(columns["samples"]))
+        return Capture(
+            source=columns["source"],
+            voltage=tuple(samples["voltage"]),
+            current=tuple(samples["current"]),
+            time=tuple(samples["time"]) if "time" in samples else None,
+            voltage_scale=Scale(columns["voltage_gain"], columns["voltage_offset"]),
+            current_scale=Scale(columns["current_gain"], columns["current_offset"]),
+            irradiance=columns["irradiance"],
+            irradiance_after=columns["irradiance_after"],
+            temperature=columns["temperature"],
+            details=samples.get("details", {}),
+        )
+
+
+class RawSweeps(Tables):
+    def add(self, entry: Entry, raw: RawSweep) -> None:
+        origin = {
+            "id": entry.id,
+            "module": entry.module,
+            "tracer": raw.tracer,
+            "time": raw.stamp.time,
+            "uptime": raw.stamp.uptime,
+            "boot": raw.stamp.boot,
+            "synced": raw.stamp.synced,
+            "fingerprint": raw.fingerprint,
+        }
+        self._put("raw_sweeps", origin | raw.columns)
+        self._put("pending", vars(entry))
+
+    def get(self, id: int) -> RawSweep | None:
+        """None once the retention period has removed it."""
+        row = self._row("SELECT * FROM raw_sweeps WHERE id = ?", [id])
+        if row is None:
+            return None
+        stamp = Stamp(row["time"], row["uptime"], row["boot"], bool(row["synced"]))
+        return RawSweep(row["tracer"], stamp, row, row["fingerprint"])
+
+    def is_taken(self, id: int) -> bool:
+        return self._value("SELECT 1 FROM raw_sweeps WHERE id = ?", [id]) is not None
+
+    def has_fingerprint(self, module: str, fingerprint: int) -> bool:
+        sql = "SELECT 1 FROM raw_sweeps WHERE fingerprint = ? AND module = ?"
+        return self._value(sql, [fingerprint, module]) is not None
+
+    def pending(self) -> list[Entry]:
+        return [
+            Entry(**row | {"clock": ClockStatus(row["clock"]), "publish": bool(row["publish"])})
+            for row in self._rows("SELECT * FROM pending ORDER BY id")
+        ]
+
+    def take_pending(self, id: int) -> bool:
+        """False if another process has analysed it meanwhile."""
+        return self._db.execute("DELETE FROM pending WHERE id = ?", [id]).rowcount > 0
+
+    def remove_before(self, timestamp: str, limit: int) -> int:
+        """Remove analysed raw sweeps, except those that a queued message still needs."""
+        sql = """
+            DELETE FROM raw_sweeps WHERE id IN (
+                SELECT id FROM raw_sweeps CROSS JOIN sweeps USING (id)
+                WHERE timestamp < ? AND clock != 'wrong'
+                  AND id NOT IN (SELECT sweep FROM outbox WHERE kind = 'curve')
+                LIMIT ?)"""
+        return self._db.execute(sql, [timestamp, limit]).rowcount

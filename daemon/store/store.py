@@ -1,0 +1,74 @@
+"""One open database."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from .alarms import Alarms
+from .assessments import Assessments
+from .facts import Facts
+from .files import LastId
+from .library import Database
+from .outbox import Outbox
+from .raw_sweeps import RawSweeps
+from .results import Results
+
+_PROBE_BYTES = 2**17
+
+
+class Store:
+    """The tables. It belongs to one thread; other processes may write beside it."""
+
+    def __init__(self, db: Database, path: Path) -> None:
+        self.db = db
+        self.path = path
+        self.last_id = LastId(path)
+        self.raw = RawSweeps(db)
+        self.results = Results(db)
+        self.alarms = Alarms(db)
+        self.assessments = Assessments(db)
+        self.outbox = Outbox(db)
+        self.facts = Facts(db)
+
+    @contextmanager
+    def transaction(self, *, durable: bool = False) -> Iterator[None]:
+        """All or nothing. Only `durable` waits for the card: what is derived can be redone."""
+        self.db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+        # A deferred transaction fails at once if another process has written since its first read.
+        self.db.execute("BEGIN IMMEDIATE")
+        try:
+            yield
+            self.db.commit()
+        except BaseException:
+            self.db.rollback()
+            raise
+
+    def foreign_writes(self) -> int:
+        """A number that changes whenever another process has committed."""
+        return int(self.db.execute("PRAGMA data_version").fetchone()[0])
+
+    def highest_id(self) -> int:
+        return max(self._highest_stored_id(), self.last_id.read() or 0)
+
+    def ids_never_stored(self) -> int:
+        """How many ids were given out after the newest sweep in this file, if it has any."""
+        stored = self._highest_stored_id()
+        return stored and self.highest_id() - stored
+
+    def probe(self) -> None:
+        """Fail unless there is room for a good deal more than one sweep."""
+        with self.transaction(durable=True):
+            self.facts.set("probe", {"filler": " " * _PROBE_BYTES})
+        with self.transaction():
+            self.facts.remove("probe")
+
+    def shrink_journal(self) -> None:
+        """Move the journal into the file, so that its space can be used again. It never waits."""
+        self.db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+
+    def close(self) -> None:
+        self.db.close()
+
+    def _highest_stored_id(self) -> int:
+        sql = "SELECT (SELECT max(id) FROM raw_sweeps), (SELECT max(id) FROM sweeps)"
+        return max(id or 0 for id in self.db.execute(sql).fetchall()[0])
