@@ -1,0 +1,34 @@
+"""Analysing a stored sweep with the settings that the configuration has now."""
+
+import logging
+
+from ...firmware_bridge.curve import Correction, to_sweep
+from ...model.analysis import analyse
+from ...model.result import Result
+from ...model.sweep import Datasheet, Quality, Sweep
+from ..config.schema import Config
+from ..store.raw_sweeps import RawSweep
+
+log = logging.getLogger(__name__)
+
+
+class Analyst:
+    def __init__(self, config: Config) -> None:
+        self.settings = config.settings()
+        self._corrections = {tracer.id: tracer.correction() for tracer in config.tracers}
+        self._datasheets = {module.id: module.datasheet() for module in config.modules}
+
+    def datasheet(self, module: str) -> Datasheet:
+        """Empty for a module that has left the configuration."""
+        return self._datasheets.get(module, Datasheet())
+
+    def sweep(self, raw: RawSweep) -> Sweep:
+        return to_sweep(raw.capture(), self._corrections.get(raw.tracer or "", Correction()))
+
+    def result(self, raw: RawSweep, reference: Datasheet) -> Result:
+        try:
+            return analyse(self.sweep(raw), reference)
+        except Exception as error:
+            # It is already stored, so a failure here would come back at every start.
+            log.exception("A sweep could not be analysed. It is kept, as invalid.")
+            return Result(Quality.INVALID, reason=f"the analysis failed: {error!r}")

@@ -1,0 +1,156 @@
+"""Walking one module's diagnosis forward through time, for live sweeps and replays alike."""
+
+import math
+from collections import deque
+from dataclasses import replace
+
+from ...model import diagnosis
+from ...model.diagnosis import DailyValues, ModuleState, Observation
+from ...model.sweep import Datasheet
+from ..records import Alarm
+from ..store.assessments import Checkpoint
+from ..store.store import Store
+from ..timestamps import to_timestamp
+from .analyst import Analyst
+
+_MOST_SWEEPS_A_DAY = 600  # more would cost time and add nothing to a median
+_MONTH = slice(len("2000-01"))
+
+
+def is_diagnosed(alarm: Alarm) -> bool:
+    """`no_data` names a module too, but the schedule raises it."""
+    return alarm.kind != "no_data"
+
+
+class Assessor:
+    """Gathers changes in memory. `save` writes them, inside the caller's transaction."""
+
+    def __init__(
+        self, store: Store, analyst: Analyst, module: str, start: Checkpoint, alarms: list[Alarm]
+    ) -> None:
+        self._store = store
+        self._module = module
+        self._datasheet = analyst.datasheet(module)
+        self._settings = analyst.settings
+        self._state = start.state
+        self._closed_until = start.timestamp
+        self._recent: deque[Observation] = deque(maxlen=diagnosis.RECENT_SWEEPS)
+        self._restarts: deque[str] = deque()
+        self._open = {alarm.kind: alarm for alarm in alarms if is_diagnosed(alarm)}
+        self._ended: list[Alarm] = []
+        self._history: list[DailyValues | Checkpoint] = []
+        self._unsaved = False
+
+    @classmethod
+    def current(cls, store: Store, analyst: Analyst, module: str) -> "Assessor":
+        """Go on from the newest sweep."""
+        start = store.assessments.current(module)
+        assessor = cls(store, analyst, module, start, store.alarms.open_for(module))
+        assessor._recall(before="~")
+        return assessor
+
+    @classmethod
+    def rewound(cls, store: Store, analyst: Analyst, module: str, start: Checkpoint) -> "Assessor":
+        """Go on from a checkpoint, as if nothing after it had happened."""
+        alarms = [
+            replace(alarm, cleared_at=None)
+            for alarm in store.alarms.not_cleared_before(module, start.timestamp)
+            if alarm.raised_at < start.timestamp
+        ]
+        assessor = cls(store, analyst, module, start, alarms)
+        assessor._recall(before=start.timestamp)
+        assessor._unsaved = True
+        return assessor
+
+    def reference(self) -> Datasheet:
+        return diagnosis.reference_datasheet(self._state, self._datasheet)
+
+    def alarms(self) -> list[Alarm]:
+        """Those that have ended since the last save, and those that are open."""
+        return [*self._ended, *self._open.values()]
+
+    def is_late(self, timestamp: str) -> bool:
+        """Whether the diagnosis has already gone past this time."""
+        newest = to_timestamp(self._recent[-1].time) if self._recent else ""
+        return timestamp < max(newest, self._closed_until)
+
+    def is_due(self, timestamp: str) -> bool:
+        """Whether a day ends, or the baseline restarts, by this time."""
+        return self._next_event() <= timestamp
+
+    def advance_to(self, timestamp: str) -> None:
+        while (moment := self._next_event()) <= timestamp:
+            self._close_day(moment)
+            if self._restarts and self._restarts[0] == moment:
+                self._restart(self._restarts.popleft())
+
+    def apply_remaining_restarts(self) -> None:
+        if self._restarts:
+            self.advance_to(self._restarts[-1])
+
+    def observe(self, observation: Observation) -> None:
+        self._recent.append(observation)
+        recent = tuple(self._recent)
+        state = diagnosis.note_sweep(self._state, recent, self._datasheet, self._settings)
+        self._adopt(state, to_timestamp(observation.time))
+
+    def save(self, alarms: list[Alarm] | None = None) -> None:
+        """Write what has changed. A replay passes `alarms` matched to the rows they replace."""
+        if not self._unsaved:
+            return
+        assessments = self._store.assessments
+        for item in self._history:
+            if isinstance(item, Checkpoint):
+                assessments.add_checkpoint(self._module, item)
+            else:
+                assessments.add_day(self._module, item)
+        assessments.save_current(self._module, Checkpoint(self._closed_until, self._state))
+        saved = [self._store.alarms.save(alarm) for alarm in alarms or self.alarms()]
+        self._open = {alarm.kind: alarm for alarm in saved if alarm.cleared_at is None}
+        self._ended, self._history, self._unsaved = [], [], False
+
+    def _recall(self, before: str) -> None:
+        restarts = [row["timestamp"] for row in self._store.assessments.restarts(self._module)]
+        self._restarts.extend(restart for restart in restarts if restart >= before)
+        since = max((restart for restart in restarts if restart < before), default="")
+        self._recent.extend(
+            self._store.results.recent(self._module, since, before, diagnosis.RECENT_SWEEPS)
+        )
+
+    def _next_event(self) -> str:
+        day_ends = self._state.day_ends
+        end_of_day = "~" if day_ends is None else _first_timestamp_from(day_ends)
+        return min(end_of_day, self._restarts[0]) if self._restarts else end_of_day
+
+    def _close_day(self, until: str) -> None:
+        previous, self._closed_until = self._closed_until, max(until, self._closed_until)
+        if self._state.day_starts is None:
+            return
+        since = max(_first_timestamp_from(self._state.day_starts), previous)
+        day = self._store.results.thinned(self._module, since, until, _MOST_SWEEPS_A_DAY)
+        state, values = diagnosis.close_day(self._state, day, self._datasheet, self._settings)
+        self._adopt(state, to_timestamp(day[-1].time) if day else since)
+        self._history.append(values)
+        if previous[_MONTH] != until[_MONTH]:
+            self._history.append(Checkpoint(until, state))
+
+    def _restart(self, timestamp: str) -> None:
+        self._recent.clear()
+        self._adopt(diagnosis.restart_baseline(self._state), timestamp)
+
+    def _adopt(self, state: ModuleState, timestamp: str) -> None:
+        if state is self._state and not self._unsaved:
+            return
+        self._state, self._unsaved = state, True
+        findings = {str(finding.kind): finding for finding in state.findings}
+        for kind in sorted(self._open.keys() - findings.keys()):
+            self._ended.append(replace(self._open.pop(kind), cleared_at=timestamp))
+        for kind, finding in findings.items():
+            severity = str(finding.severity)
+            evidence = {"since": to_timestamp(finding.since), **finding.evidence}
+            new = Alarm(self._module, kind, severity, timestamp, None, finding.message, evidence)
+            self._open[kind] = self._open.get(kind, new).updated(severity, new.message, evidence)
+
+
+def _first_timestamp_from(seconds: float) -> str:
+    return to_timestamp(math.ceil(seconds))

@@ -1,0 +1,100 @@
+"""Putting curve files through the pipeline, in time order and without repeats."""
+
+import hashlib
+import pickle
+import sqlite3
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from ...firmware_bridge.device import Capture
+from ...model.sweep import Floats, Sweep
+from ..clock import Stamp
+from ..records import ClockStatus
+from ..store.raw_sweeps import Entry, RawSweep
+from ..timestamps import to_timestamp
+from .pipeline import Pipeline
+
+
+@dataclass(frozen=True)
+class Incoming:
+    """A curve from a file. Without a time of its own it has the file's, and feeds no trend."""
+
+    sweep: Sweep
+    time: float
+    is_dated: bool
+
+
+@dataclass
+class ImportSummary:
+    qualities: Counter[str] = field(default_factory=Counter)
+    repeated: int = 0
+    undated: int = 0
+
+
+class Spool:
+    """Curves waiting in a temporary file, so that a bad file is refused before any is stored."""
+
+    def __init__(self) -> None:
+        self._db = sqlite3.connect("")
+        self._db.execute("CREATE TABLE curves (time REAL, curve BLOB)")
+        self.count = 0
+        self.newest = 0.0
+
+    def extend(self, curves: Iterable[Incoming]) -> None:
+        for curve in curves:
+            self._db.execute("INSERT INTO curves VALUES (?, ?)", [curve.time, pickle.dumps(curve)])
+            self.count += 1
+            self.newest = max(self.newest, curve.time if curve.is_dated else 0)
+
+    def in_time_order(self) -> Iterator[Incoming]:
+        self._db.execute("CREATE INDEX by_time ON curves (time)")
+        for (blob,) in self._db.execute("SELECT curve FROM curves ORDER BY time, rowid"):
+            yield pickle.loads(blob)
+
+    def close(self) -> None:
+        self._db.close()
+
+
+def import_curve(
+    pipeline: Pipeline, module: str, curve: Incoming, summary: ImportSummary, *, publish: bool
+) -> None:
+    timestamp = to_timestamp(curve.time)
+    fingerprint = _fingerprint(curve.sweep, timestamp if curve.is_dated else "")
+    store = pipeline.store
+    if store.raw.has_fingerprint(module, fingerprint) or (
+        curve.is_dated and store.results.has_unfingerprinted(module, timestamp)
+    ):
+        summary.repeated += 1
+        return
+    stamp = Stamp(curve.time, uptime=0.0, boot="", synced=False)
+    raw = RawSweep.of(_capture(curve.sweep), None, stamp, fingerprint)
+    clock = ClockStatus.IMPORTED if curve.is_dated else ClockStatus.WRONG
+    entry = pipeline.admit(Entry(0, module, timestamp, clock, publish), raw)
+    summary.qualities[str(pipeline.finish(entry, raw)["quality"])] += 1
+    summary.undated += not curve.is_dated
+
+
+def _fingerprint(sweep: Sweep, timestamp: str) -> int:
+    digest = hashlib.blake2b(timestamp.encode(), digest_size=8)
+    digest.update(sweep.voltage.astype("<f8").tobytes())
+    digest.update(sweep.current.astype("<f8").tobytes())
+    return int.from_bytes(digest.digest(), "little", signed=True)
+
+
+def _capture(sweep: Sweep) -> Capture:
+    details = {"defect": sweep.defect, "capacitance": sweep.capacitance}
+    return Capture(
+        source="file",
+        voltage=_samples(sweep.voltage),
+        current=_samples(sweep.current),
+        time=None if sweep.time is None else _samples(sweep.time),
+        irradiance=sweep.irradiance,
+        irradiance_after=sweep.irradiance_after,
+        temperature=sweep.temperature,
+        details={name: value for name, value in details.items() if value is not None},
+    )
+
+
+def _samples(values: Floats) -> tuple[float, ...]:
+    return tuple(values.tolist())

@@ -1,0 +1,117 @@
+"""Store the raw sweep; then analyse it, and commit result, alarms and messages together."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from ...model.diagnosis import Observation
+from ...model.result import Result
+from ...model.sweep import Datasheet
+from ..config.schema import Config
+from ..records import ClockStatus, Record
+from ..store.raw_sweeps import Entry, RawSweep
+from ..store.results import entry_record
+from ..store.store import Store
+from ..timestamps import to_seconds
+from .analyst import Analyst
+from .announcing import announce
+from .assessor import Assessor
+
+
+class Pipeline:
+    def __init__(self, store: Store, config: Config) -> None:
+        self.store = store
+        self.analyst = Analyst(config)
+        self._mqtt = config.mqtt
+        self._live = {module.id for module in config.modules if module.tracer}
+        self._assessors: dict[str, Assessor] = {}
+        self._foreign_writes = store.foreign_writes()
+
+    def admit(self, entry: Entry, raw: RawSweep, *, operated_relay: bool = False) -> Entry:
+        """Store a raw sweep for good. It keeps `entry.id` if it has one that is still free."""
+        # An imported sweep need not wait for the card: its file is still there after a power cut.
+        with self.store.transaction(durable=raw.tracer is not None):
+            if not entry.id or self.store.raw.is_taken(entry.id):
+                entry = replace(entry, id=self.store.highest_id() + 1)
+            self.store.raw.add(entry, raw)
+            if operated_relay and raw.tracer:
+                self.store.facts.count_relay_operation(raw.tracer)
+        self.store.last_id.raise_to(entry.id)
+        return entry
+
+    def finish(self, entry: Entry, raw: RawSweep) -> Record:
+        """Analyse and assess an admitted sweep."""
+        if entry.clock != ClockStatus.WRONG:
+            self.close_days(entry.module, entry.timestamp, publish=entry.publish)
+        result = self.analyst.result(raw, self.reference(entry.module))
+        record = entry_record(entry, result)
+        with self._assessing(entry.module, entry.timestamp, publish=entry.publish) as assessor:
+            if self.store.raw.take_pending(entry.id):
+                self.store.results.add(record)
+                self._assess(assessor, entry, result)
+                self._queue(entry)
+        return record
+
+    def finish_pending(self) -> int:
+        """Finish the sweeps that a crash or a power cut left unanalysed."""
+        entries = self.store.raw.pending()
+        for entry in entries:
+            if raw := self.store.raw.get(entry.id):
+                self.finish(entry, raw)
+        return len(entries)
+
+    def close_days(self, module: str, timestamp: str, *, publish: bool) -> bool:
+        """Assess the module's open day if it has ended by `timestamp`."""
+        if not self._assessor(module).is_due(timestamp):
+            return False
+        with self._assessing(module, timestamp, publish=publish) as assessor:
+            assessor.advance_to(timestamp)
+        return True
+
+    def reference(self, module: str) -> Datasheet:
+        return self._assessor(module).reference()
+
+    def is_followed(self, module: str) -> bool:
+        """Whether subscribers expect to hear of this module's alarms."""
+        return self._mqtt is not None and (
+            module in self._live or bool(self.store.outbox.announced(module))
+        )
+
+    def forget(self, module: str) -> None:
+        """Drop what is remembered of a module whose stored assessment has been replaced."""
+        self._assessors.pop(module, None)
+
+    def _assessor(self, module: str) -> Assessor:
+        if (writes := self.store.foreign_writes()) != self._foreign_writes:
+            self._foreign_writes = writes
+            self._assessors.clear()
+        if module not in self._assessors:
+            self._assessors[module] = Assessor.current(self.store, self.analyst, module)
+        return self._assessors[module]
+
+    @contextmanager
+    def _assessing(self, module: str, timestamp: str, *, publish: bool) -> Iterator[Assessor]:
+        try:
+            with self.store.transaction():
+                assessor = self._assessor(module)
+                yield assessor
+                assessor.save()
+                if publish and self._mqtt:
+                    announce(self.store, module, timestamp)
+        except BaseException:
+            self.forget(module)  # it has run ahead of the database
+            raise
+
+    def _assess(self, assessor: Assessor, entry: Entry, result: Result) -> None:
+        if entry.clock == ClockStatus.WRONG:
+            return
+        if assessor.is_late(entry.timestamp):
+            self.store.assessments.mark_stale(entry.module, entry.timestamp)
+        else:
+            assessor.observe(Observation(to_seconds(entry.timestamp), result))
+
+    def _queue(self, entry: Entry) -> None:
+        if entry.publish and self._mqtt:
+            self.store.outbox.add_sweep("sweep", entry.module, entry.id)
+            if self._mqtt.publish_curves:
+                self.store.outbox.add_sweep("curve", entry.module, entry.id)

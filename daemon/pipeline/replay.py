@@ -1,0 +1,118 @@
+"""Deriving a module's results, daily values and alarms again from its raw sweeps."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ...model.diagnosis import Observation
+from ..records import Alarm, ClockStatus, Record
+from ..store.assessments import Staleness
+from ..store.results import Position, entry_record, to_entry, to_result
+from ..timestamps import to_seconds
+from .announcing import announce
+from .assessor import Assessor, is_diagnosed
+from .pipeline import Pipeline
+
+_BATCH = 50
+
+
+def replay(pipeline: Pipeline, module: str, now: str) -> Iterator[int]:
+    """Redo a stale module's history in short steps, yielding the number of sweeps in each.
+
+    The daemon can go on beside it: daily values, alarms and state are replaced together at the
+    end. If it is interrupted the module stays stale, and the next replay starts over.
+    """
+    while staleness := pipeline.store.assessments.staleness(module):
+        run = _Replay(pipeline, module, staleness)
+        while not run.commit_if_complete(now):
+            yield run.step()
+
+
+class _Replay:
+    def __init__(self, pipeline: Pipeline, module: str, staleness: Staleness) -> None:
+        self._pipeline = pipeline
+        self._store = store = pipeline.store
+        self._module = module
+        self._staleness = staleness
+        self._start = store.assessments.checkpoint_before(module, staleness.since)
+        self._assessor = Assessor.rewound(store, pipeline.analyst, module, self._start)
+        self._position: Position = (self._start.timestamp, 0)
+        self._revised: list[Record] = []
+
+    def step(self) -> int:
+        records = self._store.results.after(self._module, self._position, _BATCH)
+        for record in records:
+            self._redo(record)
+            self._position = (record["timestamp"], record["id"])
+        self._write_results()
+        return len(records)
+
+    def commit_if_complete(self, now: str) -> bool:
+        if self._has_more():
+            return False
+        store = self._store
+        with store.transaction():
+            if self._has_more():
+                return False
+            if store.assessments.staleness(self._module) != self._staleness:
+                return True  # history changed again meanwhile; start over
+            self._assessor.apply_remaining_restarts()
+            # Days that had been closed stay closed, unless a wrong clock had closed them.
+            self._assessor.advance_to(min(store.assessments.current(self._module).timestamp, now))
+            store.assessments.forget_after(self._module, self._start)
+            self._assessor.save(self._replace_alarms(now))
+            store.assessments.mark_fresh(self._module)
+            if self._pipeline.is_followed(self._module):
+                announce(store, self._module, now)
+        self._pipeline.forget(self._module)
+        return True
+
+    def _has_more(self) -> bool:
+        return bool(self._store.results.after(self._module, self._position, 1))
+
+    def _redo(self, record: Record) -> None:
+        entry, result = to_entry(record), to_result(record)
+        is_usable = entry.clock != ClockStatus.WRONG
+        if is_usable and self._assessor.is_due(entry.timestamp):
+            self._write_results()  # closing a day reads them back
+            self._assessor.advance_to(entry.timestamp)
+        if entry.timestamp >= self._staleness.since and (raw := self._store.raw.get(entry.id)):
+            old, result = result, self._pipeline.analyst.result(raw, self._assessor.reference())
+            if result != old:
+                self._revised.append(entry_record(entry, result))
+        if is_usable:
+            self._assessor.observe(Observation(to_seconds(entry.timestamp), result))
+
+    def _write_results(self) -> None:
+        if self._revised:
+            with self._store.transaction():
+                for record in self._revised:
+                    self._store.results.revise(record)
+            self._revised.clear()
+
+    def _replace_alarms(self, now: str) -> list[Alarm]:
+        """Give each new episode the id and note of the old one it matches, and drop the rest."""
+        stored = self._store.alarms.not_cleared_before(self._module, self._start.timestamp)
+        unmatched = [alarm for alarm in stored if is_diagnosed(alarm)]
+        matched = []
+        for new in reversed(self._assessor.alarms()):
+            old = next((old for old in reversed(unmatched) if _overlap(old, new)), None)
+            if old is None:
+                matched.append(replace(new, id=None))
+                continue
+            unmatched.remove(old)
+            updated = old.updated(new.severity, new.message, new.evidence)
+            matched.append(replace(updated, raised_at=new.raised_at, cleared_at=new.cleared_at))
+        for old in unmatched:
+            if old.note is None:
+                self._store.alarms.remove(old)
+            else:  # a person's note cannot be derived again
+                self._store.alarms.save(replace(old, cleared_at=old.cleared_at or now))
+        return matched[::-1]
+
+
+def _overlap(first: Alarm, second: Alarm) -> bool:
+    return (
+        first.kind == second.kind
+        and first.raised_at <= (second.cleared_at or "~")
+        and second.raised_at <= (first.cleared_at or "~")
+    )
