@@ -1,0 +1,1 @@
+"""Publishing: the connection, the topics, and the draining of the outbox."""

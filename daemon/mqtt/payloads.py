@@ -1,0 +1,67 @@
+"""What each message holds. The JSON Schemas beside this file describe them."""
+
+import math
+
+from ...model.sweep import Floats
+from ..config.schema import Config
+from ..overview import module_overview
+from ..pipeline.analyst import Analyst
+from ..records import Record
+from ..store.outbox import Queued
+from ..store.rows import compact_json
+from ..store.store import Store
+from .topics import Message, Topics
+
+
+class Payloads:
+    def __init__(self, config: Config) -> None:
+        self.topics = Topics(config.station.id)
+        self._analyst = Analyst(config)
+        self._last_states: dict[str, int] = {}
+
+    def status(self, text: str) -> Message:
+        return Message(self.topics.status, text, retain=True)
+
+    def result(self, record: Record) -> Message:
+        return Message(self.topics.of(record["module"], "sweep"), compact_json(record))
+
+    def alarm(self, record: Record) -> Message:
+        topic = self.topics.alarm(record["module"], record["kind"])
+        return Message(topic, compact_json(record), retain=True)
+
+    def queued(self, store: Store, queued: Queued) -> Message | None:
+        """None if the sweep that it names is no longer there."""
+        if queued.alarm is not None:
+            return self.alarm(queued.alarm)
+        record = store.results.get(queued.sweep or 0)
+        if record is None:
+            return None
+        return self.result(record) if queued.kind == "sweep" else self._curve(store, record)
+
+    def changed_state(self, store: Store, module: str) -> Message | None:
+        """None if it is the same as last time."""
+        payload = compact_json(module_overview(store, module))
+        if self._last_states.get(module) == hash(payload):
+            return None
+        self._last_states[module] = hash(payload)
+        return Message(self.topics.of(module, "state"), payload, retain=True)
+
+    def forget_states(self) -> None:
+        self._last_states.clear()
+
+    def _curve(self, store: Store, record: Record) -> Message | None:
+        raw = store.raw.get(record["id"])
+        if raw is None:
+            return None
+        sweep = self._analyst.sweep(raw)
+        curve = {key: record[key] for key in ("id", "module", "timestamp")} | {
+            "voltage": _numbers(sweep.voltage),
+            "current": _numbers(sweep.current),
+            "time": None if sweep.time is None else _numbers(sweep.time),
+        }
+        return Message(self.topics.of(record["module"], "curve"), compact_json(curve))
+
+
+def _numbers(samples: Floats) -> list[float | None]:
+    """Seven digits are more than any converter resolves."""
+    return [float(f"{value:.7g}") if math.isfinite(value) else None for value in samples.tolist()]

@@ -1,0 +1,34 @@
+"""Topic names. An id is escaped so that it is always exactly one level, and no wildcard."""
+
+import re
+from dataclasses import dataclass
+
+_STATION_LEVEL = "_station"
+_SPECIAL = re.compile(r"[/+#%]|^[_$]")
+
+
+@dataclass(frozen=True)
+class Message:
+    topic: str
+    payload: str
+    retain: bool = False
+
+
+def level(id: str) -> str:
+    return _SPECIAL.sub(lambda match: f"%{ord(match[0]):02X}", id)
+
+
+class Topics:
+    def __init__(self, station: str) -> None:
+        self.root = f"pvsweep/{level(station)}"
+        self.status = f"{self.root}/status"
+        self.commands = f"{self.root}/+/command/sweep"
+
+    def of(self, module: str | None, leaf: str) -> str:
+        return f"{self.root}/{_STATION_LEVEL if module is None else level(module)}/{leaf}"
+
+    def alarm(self, module: str | None, kind: str) -> str:
+        return self.of(module, f"alarm/{kind}")
+
+    def command(self, module: str) -> str:
+        return self.of(module, "command/sweep")
