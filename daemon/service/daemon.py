@@ -1,0 +1,62 @@
+"""Running a station on real time until a signal stops it."""
+
+import logging
+import signal
+import time
+
+from ..acquisition.workers import Acquisition
+from ..clock import SystemClock
+from ..config.schema import Config
+from ..store.files import daemon_lock
+from . import control, systemd
+from .station import CHECK_INTERVAL, Station
+
+log = logging.getLogger(__name__)
+
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+_PING_INTERVAL = 10.0
+
+
+class Daemon:
+    def __init__(self, config: Config) -> None:
+        clock = SystemClock()
+        self._config = config
+        self._acquisition = Acquisition(config, clock, lambda event: self._station.post(event))
+        self._station: Station = Station(config, clock, self._acquisition.request_sweep)
+        self._is_stopping = False
+
+    def run(self) -> None:
+        database = self._config.station.database
+        for number in STOP_SIGNALS:
+            signal.signal(number, self._on_signal)
+        with daemon_lock(database), control.listening(database, self._station.post):
+            self._station.start()
+            try:
+                self._acquisition.start()
+                log.info("Station %s is running, with %s.", self._config.station.id, database)
+                systemd.notify("READY=1")
+                self._work()
+            finally:
+                systemd.notify("STOPPING=1")
+                self._acquisition.stop()
+                self._station.stop()
+        log.info("Stopped.")
+
+    def _on_signal(self, _number: int, _frame: object) -> None:
+        self._is_stopping = True
+        self._station.post(None)
+
+    def _work(self) -> None:
+        """The ping comes from this loop, so it stops if the loop or a tracer's thread hangs."""
+        watchdog = systemd.watchdog_interval()
+        interval = min(_PING_INTERVAL, watchdog / 4) if watchdog else _PING_INTERVAL
+        next_ping = 0.0
+        while not self._is_stopping:
+            self._station.turn(min(CHECK_INTERVAL, interval))
+            if time.monotonic() < next_ping:
+                continue
+            next_ping = time.monotonic() + interval
+            if self._acquisition.is_stalled():
+                log.error("A tracer's thread has stalled. systemd will restart the daemon.")
+            else:
+                systemd.notify(f"WATCHDOG=1\nSTATUS={self._station.summary()}")

@@ -1,0 +1,125 @@
+"""Getting each measured sweep into the store, or holding it in memory until that is possible."""
+
+import logging
+from collections import deque
+from dataclasses import dataclass, replace
+
+from ...firmware_bridge.curve import operated_relay
+from ..acquisition.events import Measured
+from ..clock import Clock
+from ..config.schema import Config
+from ..mqtt.publisher import Publisher
+from ..pipeline.analyst import Analyst
+from ..pipeline.timekeeper import Belief, review_clock
+from ..records import Record
+from ..store.files import LastId
+from ..store.raw_sweeps import Entry, RawSweep
+from ..store.results import entry_record
+from .storage import Storage
+
+log = logging.getLogger(__name__)
+
+_MOST_BYTES_HELD = 16 * 2**20
+_BYTES_BESIDE_SAMPLES = 3500  # a held sweep's objects and its message
+
+
+@dataclass(frozen=True)
+class _Held:
+    """`is_admitted` if the raw sweep was stored, and only its result was not."""
+
+    entry: Entry
+    raw: RawSweep
+    operated_relay: bool
+    is_admitted: bool
+
+    @property
+    def size(self) -> int:
+        return len(self.raw.columns["samples"]) + _BYTES_BESIDE_SAMPLES
+
+
+class Recorder:
+    def __init__(
+        self, config: Config, clock: Clock, storage: Storage, publisher: Publisher | None
+    ) -> None:
+        self._clock = clock
+        self._storage = storage
+        self._publisher = publisher
+        self._analyst = Analyst(config)
+        self._last_id = LastId(storage.path)
+        self._highest_id = 0
+        self._held: deque[_Held] = deque()
+        self._bytes_held = 0
+        self.belief = Belief.at_boot(clock.stamp(), floor=None, first_id=0)
+
+    @property
+    def held(self) -> int:
+        return len(self._held)
+
+    def review_clock(self) -> None:
+        now = self._clock.stamp()
+        self.belief = self.belief.revised(now)
+        if pipeline := self._storage.writable:
+            with self._storage.guard():
+                self.belief = review_clock(pipeline.store, now)
+
+    def record(self, measured: Measured) -> Record:
+        self.review_clock()
+        raw = RawSweep.of(measured.capture, measured.tracer, measured.stamp)
+        entry = self.belief.entry(measured.module, measured.stamp)
+        relay = operated_relay(measured.capture)
+        if not self._held and (pipeline := self._storage.writable):
+            with self._storage.guard():
+                entry = pipeline.admit(entry, raw, operated_relay=relay)
+                self._highest_id = entry.id
+                return pipeline.finish(entry, raw)
+        return self._hold(_Held(entry, raw, relay, is_admitted=entry.id > 0))
+
+    def store_one_held(self) -> None:
+        """Under the id it was published with, and without sending it twice."""
+        pipeline = self._storage.writable
+        if not self._held or pipeline is None:
+            return
+        held = self._held[0]
+        id = held.entry.id
+        is_unsent = self._publisher is not None and self._publisher.awaits(id)
+        entry = replace(self.belief.entry(held.entry.module, held.raw.stamp), id=id)
+        with self._storage.guard():
+            if not (held.is_admitted and pipeline.store.raw.is_taken(id)):
+                entry = pipeline.admit(entry, held.raw, operated_relay=held.operated_relay)
+                self._held[0] = replace(held, entry=entry, is_admitted=True)
+            pipeline.finish(replace(entry, publish=is_unsent or entry.id != id), held.raw)
+            self._release_oldest()
+            if self._publisher:
+                self._publisher.withdraw_unstored(id)
+
+    def _hold(self, held: _Held) -> Record:
+        entry = held.entry if held.is_admitted else replace(held.entry, id=self._spend_id())
+        reference = self._analyst.datasheet(entry.module)
+        if pipeline := self._storage.pipeline:
+            with self._storage.guard():
+                reference = pipeline.reference(entry.module)
+        record = entry_record(entry, self._analyst.result(held.raw, reference))
+        self._held.append(replace(held, entry=entry))
+        self._bytes_held += held.size
+        if self._publisher:
+            self._publisher.add_unstored(record)
+        while self._bytes_held > _MOST_BYTES_HELD:
+            log.error("Memory for unstored sweeps is full: the oldest are being dropped.")
+            dropped = self._release_oldest()
+            if self._publisher:
+                self._publisher.withdraw_unstored(dropped.entry.id)
+        return record
+
+    def _release_oldest(self) -> _Held:
+        held = self._held.popleft()
+        self._bytes_held -= held.size
+        return held
+
+    def _spend_id(self) -> int:
+        highest = max(self._highest_id, self._last_id.read() or 0)
+        if store := self._storage.store:
+            with self._storage.guard():
+                highest = max(highest, store.highest_id())
+        self._highest_id = highest + 1
+        self._last_id.raise_to(self._highest_id)
+        return self._highest_id

@@ -1,0 +1,189 @@
+"""The main loop. It alone touches the database; all other threads post events to it."""
+
+import itertools
+import logging
+import math
+import queue
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from ..acquisition.events import Condition, Declined, Event, Measured
+from ..clock import Clock
+from ..config.schema import Config
+from ..mqtt.link import LinkEvent
+from ..mqtt.messenger import Messenger
+from ..records import Record
+from .control import SweepRequest
+from .problems import Problems
+from .recorder import Recorder
+from .storage import Storage
+from .upkeep import Upkeep
+
+log = logging.getLogger(__name__)
+
+CHECK_INTERVAL = 2.0
+_MOST_EVENTS_A_TURN = 32
+_FAREWELL_TIME = 3.0
+
+StationEvent = Event | LinkEvent | SweepRequest
+
+
+class Station:
+    """Call `start`, then `turn` again and again, then `stop`."""
+
+    def __init__(
+        self, config: Config, clock: Clock, request_sweep: Callable[[str, int], None]
+    ) -> None:
+        self._config = config
+        self._clock = clock
+        self._request_sweep = request_sweep
+        self._events: queue.SimpleQueue[StationEvent | None] = queue.SimpleQueue()
+        self._tokens = itertools.count(1)
+        self._requests: dict[int, SweepRequest] = {}
+        self._messenger = config.mqtt and Messenger(config, config.mqtt, self.post, self._sweep_now)
+        self._publisher = self._messenger.publisher if self._messenger else None
+        self._storage = Storage(config, clock)
+        self._problems = Problems(clock)
+        self._recorder = Recorder(config, clock, self._storage, self._publisher)
+        self._upkeep = Upkeep(config, clock, self._storage, self._recorder, self._problems)
+        self._next_check = -math.inf
+        self._has_resumed = False
+        self._sweeps = 0
+
+    def post(self, event: StationEvent | None) -> None:
+        """Safe from any thread and from a signal handler. None only wakes the loop."""
+        self._events.put(event)
+
+    def start(self) -> None:
+        self._storage.open()
+        self._resume()
+        if self._messenger:
+            self._messenger.start()
+
+    def turn(self, patience: float) -> None:
+        """Wait up to `patience` seconds for events, handle them, and do what is due."""
+        with suppress(queue.Empty):
+            self._handle(self._events.get(timeout=0 if self._upkeep.is_busy else patience))
+            for _ in range(_MOST_EVENTS_A_TURN):
+                self._handle(self._events.get_nowait())
+        if self._clock.monotonic() >= self._next_check:
+            self._next_check = self._clock.monotonic() + CHECK_INTERVAL
+            self._upkeep.check()
+            self._resume()
+        self._refresh_state(self._upkeep.step())
+        self._upkeep.report_storage()
+        self._write_behind()
+        self._send()
+
+    def is_settled(self) -> bool:
+        """Whether nothing is left that could be done right now."""
+        is_sending = self._publisher is not None and not self._publisher.is_idle
+        return self._events.empty() and not is_sending and not self._upkeep.is_busy
+
+    def is_up_to_date(self) -> bool:
+        """Whether the broker has everything, too."""
+        return self.is_settled() and (self._publisher is None or self._publisher.is_connected)
+
+    def summary(self) -> str:
+        parts = [f"{self._sweeps} sweeps since the start"]
+        if self._storage.failure:
+            parts.append(f"cannot store: {self._storage.failure}")
+        if self._messenger:
+            parts.append(f"MQTT: {self._messenger.status()['problem'] or 'connected'}")
+        return "; ".join(parts)
+
+    def stop(self) -> None:
+        """Store every sweep that has been taken, and give the broker a moment for the rest."""
+        self._storage.retry()
+        for _ in range(self._events.qsize()):
+            self._handle(self._events.get())
+        while self._recorder.held and self._storage.writable:
+            self._recorder.store_one_held()
+        self._settle()
+        if self._messenger:
+            self._messenger.say_offline()
+            self._settle()
+            self._messenger.stop()
+        if self._recorder.held:
+            log.error("%d sweeps could not be stored before stopping.", self._recorder.held)
+        self._storage.close()
+
+    def _settle(self) -> None:
+        deadline = time.monotonic() + _FAREWELL_TIME
+        self.turn(0)
+        while not self.is_settled() and time.monotonic() < deadline:
+            self.turn(0.05)
+
+    def _resume(self) -> None:
+        """Pick up where the last run ended, as soon as the database allows."""
+        if self._has_resumed or not (pipeline := self._storage.writable):
+            return
+        config = self._config
+        ids = {
+            item.id for group in (config.tracers, config.sensors, config.modules) for item in group
+        }
+        with self._storage.guard():
+            self._problems.resume(pipeline.store, ids)
+            if not self._recorder.held and (count := pipeline.finish_pending()):
+                log.info("Finished %d sweeps that the last run had only stored.", count)
+            self._has_resumed = True
+
+    def _handle(self, event: StationEvent | None) -> None:
+        match event:
+            case None:
+                pass
+            case Measured():
+                self._record(event)
+            case Declined(token, reason):
+                self._answer(token, {"error": reason})
+            case Condition(kind, subject, cause, problem):
+                module = subject if kind == "no_data" else None
+                self._problems.report(kind, f"{cause}:{subject}", problem, module=module)
+                self._refresh_state(module)
+            case SweepRequest():
+                self._accept(event)
+            case _ if self._messenger:
+                self._messenger.handle(event)
+
+    def _record(self, measured: Measured) -> None:
+        record = self._recorder.record(measured)
+        self._sweeps += 1
+        log.debug("Sweep %d of %s: %s.", record["id"], measured.module, record["quality"])
+        self._refresh_state(measured.module)
+        self._answer(measured.request, {"result": record})
+
+    def _accept(self, request: SweepRequest) -> None:
+        if any(module.id == request.module and module.tracer for module in self._config.modules):
+            self._requests[self._sweep_now(request.module)] = request
+        else:
+            error = f'the running daemon does not sweep "{request.module}". Restart it.'
+            request.answer({"error": error})
+
+    def _sweep_now(self, module: str) -> int:
+        token = next(self._tokens)
+        self._request_sweep(module, token)
+        return token
+
+    def _answer(self, token: int | None, reply: Record) -> None:
+        if request := self._requests.pop(token or 0, None):
+            request.answer(reply)
+
+    def _refresh_state(self, module: str | None) -> None:
+        if self._publisher and module is not None:
+            self._publisher.refresh_state(module)
+
+    def _write_behind(self) -> None:
+        if pipeline := self._storage.writable:
+            with self._storage.guard():
+                self._problems.save(pipeline.store, publish=self._messenger is not None)
+                if self._messenger:
+                    self._messenger.write_behind(pipeline.store)
+
+    def _send(self) -> None:
+        if self._messenger:
+            self._messenger.send_unsaved(self._problems.unsaved())
+            with self._storage.guard():
+                self._messenger.send(self._storage.store)
+                return
+            self._messenger.send(None)  # the store cannot even be read

@@ -1,0 +1,83 @@
+"""The database as the daemon sees it: something that may fail, and must not stop the measuring."""
+
+import logging
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from ..clock import Clock
+from ..config.schema import Config
+from ..pipeline.pipeline import Pipeline
+from ..store import salvage
+from ..store.opening import is_corruption, open_store
+from ..store.store import Store
+
+log = logging.getLogger(__name__)
+
+_BUSY_TIMEOUT = 5.0
+
+
+class Storage:
+    """`pipeline` is None while the file cannot be opened; `failure` says why writes fail."""
+
+    def __init__(self, config: Config, clock: Clock) -> None:
+        self._config = config
+        self._clock = clock
+        self.path = config.station.database
+        self.pipeline: Pipeline | None = None
+        self.failure: str | None = None
+
+    @property
+    def store(self) -> Store | None:
+        return self.pipeline.store if self.pipeline else None
+
+    @property
+    def writable(self) -> Pipeline | None:
+        return None if self.failure else self.pipeline
+
+    def open(self) -> None:
+        """Open the file if it is not open. A newer or a foreign one raises InputError."""
+        if self.pipeline is None:
+            with self.guard():
+                self.pipeline = Pipeline(self._open_store(), self._config)
+                self.failure = None
+
+    def retry(self) -> None:
+        """After a failure, find out whether writing works again."""
+        self.open()
+        if self.failure and (store := self.store):
+            with suppress(sqlite3.Error):
+                store.shrink_journal()
+            with self.guard():
+                store.probe()
+                self.failure = None
+
+    @contextmanager
+    def guard(self) -> Iterator[None]:
+        """Turn a storage error into `failure`, and skip the rest of the block."""
+        try:
+            yield
+        except (sqlite3.DatabaseError, OSError) as error:
+            if isinstance(error, sqlite3.ProgrammingError | sqlite3.IntegrityError):
+                raise  # our mistake, not the disk's
+            self.failure = str(error)
+            if is_corruption(error):
+                with suppress(sqlite3.Error, OSError):
+                    self._replace_corrupt_file()
+
+    def close(self) -> None:
+        if store := self.store:
+            self.pipeline = None
+            store.close()
+
+    def _open_store(self) -> Store:
+        return open_store(self.path, busy_timeout=_BUSY_TIMEOUT)
+
+    def _replace_corrupt_file(self) -> None:
+        self.close()
+        aside = salvage.set_aside(self.path, self._clock.time())
+        log.error("The database is corrupt (%s), and is set aside as %s.", self.failure, aside)
+        store = self._open_store()
+        self.pipeline = Pipeline(store, self._config)
+        salvage.carry_over(aside, store)
+        self.failure = None

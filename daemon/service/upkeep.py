@@ -1,0 +1,148 @@
+"""The work that no sweep asks for: ending days, replays, retention and the station's own health."""
+
+import math
+import shutil
+from collections.abc import Iterator
+
+from ..clock import Clock
+from ..config.schema import Config
+from ..pipeline.pipeline import Pipeline
+from ..pipeline.replay import replay
+from ..records import ClockStatus
+from ..store.salvage import set_aside_files
+from ..timestamps import DAY, to_timestamp
+from .problems import Problems
+from .recorder import Recorder
+from .storage import Storage
+
+_ROUND_INTERVAL = 60.0
+_DAY_END_GRACE = 600.0  # for a sweep that is still on its way
+_RETENTION_BATCH = 500
+_LOW_DISK_BYTES = 100 * 2**20
+_LOW_DISK_SHARE = 0.02
+
+_CLOCK_PROBLEMS = {
+    ClockStatus.WRONG: (
+        "info",
+        "The clock is known to be wrong. Sweeps are kept, and stay out of trends until it is set.",
+    ),
+    ClockStatus.ESTIMATED: (
+        "warning",
+        "The clock is wrong, so times are counted on from the last known one. Set the clock, or "
+        "give the station a network or a real-time clock.",
+    ),
+}
+
+
+class Upkeep:
+    """Long jobs run one short step at a time, between sweeps."""
+
+    def __init__(
+        self, config: Config, clock: Clock, storage: Storage, recorder: Recorder, problems: Problems
+    ) -> None:
+        self._config = config
+        self._clock = clock
+        self._storage = storage
+        self._recorder = recorder
+        self._problems = problems
+        self._round: Iterator[str | None] | None = None
+        self._round_pipeline: Pipeline | None = None
+        self._next_round = self._next_retention = -math.inf
+        self._disk_is_low = False
+
+    @property
+    def is_busy(self) -> bool:
+        return self._storage.writable is not None and bool(self._round or self._recorder.held)
+
+    def check(self) -> None:
+        """The quick checks, for every few seconds."""
+        self._storage.retry()
+        belief = self._recorder.belief
+        self._recorder.review_clock()
+        severity, problem = _CLOCK_PROBLEMS.get(self._recorder.belief.status, ("", None))
+        self._problems.report("clock", "clock", problem, severity)
+        pipeline = self._storage.writable
+        is_due = self._clock.monotonic() >= self._next_round or self._recorder.belief != belief
+        if pipeline and (pipeline is not self._round_pipeline or (is_due and not self._round)):
+            self._round, self._round_pipeline = self._do_round(pipeline), pipeline
+            self._next_round = self._clock.monotonic() + _ROUND_INTERVAL
+
+    def step(self) -> str | None:
+        """Do a little. Returns the module whose state may have changed, if any."""
+        if self._recorder.held:
+            self._recorder.store_one_held()
+        elif self._round and self._storage.writable is self._round_pipeline:
+            steps, self._round = self._round, None
+            with self._storage.guard():
+                for module in steps:
+                    self._round = steps
+                    return module
+        return None
+
+    def report_storage(self) -> None:
+        problem = None
+        if failure := self._storage.failure:
+            problem = (
+                f"Cannot write to {self._storage.path} ({failure}). Free some space or check the "
+                "card. Results still go to MQTT, and sweeps wait in memory until writing works."
+            )
+        if failure or not self._recorder.held:
+            self._problems.report("storage", "write", problem, "critical")
+
+    def _do_round(self, pipeline: Pipeline) -> Iterator[str | None]:
+        self._check_disk()
+        self._check_relays(pipeline)
+        pipeline.finish_pending()
+        for module in pipeline.store.assessments.stale_modules():
+            for _ in replay(pipeline, module, to_timestamp(self._now())):
+                yield None
+            yield module if pipeline.is_followed(module) else None
+        if self._recorder.belief.status == ClockStatus.WRONG:
+            return
+        ended = to_timestamp(self._now() - _DAY_END_GRACE)
+        for live in self._config.modules:
+            if live.tracer and pipeline.close_days(live.id, ended, publish=True):
+                yield live.id
+        yield from self._apply_retention(pipeline)
+
+    def _now(self) -> float:
+        return self._recorder.belief.boot_time + self._clock.stamp().uptime
+
+    def _apply_retention(self, pipeline: Pipeline) -> Iterator[None]:
+        days = self._config.station.keep_raw_days
+        if days is None or self._clock.monotonic() < self._next_retention:
+            return
+        self._next_retention = self._clock.monotonic() + DAY
+        cutoff = to_timestamp(self._now() - days * DAY)
+        removed = _RETENTION_BATCH
+        while removed == _RETENTION_BATCH:
+            with pipeline.store.transaction():
+                removed = pipeline.store.raw.remove_before(cutoff, _RETENTION_BATCH)
+            yield None
+
+    def _check_disk(self) -> None:
+        path = self._storage.path
+        disk = shutil.disk_usage(path.parent)
+        reserve = min(_LOW_DISK_BYTES, _LOW_DISK_SHARE * disk.total)
+        self._disk_is_low = disk.free < (2 * reserve if self._disk_is_low else reserve)
+        low = (
+            f"Only {disk.free / 1e6:.0f} MB are free beside {path}. Free some space, or set "
+            "[station] keep_raw_days."
+        )
+        self._problems.report("storage", "space", low if self._disk_is_low else None)
+        damaged = ", ".join(map(str, set_aside_files(path)))
+        corrupt = (
+            f"The database was corrupt. It is kept as {damaged}, and measuring goes on in a new "
+            "one. Check the card and the power supply; move that file away to clear this alarm."
+        )
+        self._problems.report("storage", "corrupt", corrupt if damaged else None)
+
+    def _check_relays(self, pipeline: Pipeline) -> None:
+        for tracer in self._config.tracers:
+            count = pipeline.store.facts.relay_operations(tracer.id)
+            is_worn = tracer.relay_life is not None and count >= tracer.relay_life
+            worn = (
+                f"The relay of tracer {tracer.id} has operated {count} times, its rated life. "
+                "Replace it at the next visit, then raise relay_life by the new relay's rating."
+            )
+            self._problems.report("tracer", f"wear:{tracer.id}", worn if is_worn else None)
