@@ -1,0 +1,141 @@
+"""The report's charts, each as a small SVG that stays legible on a phone."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import dates, rc_context
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+
+from ...model.sweep import Floats
+from ..records import Alarm
+
+Line = tuple[Floats, Floats]
+
+_INK, _BLUE, _ORANGE, _GREEN, _GREY = "#1f2933", "#1f63b5", "#d97706", "#2f855a", "#7b8794"
+_SEVERITY_COLOURS = {"info": _GREY, "warning": _ORANGE, "critical": "#c0262d"}
+_MISMATCH_COLOURS = LinearSegmentedColormap.from_list("mismatch", ["#d7e6f7", "#c0262d"])
+_MOST_MARKERS = 400
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    source: str  # a data: URI
+
+
+def trend(
+    days: Sequence[str],
+    values: Sequence[float],
+    band: tuple[float, float] | None,
+    alarms: Sequence[Alarm],
+) -> str:
+    """Daily values, the baseline's centre and half-width, and the periods of related alarms."""
+    axes = _axes()
+    when = np.array(days, dtype="datetime64[D]")
+    marker = "." if len(days) <= _MOST_MARKERS else ""
+    axes.plot(when, values, color=_BLUE, marker=marker, markersize=4, linewidth=0.8)
+    if band:
+        centre, width = band
+        axes.axhspan(centre - width, centre + width, color=_GREEN, alpha=0.18, linewidth=0)
+        axes.axhline(centre, color=_GREEN, linewidth=0.8)
+        # Without a least range, the noise of a healthy module would look like a drama.
+        low, high = axes.get_ylim()
+        margin = 0.05 * abs(centre)
+        axes.set_ylim(min(low, centre - margin), max(high, centre + margin))
+    for alarm in alarms:
+        start = np.datetime64(alarm.raised_at[:10])
+        end = np.datetime64(alarm.cleared_at[:10]) if alarm.cleared_at else max(start, when[-1])
+        colour = _SEVERITY_COLOURS[alarm.severity]
+        axes.axvspan(*dates.date2num([start, end]), color=colour, alpha=0.12, linewidth=0)
+        axes.axvline(dates.date2num(start), color=colour, linewidth=1.2)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    _date_axis(axes, when[0], when[-1])
+    return _svg(axes)
+
+
+def curve(points: Line, fit: Line | None, baseline: Line | None, *, as_power: bool) -> str:
+    def shown(line: Line) -> Line:
+        return line[0], line[0] * line[1] if as_power else line[1]
+
+    axes = _axes()
+    axes.plot(*shown(points), ".", color=_BLUE, markersize=4, label="measured")
+    if fit:
+        axes.plot(*shown(fit), color=_ORANGE, linewidth=1, label="fit")
+    if baseline:
+        axes.plot(*shown(baseline), "--", color=_GREEN, linewidth=1.2, label="baseline")
+    axes.set(xlabel="V", xlim=(0, None), ylim=(0, axes.get_ylim()[1] * 1.02))
+    axes.legend(frameon=False, loc="upper left" if as_power else "lower left")
+    return _svg(axes)
+
+
+def losses(watts: Mapping[str, float], least_range: float) -> str:
+    axes = _axes(left=0.29)
+    bars = axes.barh(list(watts), list(watts.values()), color=_BLUE, height=0.6)
+    for row, bar in enumerate(bars):
+        text = f" {round(bar.get_width(), 1) + 0:.1f}"
+        axes.text(max(bar.get_width(), 0), row, text, va="center", color=_INK)
+    axes.axvline(0, color=_GREY, linewidth=0.8)
+    axes.set_xlim(1.1 * min(0, *watts.values()), 1.2 * max(least_range, *watts.values()))
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
+    return _svg(axes)
+
+
+def mismatch(shares: Mapping[tuple[str, int], float], first_hour: int) -> str:
+    """`shares` is keyed by date and by hours since the day began, at `first_hour` UTC."""
+    when = np.array([date for date, _ in shares], dtype="datetime64[D]")
+    hours = np.array([hour for _, hour in shares])
+    columns = (when - when.min()).astype(int)
+    grid = np.full((np.ptp(hours) + 1, columns.max() + 1), np.nan)
+    grid[hours - hours.min(), columns] = list(shares.values())
+    left = dates.date2num(when.min()) - 0.5
+    axes = _axes()
+    axes.imshow(
+        grid,
+        cmap=_MISMATCH_COLOURS,
+        vmin=0,
+        vmax=1,
+        aspect="auto",
+        origin="lower",
+        interpolation="none",
+        extent=(left, left + grid.shape[1], hours.min(), hours.max() + 1),
+    )
+    ticks = range(hours.min(), hours.max() + 2, 2 if np.ptp(hours) < 14 else 4)
+    axes.set_yticks(ticks, [f"{(hour + first_hour) % 24:02}:00" for hour in ticks])
+    axes.grid(False)
+    _date_axis(axes, when.min(), when.max())
+    return _svg(axes)
+
+
+def _axes(left: float = 0.14) -> Axes:
+    axes = Figure(figsize=(4, 2.4)).add_axes((left, 0.18, 0.97 - left, 0.79))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(_GREY)
+    axes.tick_params(color=_GREY, labelcolor=_INK, labelsize=9.5)
+    axes.grid(color="#e4e7eb", linewidth=0.6)
+    axes.set_axisbelow(True)
+    return axes
+
+
+def _date_axis(axes: Axes, first: np.datetime64, last: np.datetime64) -> None:
+    start, end = dates.date2num([first, last])
+    margin = max(0.02 * (end - start), 0.5, (4 - (end - start)) / 2)
+    axes.set_xlim(start - margin, end + margin)
+    locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
+def _svg(axes: Axes) -> str:
+    drawn = io.BytesIO()
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "pvsweep"}):
+        figure.savefig(drawn, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(drawn.getvalue()).decode()

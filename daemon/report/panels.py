@@ -1,0 +1,143 @@
+"""Choosing what each of a module's charts shows."""
+
+import math
+import statistics
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...model import Parameters, Result, Source, conditioned_points, current_at, parameters_of
+from ...model.diagnosis import ModuleState, reference_datasheet
+from ...model.diode.equation import thermal_voltage
+from ...model.diode.translation import STC_TEMPERATURE
+from ...model.sweep import Datasheet
+from ..overview import TRENDED
+from ..pipeline.analyst import Analyst
+from ..records import Alarm, Record
+from ..store.results import to_result
+from ..store.store import Store
+from ..timestamps import DAY, to_seconds, to_timestamp
+from . import charts
+from .charts import Chart, Line
+
+_RELATED_ALARMS = {
+    "resistance_series": ("series_resistance",),
+    "ideality": ("ideality",),
+    "ideality_apparent": ("hot_spot",),
+    "p_mp": ("power_loss", "bypass_diode", "shunt", "hot_spot"),
+}
+_LOSSES = ("current", "recombination", "series", "shunt", "mismatch")
+_BAND_DEVIATIONS = 2
+_LOSS_DAYS = 7
+_SWEEPS_SEARCHED = 1000
+_BRIGHT_SHARE = 0.7
+_MISMATCH_DAYS = 120
+
+
+def trend_charts(
+    days: Sequence[Record], state: ModuleState, alarms: Sequence[Alarm]
+) -> Iterator[Chart]:
+    for name, kinds in _RELATED_ALARMS.items():
+        known = [day for day in days if day[name] is not None]
+        if not known:
+            continue
+        band = None
+        if (baseline := state.baseline) and name in baseline.values:
+            band = baseline.values[name], _BAND_DEVIATIONS * baseline.scatter.get(name, 0)
+        label, unit = TRENDED[name]
+        source = charts.trend(
+            [day["date"] for day in known],
+            [day[name] for day in known],
+            band,
+            [alarm for alarm in alarms if alarm.kind in kinds],
+        )
+        yield Chart(f"{label}, {unit}" if unit else label, _trend_caption(state, name), source)
+
+
+def loss_chart(days: Sequence[Record], state: ModuleState) -> Iterator[Chart]:
+    recent = [day for day in days if any(day[f"loss_{part}"] is not None for part in _LOSSES)]
+    recent = recent[-_LOSS_DAYS:]
+    if not recent or state.baseline is None:
+        return
+    parts = {part: [day[f"loss_{part}"] for day in recent] for part in _LOSSES}
+    known = {part: [w for w in watts if w is not None] for part, watts in parts.items()}
+    medians = {part: statistics.median(watts) for part, watts in known.items() if watts}
+    caption = f"Against the baseline; the median of the last {len(recent)} bright days."
+    if unseen := [part for part in _LOSSES if part not in medians]:
+        caption += f" Not known: {', '.join(unseen)}."
+    least_range = 0.02 * state.baseline.values.get("p_mp", 1)
+    yield Chart("Power lost, W", caption, charts.losses(medians, least_range))
+
+
+def curve_charts(
+    store: Store, analyst: Analyst, module: str, state: ModuleState
+) -> Iterator[Chart]:
+    record = _latest_bright(store, module)
+    raw = store.raw.get(record["id"]) if record else None
+    if record is None or raw is None:
+        return
+    result = to_result(record)
+    points = conditioned_points(analyst.sweep(raw))
+    fitted = parameters_of(result)
+    expected = _baseline_model(state, reference_datasheet(state, analyst.datasheet(module)), result)
+    lines = [_line(model) if model else None for model in (fitted, expected)]
+    caption = f"The latest bright sweep: {record['timestamp'][:16].replace('T', ' ')} UTC, "
+    caption += f"{result.quality.replace('_', ' ')}."
+    yield Chart("I-V curve, A", caption, charts.curve(points, *lines, as_power=False))
+    caption = f"Maximum {result.p_mp:.1f} W."
+    caption += " The baseline is drawn for the same light and temperature." if expected else ""
+    yield Chart("P-V curve, W", caption, charts.curve(points, *lines, as_power=True))
+
+
+def mismatch_chart(store: Store, module: str, closed_until: str) -> Iterator[Chart]:
+    latest = store.results.latest(module)
+    if latest is None:
+        return
+    since = to_timestamp(to_seconds(latest["timestamp"]) - _MISMATCH_DAYS * DAY)
+    first_hour = int(closed_until[11:13] or 0)  # so that no day's light is cut in two
+    if shares := store.results.mismatch_by_hour(module, since, first_hour):
+        caption = "Red sweeps have a step. Shade keeps its hours; damage fills the whole day."
+        yield Chart("Mismatch by hour (UTC) and day", caption, charts.mismatch(shares, first_hour))
+
+
+def _trend_caption(state: ModuleState, name: str) -> str:
+    trend = state.trends.get(name)
+    if trend is None or trend.change_percent is None:
+        return "No baseline yet." if state.baseline is None else ""
+    caption = f"{trend.change_percent:+.1f} % from the baseline."
+    if trend.rate is not None and trend.rate_low is not None and trend.rate_high is not None:
+        caption += f" A year: {trend.rate:+.2g} ({trend.rate_low:+.2g} to {trend.rate_high:+.2g})."
+    if trend.step_time is not None:
+        caption += f" A step of {trend.step_size:+.3g} on {to_timestamp(trend.step_time)[:10]}."
+    return caption
+
+
+def _latest_bright(store: Store, module: str) -> Record | None:
+    recent = store.results.newest_first(module, _SWEEPS_SEARCHED)
+    whole = [r for r in recent if r["i_sc"] and r["v_oc"] and r["p_mp"] and r["quality"] != "dark"]
+    brightest = max((record["i_sc"] for record in whole), default=0)
+    return next((record for record in whole if record["i_sc"] >= _BRIGHT_SHARE * brightest), None)
+
+
+def _baseline_model(state: ModuleState, reference: Datasheet, sweep: Result) -> Parameters | None:
+    """The baseline's shape at the sweep's Isc. Its Voc is the sweep's, unless a sensor knows."""
+    if state.baseline is None or not (sweep.i_sc and sweep.v_oc):
+        return None
+    new = state.baseline.parameters
+    temperature = STC_TEMPERATURE if sweep.temperature is None else sweep.temperature
+    a = new.nNsVth * thermal_voltage(temperature) / thermal_voltage(STC_TEMPERATURE)
+    v_oc = sweep.v_oc
+    if sweep.temperature_source == Source.MEASURED and reference.v_oc and reference.beta_voc:
+        v_oc = reference.v_oc + reference.beta_voc * (temperature - STC_TEMPERATURE)
+        v_oc += a * math.log(sweep.i_sc / new.photocurrent)
+    photocurrent = sweep.i_sc * (1 + new.resistance_series / new.resistance_shunt)
+    saturation = (photocurrent - v_oc / new.resistance_shunt) * math.exp(-v_oc / a)
+    if saturation <= 0:
+        return None
+    return Parameters(photocurrent, saturation, new.resistance_series, new.resistance_shunt, a)
+
+
+def _line(model: Parameters) -> Line:
+    ideal_v_oc = model.nNsVth * math.log1p(model.photocurrent / model.saturation_current)
+    voltage = np.linspace(0, ideal_v_oc, 200)
+    return voltage, current_at(voltage, model)
