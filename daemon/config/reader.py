@@ -14,7 +14,12 @@ from .schema import Config, ModuleConfig
 
 
 def load_config(path: Path) -> Config:
-    document = _parse(path, _decode(path))
+    return parse_config(_decode(path), path)
+
+
+def parse_config(text: str, path: Path) -> Config:
+    """`path` is where the text lies, for messages and for relative file names."""
+    document = _parse(path, text)
     try:
         return Config.model_validate(document, context={"folder": path.absolute().parent})
     except ValidationError as error:

@@ -1,8 +1,9 @@
 """The configuration's sections. Each description doubles as the fix in an error message."""
 
 import dataclasses
+import itertools
 from collections import Counter
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, SecretStr, create_model, model_validator
 
@@ -13,6 +14,7 @@ from .section import FilePath, Id, Section
 
 _MQTT_PORT = 1883
 _MQTT_TLS_PORT = 8883
+_QUANTITIES: tuple[Literal["irradiance", "temperature"], ...] = ("irradiance", "temperature")
 
 
 class StationConfig(Section):
@@ -145,6 +147,7 @@ class Config(Section):
             _require_defined(module, "tracer", "tracer", tracers)
             _require_defined(module, "irradiance_sensor", "sensor", sensors)
             _require_defined(module, "temperature_sensor", "sensor", sensors)
+            _require_suitable_sensors(module, self.sensors)
         _require_own_channels(self.modules)
         check_buses(self.tracers, self.sensors)
         return self
@@ -163,6 +166,15 @@ def _require_defined(module: ModuleConfig, key: str, section: str, ids: list[str
         raise ValueError(
             f'[[module]] "{module.id}": {key} = "{wanted}" names no [[{section}]]: {fix}'
         )
+
+
+def _require_suitable_sensors(module: ModuleConfig, sensors: list[SensorConfig]) -> None:
+    for sensor, quantity in itertools.product(sensors, _QUANTITIES):
+        if sensor.id == getattr(module, f"{quantity}_sensor") and not sensor.measures(quantity):
+            raise ValueError(
+                f'[[module]] "{module.id}": {quantity}_sensor = "{sensor.id}" does not measure '
+                f"{quantity}: name another sensor, or describe that register"
+            )
 
 
 def _require_own_channels(modules: list[ModuleConfig]) -> None:

@@ -1,0 +1,1 @@
+"""What `pvsweep check` tries, and the slips that it looks for."""

@@ -1,0 +1,84 @@
+"""Values that are allowed, but are probably not what was meant.
+
+The ranges are those of crystalline silicon, with room to spare. Thin film and a shorted bypass
+diode fall outside some of them, which is why a doubtful cell count is only a warning.
+"""
+
+from collections.abc import Iterator
+
+from ...model.result import Result, Source
+from ...model.sweep import Datasheet
+from .verdict import Verdict
+
+_CELL_VOC = 0.64  # V at standard conditions
+_CELL_VOC_RANGE = (0.56, 0.77)
+_FIELD_CELL_VOC_RANGE = (0.52, 0.82)  # V, in daylight, at an unknown temperature
+_HALF_CUT_RANGE = (0.25, 0.40)
+_CELL_BETA = -0.002  # V/K
+_CELL_BETA_RANGE = (-0.0032, -0.0010)
+_LARGEST_ALPHA_SHARE = 0.002  # of Isc, per K
+_SMALLEST_ALPHA_SHARE = 0.0001
+_LARGEST_ISC = 10.0  # A, assumed where none is given
+_DATASHEET_VOC_TOLERANCE = 0.25
+
+
+def datasheet_slips(subject: str, module: Datasheet) -> Iterator[Verdict]:
+    cells = module.cells or 1
+    if module.v_oc:
+        yield from _cell_count(subject, cells, module.v_oc, "The datasheet's", _CELL_VOC_RANGE)
+    alpha, i_sc = module.alpha_sc, module.i_sc
+    if alpha and (
+        alpha > _LARGEST_ALPHA_SHARE * (i_sc or _LARGEST_ISC)
+        or alpha < _SMALLEST_ALPHA_SHARE * (i_sc or 0)
+    ):
+        yield Verdict(
+            subject,
+            "failed",
+            f"alpha_sc = {alpha:g} does not look like A/K. For a datasheet's +0.05 %/K, write "
+            f"0.05 / 100 × Isc = {0.0005 * (i_sc or _LARGEST_ISC):.2g}.",
+        )
+    # Voc is the surer count of cells: a wrong `cells` must not make beta look wrong too.
+    counted = module.v_oc / _CELL_VOC if module.v_oc else cells
+    beta = module.beta_voc
+    if beta and not _CELL_BETA_RANGE[0] < beta / counted < _CELL_BETA_RANGE[1]:
+        yield Verdict(
+            subject,
+            "failed",
+            f"beta_voc = {beta:g} does not look like V/K. For a datasheet's −0.3 %/K, write "
+            f"−0.3 / 100 × Voc = {-0.003 * counted * _CELL_VOC:.2g}.",
+        )
+
+
+def measured_slips(subject: str, module: Datasheet, result: Result) -> Iterator[Verdict]:
+    """For a sweep in daylight."""
+    if result.v_oc is None or module.cells is None:
+        return
+    v_oc, limits = result.v_oc, _FIELD_CELL_VOC_RANGE
+    if result.temperature is not None and result.temperature_source == Source.MEASURED:
+        # Dim light lowers Voc a little further, which the lower limit allows for.
+        shift = _CELL_BETA * (result.temperature - 25)
+        limits = (_CELL_VOC_RANGE[0] + shift - 0.02, _CELL_VOC_RANGE[1] + shift)
+    yield from _cell_count(subject, module.cells, v_oc, "The measured", limits)
+    if module.v_oc and abs(v_oc / module.v_oc - 1) > _DATASHEET_VOC_TOLERANCE:
+        yield Verdict(
+            subject,
+            "warning",
+            f"The measured Voc is {v_oc:.1f} V, but v_oc = {module.v_oc:g}. Check that the "
+            "datasheet and the channel are this module's.",
+        )
+
+
+def _cell_count(
+    subject: str, cells: int, v_oc: float, whose: str, limits: tuple[float, float]
+) -> Iterator[Verdict]:
+    per_cell = v_oc / cells
+    if limits[0] <= per_cell <= limits[1]:
+        return
+    opening = f"{whose} Voc of {v_oc:.1f} V is {per_cell:.2f} V a cell with cells = {cells}."
+    if _HALF_CUT_RANGE[0] < per_cell < _HALF_CUT_RANGE[1]:
+        fix = f"Half-cut cells are two strings in parallel: set cells = {cells // 2}."
+        yield Verdict(subject, "failed", f"{opening} {fix}")
+        return
+    fix = f"Silicon would have about {v_oc / _CELL_VOC:.0f} in series: check cells."
+    is_impossible = not 0.4 <= per_cell <= 1.0
+    yield Verdict(subject, "failed" if is_impossible else "warning", f"{opening} {fix}")

@@ -1,0 +1,109 @@
+"""`pvsweep baseline`."""
+
+import time
+
+import click
+
+from ..config.reader import find_module
+from ..config.schema import Config
+from ..errors import InputError
+from ..overview import TRENDED, module_overview
+from ..pipeline.pipeline import Pipeline
+from ..records import Record
+from ..store.opening import reading, writing
+from ..timestamps import to_seconds, to_timestamp
+from .options import chosen_modules, config_option, module_option, when
+from .output import json_option, number, print_json, print_table
+from .reanalyse import replay_with_progress
+
+_KEYS = ("module", "baseline_days", "baseline", "trends", "blind_spots")
+
+
+@click.command("baseline")
+@config_option
+@module_option
+@click.option("--restart", is_flag=True, help="Learn it anew, after a repair or a swap.")
+@click.option(
+    "--since", metavar="WHEN", callback=when, help="With --restart: when that was. Default: now."
+)
+@click.option("--note", metavar="TEXT", help="With --restart: what was done.")
+@json_option
+def command(
+    config: Config,
+    module: str | None,
+    restart: bool,
+    since: str | None,
+    note: str | None,
+    as_json: bool,
+) -> None:
+    """Show baselines and the trends against them, or restart one. The history is kept.
+
+    Example: pvsweep baseline -c roof.toml --module east-1 --restart --note "new module"
+    """
+    if restart and module is not None:
+        _restart(config, find_module(config, module).id, since, note)
+    elif restart or since or note:
+        raise click.UsageError("To restart a baseline, give both --restart and --module ID.")
+    with reading(config.station.database) as store:
+        for id in chosen_modules(config, store, module):
+            overview = module_overview(store, id)
+            record = {key: overview[key] for key in _KEYS}
+            record["restarts"] = store.assessments.restarts(id)
+            if as_json:
+                print_json(record)
+            else:
+                _print(record, config.settings().baseline_days)
+
+
+def _restart(config: Config, module: str, since: str | None, note: str | None) -> None:
+    with writing(config.station.database) as store:
+        latest = store.results.latest(module)
+        if latest is None:
+            raise InputError(f'module "{module}" has no sweeps yet, so nothing to restart.')
+        after_latest = to_timestamp(to_seconds(latest["timestamp"]) + 1)
+        if since and since > max(after_latest, to_timestamp(time.time())):
+            raise InputError(f"--since {since} is in the future. Give the time of the repair.")
+        with store.transaction():
+            store.assessments.add_restart(module, since or after_latest, note)
+            store.assessments.mark_stale(module, min(since or after_latest, after_latest))
+        replay_with_progress(Pipeline(store, config), module)
+
+
+def _print(record: Record, days_needed: int) -> None:
+    baseline = record["baseline"]
+    if baseline is None:
+        days = f"{record['baseline_days']} of {days_needed}"
+        click.echo(f"{record['module']}: learning, {days} qualifying days so far.")
+    else:
+        period = f"{baseline['starts'][:10]} to {baseline['ends'][:10]}"
+        click.echo(f"{record['module']}: learned from {period}. At 1000 W/m² and 25 °C:")
+        print_table(
+            ["", "baseline", "now", "change", "per year (95 % interval)", "step"],
+            [
+                _row(name, baseline["values"][name], record["trends"].get(name, {}))
+                for name in TRENDED
+                if name in baseline["values"]
+            ],
+        )
+    for restart in record["restarts"]:
+        click.echo(f"Restarted at {restart['timestamp']}. {restart['note'] or ''}".strip())
+    click.echo("".join(f"{spot}\n" for spot in record["blind_spots"]))
+
+
+def _row(name: str, value: float, trend: Record) -> list[str]:
+    label, unit = TRENDED[name]
+    change = trend.get("change_percent")
+    rate = step = "–"
+    if trend.get("rate") is not None:
+        low, high = number(trend["rate_low"], "+.2g"), number(trend["rate_high"], "+.2g")
+        rate = f"{trend['rate']:+.2g} ({low} to {high})"
+    if trend.get("step_time"):
+        step = f"{trend['step_size']:+.3g} on {trend['step_time'][:10]}"
+    return [
+        f"{label}, {unit}" if unit else label,
+        f"{value:.4g}",
+        number(trend.get("value"), ".4g"),
+        "–" if change is None else f"{change:+.1f} %",
+        rate,
+        step,
+    ]

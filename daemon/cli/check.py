@@ -1,0 +1,36 @@
+"""`pvsweep check`."""
+
+from dataclasses import asdict
+
+import click
+
+from ..checkup.trials import check_station
+from ..clock import SystemClock
+from ..config.schema import Config
+from ..errors import Failure
+from .options import config_option
+from .output import json_option, print_json
+
+_COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
+
+
+@click.command("check")
+@config_option
+@json_option
+def command(config: Config, as_json: bool) -> None:
+    """Try the configuration, database, clock, sensors, tracers, modules and broker.
+
+    Each module is swept once, and that sweep is not stored.
+
+    Example: pvsweep check -c roof.toml
+    """
+    failures = 0
+    for verdict in check_station(config, SystemClock()):
+        failures += verdict.outcome == "failed"
+        if as_json:
+            print_json(asdict(verdict))
+        else:
+            outcome = click.style(verdict.outcome.ljust(7), _COLOURS[verdict.outcome])
+            click.echo(f"{outcome} {verdict.subject}: {verdict.message}")
+    if failures:
+        raise Failure(f"{failures} of the checks failed.")

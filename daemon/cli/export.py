@@ -1,0 +1,78 @@
+"""`pvsweep export`."""
+
+import csv
+import gzip
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TextIO
+
+import click
+
+from ...model.sweep import Sweep
+from ..config.schema import Config
+from ..pipeline.analyst import Analyst
+from ..records import Record
+from ..spreadsheet import cell
+from ..store.opening import reading
+from ..store.results import Selection
+from ..store.store import Store
+from .options import chosen_modules, config_option, module_option, since_option, until_option
+from .saving import output_option, replacing
+
+_CURVE_COLUMNS = ("irradiance", "irradiance_after", "temperature", "defect", "capacitance")
+_HEADER = ("module", "sweep", "timestamp", *_CURVE_COLUMNS, "time", "voltage", "current")
+
+
+@click.command("export")
+@config_option
+@module_option
+@since_option
+@until_option
+@output_option("The CSV file, gzipped if it ends in .gz. Default: standard output.")
+def command(
+    config: Config, module: str | None, since: str | None, until: str | None, output: Path | None
+) -> None:
+    """Write one module's curves, in volts and amperes, as a file that `import` and `fit` read.
+
+    Example: pvsweep export -c roof.toml --module east-1 --since 2026-06-01 -o june.csv.gz
+    """
+    with reading(config.station.database) as store:
+        modules = chosen_modules(config, store, module)
+        if module is None and len(store.results.modules()) > 1:
+            raise click.UsageError(f"A file holds one module. Add --module: {', '.join(modules)}.")
+        selection = Selection(module, since, until)
+        if output is None:
+            _write(sys.stdout, store, Analyst(config), selection)
+            return
+        opener = gzip.open if output.suffix == ".gz" else open
+        with (
+            replacing(output, config) as temporary,
+            opener(temporary, "wt", encoding="utf-8", newline="") as stream,
+        ):
+            count = _write(stream, store, Analyst(config), selection)
+    click.echo(f"Wrote {count} curves to {output}.", err=True)
+
+
+def _write(stream: TextIO, store: Store, analyst: Analyst, selection: Selection) -> int:
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(_HEADER)
+    written = expired = 0
+    for record in store.results.select(selection):
+        if raw := store.raw.get(record["id"]):
+            writer.writerows(_rows(record, analyst.sweep(raw)))
+            written += 1
+        else:
+            expired += 1
+    if expired:
+        click.echo(f"{expired} curves are past keep_raw_days, and were left out.", err=True)
+    return written
+
+
+def _rows(record: Record, sweep: Sweep) -> Iterator[list[object]]:
+    curve = [cell(record["module"]), record["id"], record["timestamp"]]
+    curve += [getattr(sweep, column) for column in _CURVE_COLUMNS]
+    times = [None] * len(sweep.voltage) if sweep.time is None else sweep.time.tolist()
+    points = list(zip(times, sweep.voltage.tolist(), sweep.current.tolist(), strict=True))
+    for point in points or [(None, None, None)]:
+        yield [*curve, *point]

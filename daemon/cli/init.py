@@ -1,0 +1,113 @@
+"""`pvsweep init`."""
+
+import json
+import shlex
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+from urllib.parse import urlsplit
+
+import click
+from serial.tools.list_ports import comports
+
+from ..config.reader import parse_config
+from ..errors import Failure, InputError
+from .options import LOCAL_CONFIG
+
+_NO_PORT = "/dev/ttyACM0"
+_STABLE_NAMES = (Path("/dev/serial/by-id"), Path("/dev/serial/by-path"))
+
+
+@click.command("init")
+@click.option(
+    "-c",
+    "--config",
+    "path",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default=LOCAL_CONFIG,
+    help=f"The file to write. Default: {LOCAL_CONFIG}.",
+)
+@click.option("--station", default="roof", show_default=True, help="The station's id.")
+@click.option("--database", metavar="FILE", default="pvsweep.db", show_default=True)
+@click.option(
+    "--driver",
+    type=click.Choice(["iv-swinger-2", "modbus-rtu", "modbus-tcp"]),
+    default="iv-swinger-2",
+    show_default=True,
+)
+@click.option("--port", help="The serial port, or HOST:PORT for modbus-tcp. Default: as found.")
+@click.option("--broker", metavar="HOST[:PORT]", help="Publish to this MQTT broker.")
+@click.option("--interval", default=300, show_default=True, help="Seconds between sweeps.")
+@click.option("--force", is_flag=True, help="Replace the file if it exists.")
+def command(
+    path: Path,
+    station: str,
+    database: str,
+    driver: str,
+    port: str | None,
+    broker: str | None,
+    interval: int,
+    force: bool,
+) -> None:
+    """Write a commented configuration, and list this machine's serial ports.
+
+    Example: pvsweep init --port /dev/ttyACM0 --broker 127.0.0.1
+    """
+    if path.exists() and not force:
+        raise InputError(f"{path} exists. Edit it, name another with -c, or add --force.")
+    ports = _serial_ports()
+    broker_host, broker_port = _host_and_port("--broker", broker or "127.0.0.1", 1883)
+    template = files("pvsweep.daemon.config").joinpath("template.toml").read_text("utf-8")
+    text = Template(template).substitute(
+        station=_quoted(station),
+        database=_quoted(database),
+        mqtt="" if broker else "# ",
+        broker_host=_quoted(broker_host),
+        broker_port=broker_port,
+        driver=_quoted(driver),
+        address=_address(driver, port, ports),
+        interval=interval,
+    )
+    parse_config(text, path)
+    try:
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise Failure(f"cannot write {path} ({error.strerror}). Name another with -c.") from None
+    click.echo("Serial ports:" if ports else "No serial ports found. Is the tracer plugged in?")
+    for name, description in ports.items():
+        click.echo(f"  {name}  ({description})")
+    flag = "" if path == LOCAL_CONFIG else f" -c {shlex.quote(str(path))}"
+    click.echo(f"Wrote {path}. Check its port and cells, then run: pvsweep check{flag}")
+
+
+def _serial_ports() -> dict[str, str]:
+    """Adapters, each under a name that survives replugging where it has one."""
+    links = [link for folder in _STABLE_NAMES for link in sorted(folder.glob("*"))]
+    ports = {}
+    for port in sorted(comports(), key=lambda port: (port.vid is None, port.device)):
+        stable = (str(link) for link in links if str(link.resolve()) == port.device)
+        ports[next(stable, port.device)] = "built in" if port.vid is None else port.description
+    return ports
+
+
+def _address(driver: str, port: str | None, found: dict[str, str]) -> str:
+    if driver != "modbus-tcp":
+        adapters = (name for name, description in found.items() if description != "built in")
+        return f"port = {_quoted(str(Path(port or next(adapters, _NO_PORT)).absolute()))}"
+    address = f"127.0.0.1:{port}" if port and port.isdigit() else port or "127.0.0.1"
+    host, number = _host_and_port("--port", address, 502)
+    return f"host = {_quoted(host)}\nport = {number}"
+
+
+def _host_and_port(option: str, address: str, default_port: int) -> tuple[str, int]:
+    try:
+        parts = urlsplit(f"//{address}")
+        if parts.hostname and not parts.path and not parts.username:
+            return parts.hostname, parts.port or default_port
+    except ValueError:
+        pass
+    raise InputError(f"{option} must be HOST or HOST:PORT, such as 127.0.0.1:{default_port}.")
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)  # a JSON string is a TOML string too

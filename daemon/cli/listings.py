@@ -1,0 +1,64 @@
+"""Stored rows as a table or as CSV, printed as they are read."""
+
+import csv
+import sys
+from collections.abc import Iterable, Sequence
+
+from ..records import Record
+from ..spreadsheet import cell
+from .output import number
+
+# key: (heading, format)
+_RESULT_COLUMNS = {
+    "irradiance": ("G W/m²", ".0f"),
+    "temperature": ("T °C", ".1f"),
+    "i_sc": ("Isc A", ".3f"),
+    "v_oc": ("Voc V", ".2f"),
+    "p_mp": ("Pmp W", ".1f"),
+    "resistance_series": ("Rs Ω", ".3f"),
+    "resistance_shunt": ("Rsh Ω", ".0f"),
+    "ideality": ("n", ".3f"),
+}
+_DAY_COLUMNS = {
+    "sweeps": ("sweeps", "d"),
+    "good_sweeps": ("good", "d"),
+    "p_mp": ("Pmp W", ".1f"),
+    "p_mp_change": ("ΔPmp %", "+.1f"),
+    "resistance_series": ("Rs Ω", ".3f"),
+    "resistance_series_change": ("ΔRs %", "+.1f"),
+    "ideality": ("n", ".3f"),
+    "ideality_apparent": ("A", ".3f"),
+}
+_NUMBER_WIDTH = 7
+
+
+def print_results(records: Iterable[Record], modules: Sequence[str]) -> None:
+    labels = {"timestamp": 20, "module": _width(modules), "quality": 9}
+    _print_rows(records, labels, _RESULT_COLUMNS)
+
+
+def print_days(records: Iterable[Record], modules: Sequence[str]) -> None:
+    _print_rows(records, {"date": 10, "module": _width(modules)}, _DAY_COLUMNS)
+
+
+def print_csv(records: Iterable[Record], keys: Sequence[str]) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(keys)
+    writer.writerows([cell(record[key]) for key in keys] for record in records)
+
+
+def _width(modules: Sequence[str]) -> int:
+    return max(map(len, ["module", *modules]))
+
+
+def _print_rows(
+    records: Iterable[Record], labels: dict[str, int], columns: dict[str, tuple[str, str]]
+) -> None:
+    def line(texts: Iterable[str], numbers: Iterable[str]) -> str:
+        left = (text.ljust(width) for text, width in zip(texts, labels.values(), strict=True))
+        return " ".join([*left, *(text.rjust(_NUMBER_WIDTH) for text in numbers)])
+
+    print(line(labels, (heading for heading, _ in columns.values())))
+    for record in records:
+        numbers = (number(record[key], spec) for key, (_, spec) in columns.items())
+        print(line((record[key] for key in labels), numbers))

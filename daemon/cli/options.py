@@ -1,0 +1,71 @@
+"""Options that several commands share."""
+
+import re
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import click
+
+from ..config.reader import load_config
+from ..config.schema import Config
+from ..errors import InputError
+from ..overview import module_ids
+from ..store.store import Store
+from ..timestamps import DAY, to_seconds, to_timestamp
+
+_Command = TypeVar("_Command", bound=Callable[..., None])
+
+LOCAL_CONFIG = Path("pvsweep.toml")
+_SYSTEM_CONFIG = Path("/etc/pvsweep/pvsweep.toml")
+_UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": DAY, "w": 7 * DAY, "y": 365.25 * DAY}
+
+
+def config_option(command: _Command) -> _Command:
+    """Passes the loaded configuration as `config`."""
+    return click.option(
+        "-c",
+        "--config",
+        metavar="FILE",
+        type=click.Path(path_type=Path, readable=False),
+        callback=lambda _context, _option, path: load_config(path or _default_config()),
+        help=f"The configuration. Default: {LOCAL_CONFIG}, else {_SYSTEM_CONFIG}.",
+    )(command)
+
+
+def _default_config() -> Path:
+    use_system = not LOCAL_CONFIG.exists() and _SYSTEM_CONFIG.parent.exists()
+    return _SYSTEM_CONFIG if use_system else LOCAL_CONFIG
+
+
+def when(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
+    """An option's callback: a timestamp, from an age or an ISO 8601 date or time."""
+    if text is None:
+        return None
+    try:
+        if age := re.fullmatch(r"(\d+(?:\.\d+)?) ?([smhdwy])", text.strip()):
+            return to_timestamp(max(0, time.time() - float(age[1]) * _UNIT_SECONDS[age[2]]))
+        return to_timestamp(to_seconds(text.strip()))
+    except (ValueError, OverflowError):
+        raise click.BadParameter(
+            f"{text!r} is not a time. Give an age (90m, 12h, 30d, 2w, 1y), a date (2026-03-01) "
+            "or a time in UTC (2026-03-01T12:00)."
+        ) from None
+
+
+module_option = click.option("--module", metavar="ID", help="Only this module.")
+since_option = click.option(
+    "--since", metavar="WHEN", callback=when, help="From this age (30d), date or time on."
+)
+until_option = click.option("--until", metavar="WHEN", callback=when, help="Before this.")
+
+
+def chosen_modules(config: Config, store: Store, module: str | None) -> list[str]:
+    """The module that was named, or else all of them."""
+    known = module_ids(config, store)
+    if module is None:
+        return known
+    if module not in known:
+        raise InputError(f'there is no module "{module}". Use one of: {", ".join(known)}.')
+    return [module]

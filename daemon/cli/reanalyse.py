@@ -1,0 +1,56 @@
+"""`pvsweep reanalyse`."""
+
+import time
+
+import click
+
+from ..config.schema import Config
+from ..pipeline.pipeline import Pipeline
+from ..pipeline.replay import replay
+from ..store.files import daemon_is_running
+from ..store.opening import writing
+from ..store.results import Selection
+from ..timestamps import to_timestamp
+from .options import chosen_modules, config_option, module_option
+from .output import progress
+
+
+@click.command("reanalyse")
+@config_option
+@module_option
+def command(config: Config, module: str | None) -> None:
+    """Rebuild results, daily values and alarms from the raw sweeps, after a corrected setting.
+
+    Old results and alarms are not published again.
+
+    Example: pvsweep reanalyse -c roof.toml --module east-1
+    """
+    configured = [module.id for module in config.modules]
+    with writing(config.station.database) as store:
+        pipeline = Pipeline(store, config)
+        pipeline.finish_pending()
+        for id in chosen_modules(config, store, module):
+            if id not in configured:
+                click.echo(f"{id}: left as it is, because it is not in the configuration.")
+                continue
+            with store.transaction():
+                store.assessments.mark_stale(id, since="")
+            count = replay_with_progress(pipeline, id)
+            click.echo(f"{id}: {count} sweeps, {len(store.alarms.open_for(id))} open alarms.")
+    if daemon_is_running(config.station.database):
+        click.echo("Restart the daemon if it has not read the corrected configuration yet.")
+
+
+def replay_with_progress(pipeline: Pipeline, module: str) -> int:
+    """Bring a stale module up to date. Returns the number of sweeps that it went through."""
+    store = pipeline.store
+    staleness = store.assessments.staleness(module)
+    if staleness is None:
+        return 0
+    since = store.assessments.checkpoint_before(module, staleness.since).timestamp
+    total = store.results.count(Selection(module, since))
+    with progress() as bar:
+        task = bar.add_task("Assessing", total=total)
+        for count in replay(pipeline, module, to_timestamp(time.time())):
+            bar.advance(task, count)
+    return total

@@ -1,0 +1,176 @@
+"""`pvsweep status`."""
+
+import shutil
+import time
+from typing import NoReturn
+
+import click
+
+from ..config.schema import Config
+from ..errors import Failure
+from ..overview import module_ids, module_overview, worst_trouble
+from ..pipeline.timekeeper import stored_clock_status
+from ..records import Alarm, Record, alarm_record
+from ..store.files import daemon_is_running
+from ..store.opening import reading
+from ..store.store import Store
+from ..timestamps import DAY, to_seconds
+from .options import config_option
+from .output import json_option, number, print_json, print_table
+
+_PLUGIN_CODES = {"ok": 0, "warning": 1, "critical": 2, "unknown": 3}
+
+
+class _StatusCommand(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """To a monitoring system exit 2 means critical, so a bad configuration must not give it."""
+        is_check = "--check" in args
+        try:
+            return super().parse_args(ctx, args)
+        except (Failure, click.UsageError) as error:
+            if is_check:
+                _exit_as_plugin("unknown", str(error))
+            raise
+
+
+@click.command("status", cls=_StatusCommand)
+@config_option
+@click.option("--check", is_flag=True, help="One line, and exit 0, 1, 2 or 3 as plugins do.")
+@json_option
+def command(config: Config, check: bool, as_json: bool) -> None:
+    """Show each module's health and trends, and the state of the station.
+
+    Example: pvsweep status -c roof.toml
+    """
+    try:
+        with reading(config.station.database) as store:
+            alarms = store.alarms.open()
+            status = _gather(config, store, alarms)
+    except Failure as failure:
+        if check:
+            _exit_as_plugin("unknown", str(failure))
+        raise
+    if as_json:
+        print_json(status)
+    elif not check:
+        _print_screen(status, config)
+    if check:
+        verdict, text = _verdict(status, alarms)
+        _exit_as_plugin(verdict, None if as_json else text)
+
+
+def _gather(config: Config, store: Store, alarms: list[Alarm]) -> Record:
+    database = config.station.database
+    is_running = daemon_is_running(database)
+    folder = next(folder for folder in database.parents if folder.exists())
+    return {
+        "station": config.station.id,
+        "running": is_running,
+        "clock": stored_clock_status(store),
+        "broker": store.facts.get("broker") if config.mqtt and is_running else None,
+        "backlog": store.outbox.backlog(),
+        "database_bytes": database.stat().st_size if database.exists() else 0,
+        "free_bytes": shutil.disk_usage(folder).free,
+        "tracers": [_tracer(store, tracer.id, alarms) for tracer in config.tracers],
+        "modules": [module_overview(store, module) for module in module_ids(config, store)],
+        "alarms": [alarm_record(alarm) for alarm in alarms],
+    }
+
+
+def _tracer(store: Store, id: str, alarms: list[Alarm]) -> Record:
+    problems = [
+        problem["message"]
+        for alarm in alarms
+        if alarm.kind == "tracer"
+        for name, problem in alarm.evidence.get("problems", {}).items()
+        if name.partition(":")[2] == id
+    ]
+    operations = store.facts.relay_operations(id)
+    return {"id": id, "relay_operations": operations, "problem": " ".join(problems) or None}
+
+
+def _print_screen(status: Record, config: Config) -> None:
+    click.echo(f"Station {status['station']}\n")
+    needed = config.settings().baseline_days
+    print_table(
+        ["module", "health", "power", "Rs", "Rs/year", "n", "last sweep", "alarms"],
+        [_module_row(module, needed) for module in status["modules"]],
+    )
+    lines = [("daemon", "running" if status["running"] else "not running")]
+    for tracer in status["tracers"]:
+        condition = tracer["problem"] or ("no alarm" if status["running"] else "idle")
+        relay = f"{tracer['relay_operations']} relay operations"
+        lines.append((f"tracer {tracer['id']}", f"{relay}; {condition}"))
+    sizes = status["database_bytes"] / 1e6, status["free_bytes"] / 1e9
+    lines += [
+        ("broker", _broker_text(status["broker"]) if config.mqtt else "not configured"),
+        ("backlog", f"{status['backlog']} messages"),
+        ("disk", "database {:.1f} MB, {:.1f} GB free".format(*sizes)),
+        ("clock", status["clock"] or "not looked at yet"),
+    ]
+    lines += [(a["kind"], a["message"]) for a in status["alarms"] if _is_left_to_show(a)]
+    spots = dict.fromkeys(spot for module in status["modules"] for spot in module["blind_spots"])
+    lines += [("cannot see", spot) for spot in spots]
+    width = max(len(label) for label, _ in lines)
+    click.echo("\n" + "\n".join(f"{label.ljust(width)}  {text}" for label, text in lines))
+
+
+def _is_left_to_show(alarm: Record) -> bool:
+    return alarm["module"] is None and alarm["kind"] != "tracer"
+
+
+def _module_row(module: Record, days_needed: int) -> list[str]:
+    def percent(name: str, key: str = "change_percent") -> str:
+        value = module["trends"].get(name, {}).get(key)
+        return number(None if value is None else value / 100, "+.1%")
+
+    health = module["health"]
+    if module["baseline"] is None:
+        learning = f"learning {module['baseline_days']}/{days_needed} days"
+        health = learning if health == "learning" else f"{health}, {learning}"
+    last = module["timestamp"] and f"{_age(module['timestamp'])}, {module['quality']}"
+    return [
+        module["module"],
+        health,
+        percent("p_mp"),
+        percent("resistance_series"),
+        percent("resistance_series", "rate_percent"),
+        percent("ideality"),
+        last or "never",
+        ", ".join(module["alarms"]),
+    ]
+
+
+def _age(timestamp: str) -> str:
+    seconds = time.time() - to_seconds(timestamp)
+    if not 0 <= seconds < 2 * DAY:
+        return timestamp[:10]
+    if seconds < 120:
+        return f"{seconds:.0f} s ago"
+    return f"{seconds / 60:.0f} min ago" if seconds < 7200 else f"{seconds / 3600:.0f} h ago"
+
+
+def _broker_text(broker: Record | None) -> str:
+    if broker is None:
+        return "not connected"
+    return str(broker["problem"] or f"connected, MQTT {broker['protocol']}")
+
+
+def _verdict(status: Record, alarms: list[Alarm]) -> tuple[str, str]:
+    troubles = [alarm for alarm in alarms if alarm.severity != "info"]
+    verdict = worst_trouble(troubles) or "ok"
+    reasons = [f"{alarm.module or 'station'} {alarm.kind}" for alarm in troubles]
+    if status["broker"] and status["broker"]["problem"]:
+        verdict = "critical" if verdict == "critical" else "warning"
+        reasons.append(f"MQTT: {status['broker']['problem']}")
+    if status["tracers"] and not status["running"]:
+        verdict = "critical"
+        reasons.insert(0, "the daemon is not running")
+    text = "; ".join(reasons).replace("|", "/") or "no alarm needs attention"
+    return verdict, f"{text} | alarms={len(troubles)} backlog={status['backlog']}"
+
+
+def _exit_as_plugin(verdict: str, text: str | None) -> NoReturn:
+    if text is not None:
+        click.echo(f"PVSWEEP {verdict.upper()} - {' '.join(text.split())}")
+    raise click.exceptions.Exit(_PLUGIN_CODES[verdict])

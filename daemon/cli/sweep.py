@@ -1,0 +1,61 @@
+"""`pvsweep sweep`."""
+
+from contextlib import closing
+
+import click
+
+from ...firmware_bridge.curve import operated_relay
+from ...firmware_bridge.device import DeviceError
+from ..acquisition.rig import Rig
+from ..clock import SystemClock
+from ..config.reader import find_module
+from ..config.schema import Config
+from ..errors import Failure, InputError
+from ..pipeline.pipeline import Pipeline
+from ..pipeline.timekeeper import review_clock
+from ..records import Record
+from ..service.control import ask_daemon
+from ..store.files import daemon_is_running
+from ..store.opening import writing
+from ..store.raw_sweeps import RawSweep
+from .listings import print_results
+from .options import config_option
+from .output import json_option, print_json
+
+
+@click.command("sweep")
+@config_option
+@click.option("--module", metavar="ID", required=True, help="The module to sweep.")
+@json_option
+def command(config: Config, module: str, as_json: bool) -> None:
+    """Take one sweep now, store it and print its result. A running daemon is asked to take it.
+
+    Example: pvsweep sweep -c roof.toml --module east-1
+    """
+    if find_module(config, module).tracer is None:
+        raise InputError(f'module "{module}" has no tracer. Set tracer in its [[module]].')
+    if daemon_is_running(config.station.database):
+        record = ask_daemon(config.station.database, module)
+    else:
+        record = _sweep_here(config, module)
+    if as_json:
+        print_json(record)
+        return
+    print_results([record], [module])
+    if record["reason"]:
+        click.echo(record["reason"])
+
+
+def _sweep_here(config: Config, module: str) -> Record:
+    clock = SystemClock()
+    with writing(config.station.database) as store, closing(Rig(config, clock)) as rig:
+        try:
+            measured = rig.measure(module)
+        except DeviceError as error:
+            raise Failure(str(error)) from None
+        pipeline = Pipeline(store, config)
+        pipeline.finish_pending()
+        raw = RawSweep.of(measured.capture, measured.tracer, measured.stamp)
+        entry = review_clock(store, clock.stamp()).entry(module, measured.stamp)
+        entry = pipeline.admit(entry, raw, operated_relay=operated_relay(measured.capture))
+        return pipeline.finish(entry, raw)

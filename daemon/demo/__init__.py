@@ -1,0 +1,1 @@
+"""The whole system on simulated hardware and an embedded broker."""
