@@ -142,7 +142,7 @@ def _without_false_start(
         return voltage, current
     edge = max(float(voltage.min()), 0.0) + _UNRELIABLE_START * volts.scale
     head = max(int(np.argmax(voltage > edge)), 2 if voltage.size > 40 else 1)
-    count = max(np.count_nonzero(voltage[head:] < edge + 0.12 * volts.scale), 3)
+    count = max(int(np.count_nonzero(voltage[head:] < edge + 0.12 * volts.scale)), 3)
     v_next, i_next = voltage[head : head + count], current[head : head + count]
     if v_next.size < 3:
         return voltage, current

@@ -27,7 +27,7 @@ def running_mean(values: Floats, reach: int) -> Floats:
     index = np.arange(values.size)
     half = np.minimum(np.minimum(index, index[::-1]), reach)
     total = np.concatenate(([0.0], np.cumsum(values)))
-    return (total[index + half + 1] - total[index - half]) / (2 * half + 1)
+    return np.asarray((total[index + half + 1] - total[index - half]) / (2 * half + 1))
 
 
 def regress(terms: Floats, target: Floats, weight: Floats | float = 1.0) -> Floats:

@@ -146,7 +146,7 @@ def _steady(voltage: Floats, current: Floats) -> NDArray[np.bool_]:
     level = running_median(current, 1)
     gap = _valley_depth(level) > 0.4 * amps.scale
     gap |= level - current > 0.4 * amps.scale
-    steady = np.convolve(gap, np.ones(5), "same") == 0
+    steady: NDArray[np.bool_] = np.convolve(gap, np.ones(5), "same") == 0
     kept = np.flatnonzero(steady)
     if kept.size < _FEWEST_SAMPLES:
         return np.ones(current.size, dtype=bool)
@@ -157,7 +157,7 @@ def _steady(voltage: Floats, current: Floats) -> NDArray[np.bool_]:
     if (ringing & early).any() and not (ringing & ~early).any():
         last = int(np.flatnonzero(ringing)[-1])
         # It rings on below the tolerance for a while.
-        steady[: kept[min(last + 1 + last // 2, np.count_nonzero(early) - 1)]] = False
+        steady[: kept[min(last + 1 + last // 2, int(early.sum()) - 1)]] = False
     return steady
 
 

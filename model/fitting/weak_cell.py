@@ -50,13 +50,13 @@ def find_soft_step(fit: Regression, i_sc: float) -> Step | None:
 
 
 def _beyond_smooth(fit: Regression) -> Floats:
-    """The residual once the model is also allowed softer diodes, as thin film and old cells need."""
+    """The residual once softer diodes are allowed too, as thin film and old cells need."""
     solution = fit.solution
     junction = fit.v + solution.unknowns[SERIES] * fit.i
     exponent = (junction - junction.max()) / solution.unknowns[A]
     softer = np.exp(np.outer([1 / 2, 1 / 5], exponent)) * solution.jacobian[SOURCE]
     terms = np.vstack((solution.jacobian, softer))
-    return solution.residual - regress(terms, solution.residual, fit.weight) @ terms
+    return np.asarray(solution.residual - regress(terms, solution.residual, fit.weight) @ terms)
 
 
 def _fit_from(fit: Regression, depth: float) -> Solution:

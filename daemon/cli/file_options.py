@@ -1,0 +1,106 @@
+"""The flags that say how to read curve files, shared by `fit` and `import`."""
+
+import functools
+import io
+import math
+import re
+from collections.abc import Callable
+from dataclasses import fields
+from datetime import UTC, timedelta, timezone, tzinfo
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import click
+
+from ..files import ReadOptions
+
+
+def finite(_: click.Context, __: click.Parameter, value: float | None) -> float | None:
+    """An option's callback. Click's ranges let NaN through."""
+    if value is not None and not math.isfinite(value):
+        raise click.BadParameter("give a finite number.")
+    return value
+
+
+def _scale(context: click.Context, parameter: click.Parameter, value: float) -> float:
+    if not finite(context, parameter, value):
+        raise click.BadParameter("give a factor other than 0.")
+    return value
+
+
+def _encoding(_: click.Context, __: click.Parameter, name: str | None) -> str | None:
+    try:
+        io.TextIOWrapper(io.BytesIO(), name or "utf-8")
+    except (LookupError, ValueError):
+        raise click.BadParameter("give a name such as utf-8, utf-16 or cp1250.") from None
+    return name
+
+
+def _time_zone(_: click.Context, __: click.Parameter, name: str) -> tzinfo:
+    if name.upper() in ("UTC", "Z"):
+        return UTC
+    try:
+        if match := re.fullmatch(r"(?:UTC)?([-+])(\d\d?)(?::?([0-5]\d))?", name):
+            offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+            return timezone(offset if match[1] == "+" else -offset)
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise click.BadParameter("give a name such as Europe/Rome, or +01:00.") from None
+
+
+_FLAGS = (
+    click.option(
+        "--columns",
+        metavar="LIST",
+        help="What the columns hold, in order (time,voltage,current; - skips one), "
+        "or by heading or number (voltage=CH1,current=3).",
+    ),
+    click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark."),
+    click.option(
+        "--date-order",
+        type=click.Choice(["day-first", "month-first"]),
+        help="How to read 03/04/2026.",
+    ),
+    click.option(
+        "--time-zone",
+        metavar="ZONE",
+        default="UTC",
+        callback=_time_zone,
+        help="Of dates that name none, such as Europe/Rome. Default: UTC.",
+    ),
+    click.option("--encoding", metavar="NAME", callback=_encoding, help="Such as cp1250."),
+    click.option(
+        "--voltage-scale",
+        metavar="X",
+        default=1.0,
+        callback=_scale,
+        help="Multiply the voltages, as for a probe's ratio.",
+    ),
+    click.option(
+        "--current-scale",
+        metavar="X",
+        default=1.0,
+        callback=_scale,
+        help="Multiply the currents, as for a probe's or shunt's A/V.",
+    ),
+    click.option(
+        "--skew",
+        metavar="SECONDS",
+        default=0.0,
+        callback=finite,
+        help="How far the current of a transient lags its voltage.",
+    ),
+)
+
+
+def read_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the reader's flags to a command, which gets them as one argument, `options`."""
+
+    @functools.wraps(command)
+    def gathered(**arguments: Any) -> None:  # noqa: ANN401
+        flags = {field.name: arguments.pop(field.name) for field in fields(ReadOptions)}
+        command(options=ReadOptions(**flags), **arguments)
+
+    for flag in reversed(_FLAGS):
+        gathered = flag(gathered)
+    return gathered

@@ -1,0 +1,135 @@
+"""`pvsweep fit`."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ...model import Datasheet, Method, Result, Sweep, analyse
+from ..files import ReadOptions, read_curves
+from ..records import Record, result_record
+from ..timestamps import to_timestamp
+from .file_options import finite, read_options
+from .fit_plot import Plot
+from .fit_table import Report
+from .output import json_option, print_json, progress
+
+_POSITIVE = click.FloatRange(1e-9, 1e6)
+_Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+
+def _number(*names: str, unit: str, help: str, type: click.ParamType = _POSITIVE) -> _Decorator:
+    return click.option(*names, metavar=unit, type=type, callback=finite, help=help)
+
+
+@click.command("fit")
+@click.argument("files", nargs=-1, required=True, type=click.Path(dir_okay=False, path_type=Path))
+@click.option("--cells", metavar="N", type=click.IntRange(1, 100_000), help="Cells in series.")
+@_number(
+    "--temperature",
+    unit="C",
+    type=click.FloatRange(-60, 120),
+    help="Cell temperature in °C, in place of the file's.",
+)
+@_number(
+    "--irradiance",
+    unit="W",
+    type=click.FloatRange(0, 2000),
+    help="Irradiance in W/m², in place of the file's.",
+)
+@click.option(
+    "--method",
+    type=click.Choice([method.value for method in Method]),
+    default=Method.WEIGHTED.value,
+    show_default=True,
+    help="The estimator.",
+)
+@_number("--i-sc", "--isc", "i_sc", unit="A", help="Datasheet short-circuit current.")
+@_number("--v-oc", "--voc", "v_oc", unit="V", help="Datasheet open-circuit voltage.")
+@_number("--i-mp", "--imp", "i_mp", unit="A", help="Datasheet current at maximum power.")
+@_number("--v-mp", "--vmp", "v_mp", unit="V", help="Datasheet voltage at maximum power.")
+@_number("--alpha-sc", unit="A/K", type=click.FLOAT, help="Temperature coefficient of Isc.")
+@_number("--beta-voc", unit="V/K", type=click.FLOAT, help="Temperature coefficient of Voc.")
+@_number("--area", unit="M2", help="Module area in m², for the efficiency.")
+@read_options
+@click.option(
+    "--plot",
+    metavar="FILE",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Draw curve, fit and residuals to a PNG, SVG or PDF file.",
+)
+@json_option
+def command(
+    files: tuple[Path, ...],
+    options: ReadOptions,
+    method: str,
+    plot: Path | None,
+    as_json: bool,
+    **values: Any,  # noqa: ANN401
+) -> None:
+    """Analyse the I-V curves in FILES: one result for each, in file order.
+
+    Example: pvsweep fit curve.csv --cells 60 --temperature 45 --plot curve.png
+    """
+    module = _datasheet(values)
+    overrides = {
+        key: values[key] for key in ("irradiance", "temperature") if values[key] is not None
+    }
+    if "irradiance" in overrides:
+        overrides["irradiance_after"] = None
+    drawing = Plot(plot, files) if plot else None
+    report = Report(names_files=len(files) > 1)
+    try:
+        for record, sweep, result in _analysed(files, options, overrides, module, Method(method)):
+            if as_json:
+                print_json(record)
+            else:
+                report.add(record)
+            if drawing:
+                drawing.add(record, sweep, result)
+    finally:
+        # A file that cannot be read does not cost the results before it.
+        report.finish()
+    if drawing:
+        click.echo(drawing.save(), err=True)
+
+
+def _datasheet(values: dict[str, Any]) -> Datasheet:
+    module = Datasheet(**{field.name: values.get(field.name) for field in fields(Datasheet)})
+    if module.i_mp and module.i_sc and module.i_mp >= module.i_sc:
+        raise click.UsageError("--i-mp must be less than --i-sc.")
+    if module.v_mp and module.v_oc and module.v_mp >= module.v_oc:
+        raise click.UsageError("--v-mp must be less than --v-oc.")
+    if module.beta_voc is not None and module.beta_voc >= 0:
+        raise click.UsageError("--beta-voc must be negative, in V/K: Voc falls as a cell warms.")
+    if module.alpha_sc and module.i_sc and abs(module.alpha_sc) > 0.003 * module.i_sc:
+        raise click.UsageError("--alpha-sc is in A/K. Multiply a value in %/K by Isc/100.")
+    if module.beta_voc and module.v_oc and module.beta_voc < -0.007 * module.v_oc:
+        raise click.UsageError("--beta-voc is in V/K. Multiply a value in %/K by Voc/100.")
+    return module
+
+
+def _analysed(
+    files: tuple[Path, ...],
+    options: ReadOptions,
+    overrides: dict[str, Any],
+    module: Datasheet,
+    method: Method,
+) -> Iterator[tuple[Record, Sweep, Result]]:
+    position = 0
+    with progress() as bar:
+        task = bar.add_task("Fitting", total=1.0)
+        for done, path in enumerate(files):
+
+            def show(share: float, done: int = done) -> None:
+                bar.update(task, completed=(done + share) / len(files))
+
+            for curve in read_curves(path, options, show):
+                position += 1
+                sweep = replace(curve.sweep, **overrides)
+                result = analyse(sweep, module, method)
+                timestamp = None if curve.timestamp is None else to_timestamp(curve.timestamp)
+                record = result_record(result, id=position, module=None, timestamp=timestamp)
+                yield record | {"file": str(path), "sweep": curve.label}, sweep, result

@@ -1,0 +1,93 @@
+"""From a file's bytes to its lines, whatever its compression, encoding and line ends."""
+
+import codecs
+import gzip
+import io
+import os
+import zlib
+from collections.abc import Callable, Generator
+from contextlib import ExitStack
+from pathlib import Path
+
+from .options import Unreadable
+
+LONGEST_LINE = 64_000_000  # characters: room for two lists of a million numbers
+_PROGRESS_EVERY = 200_000  # characters
+_SNIFFED = 4096  # bytes
+
+# UTF-32's marks come first, because one of them begins like UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_FOREIGN_FORMATS = {
+    b"PK\x03\x04": "a workbook or a zip archive. Save the sheet as CSV, or unpack the archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"SQLite format": "a database. Write its curves to a file with `pvsweep export`",
+    b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip",
+    b"BZh9": "compressed with bzip2. Unpack it, or use gzip",
+}
+
+
+def read_lines(
+    path: Path, encoding: str | None, on_progress: Callable[[float], None] | None = None
+) -> Generator[str, None, None]:
+    """Each line with its newline. `on_progress` is told the share of the file read so far."""
+    try:
+        with ExitStack() as stack:
+            raw = stack.enter_context(path.open("rb"))
+            size = os.fstat(raw.fileno()).st_size if raw.seekable() else 0
+            text = stack.enter_context(_decoded(raw, encoding))
+            unreported = 0
+            while line := text.readline(LONGEST_LINE + 1):
+                if len(line) > LONGEST_LINE:
+                    raise Unreadable(f"a line is longer than {LONGEST_LINE:,} characters.")
+                unreported += len(line)
+                if unreported > _PROGRESS_EVERY and on_progress and size:
+                    on_progress(min(raw.tell() / size, 1.0))
+                    unreported = 0
+                yield line if line.isascii() and "\0" not in line else _repaired(line)
+    except UnicodeError as error:
+        raise Unreadable("the text is not in the encoding expected. Give --encoding.") from error
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise Unreadable("the gzip data is damaged or cut short. Copy the file again.") from error
+    except OSError as error:
+        raise Unreadable(f"{error.strerror or error}.") from error
+    if on_progress:
+        on_progress(1.0)
+
+
+def _decoded(raw: io.BufferedReader, encoding: str | None) -> io.TextIOWrapper:
+    stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+    head = stream.peek(_SNIFFED)[:_SNIFFED]
+    for magic, advice in _FOREIGN_FORMATS.items():
+        if head.startswith(magic):
+            raise Unreadable(f"this is {advice}.")
+    if encoding := encoding or _wide_encoding(head):
+        return io.TextIOWrapper(stream, encoding)
+    if b"\0" in head.rstrip(b"\0"):
+        raise Unreadable("this is not a text file. Save the curve as CSV, or give --encoding.")
+    return io.TextIOWrapper(stream, "utf-8", errors="surrogateescape")
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    # With no mark, UTF-16 shows by the zero half of every digit.
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > 0.3 * len(head) > 10 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _repaired(line: str) -> str:
+    """Bytes that are not UTF-8 are taken as Windows' Latin-1. No number depends on that guess."""
+    try:
+        line.encode()
+    except UnicodeEncodeError:
+        line = line.encode(errors="surrogateescape").decode("cp1252", errors="replace")
+    # Joined files keep their byte-order marks, and a power cut leaves zeros.
+    return line.replace("\ufeff", "").replace("\0", "")

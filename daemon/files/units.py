@@ -1,0 +1,78 @@
+"""What a column can hold, and the units it may be written in."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Role(StrEnum):
+    VOLTAGE = "voltage"
+    CURRENT = "current"
+    TIME = "time"
+    SWEEP = "sweep"
+    TIMESTAMP = "timestamp"
+    DATE = "date"
+    IRRADIANCE = "irradiance"
+    IRRADIANCE_AFTER = "irradiance_after"
+    TEMPERATURE = "temperature"
+    CAPACITANCE = "capacitance"
+    DEFECT = "defect"
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A value in this unit is `factor` × value + `offset` in V, A, s, F, W/m² or °C."""
+
+    factor: float = 1.0
+    offset: float = 0.0
+
+
+BASE_UNIT = Unit()
+_PREFIXES = {
+    **dict.fromkeys(("k", "kilo"), 1e3),
+    "": 1.0,
+    **dict.fromkeys(("m", "milli"), 1e-3),
+    **dict.fromkeys(("u", "micro"), 1e-6),
+    **dict.fromkeys(("n", "nano"), 1e-9),
+}
+
+
+def _prefixed(names: str) -> dict[str, Unit]:
+    return {
+        prefix + name: Unit(factor)
+        for name in names.split()
+        for prefix, factor in _PREFIXES.items()
+    }
+
+
+_LIGHT = {
+    **dict.fromkeys(("w/m2", "wm2", "wm-2", "w/sqm"), BASE_UNIT),
+    **dict.fromkeys(("kw/m2", "kwm2", "sun", "suns"), Unit(1e3)),
+    "mw/cm2": Unit(10.0),
+}
+_UNITS = {
+    Role.VOLTAGE: _prefixed("v volt volts vdc"),
+    # A current density is read as the current of one square centimetre.
+    Role.CURRENT: _prefixed("a amp amps ampere amperes a/cm2 acm-2 acm2"),
+    Role.TIME: _prefixed("s sec secs second seconds"),
+    Role.CAPACITANCE: _prefixed("f farad"),
+    Role.IRRADIANCE: _LIGHT,
+    Role.IRRADIANCE_AFTER: _LIGHT,
+    Role.TEMPERATURE: {
+        **dict.fromkeys(("c", "oc", "degc", "celsius"), BASE_UNIT),
+        **dict.fromkeys(("k", "kelvin"), Unit(offset=-273.15)),
+        **dict.fromkeys(("f", "degf", "fahrenheit"), Unit(5 / 9, -160 / 9)),
+    },
+}
+
+
+def find_unit(text: str, role: Role) -> Unit | None:
+    spelt = unicodedata.normalize("NFKC", text).lower().replace("μ", "u").replace("−", "-")
+    # "â" is what a degree or micro sign drags along when UTF-8 has been taken for Latin-1.
+    return _UNITS.get(role, {}).get(re.sub(r"[\s^°º*·.()\[\]â]", "", spelt))
+
+
+def role_of_unit(text: str) -> Role | None:
+    roles = (Role.VOLTAGE, Role.CURRENT, Role.TIME, Role.IRRADIANCE, Role.TEMPERATURE)
+    return next((role for role in roles if find_unit(text, role)), None)
