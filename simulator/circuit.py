@@ -10,8 +10,8 @@ from .scene import Scene
 
 Counts = NDArray[np.int64]
 
-# The capacitor only approaches Voc, so the curve's last segment is split ever more finely.
-_TAIL = np.geomspace(0.7, 1e-5, 32)
+# The current dies away exponentially, so the curve gets extra points at these fractions of Isc.
+_TAIL = np.geomspace(0.95, 1e-6, 150)
 _SLOWEST_CHARGE = 2.0  # s; a recorder that picks its own period gives up here
 _SETTLED = 0.002  # of Isc: the current at which such a recorder calls the capacitor full
 
@@ -168,9 +168,9 @@ def _path(scene: Scene, circuit: Circuit) -> tuple[Floats, Floats]:
     lit = scene.current > 0
     if not lit.any() or v_oc <= circuit.initial_voltage:
         return np.array([v_oc]), np.zeros(1)
-    voltage, current = scene.voltage[lit], scene.current[lit]
-    voltage = np.concatenate((voltage, v_oc - (v_oc - voltage[-1]) * _TAIL))
-    current = np.concatenate((current, current[-1] * _TAIL))
+    tail = np.interp(-_TAIL * scene.current[0], -scene.current, scene.voltage)
+    voltage = np.union1d(scene.voltage[lit], tail)
+    current = np.interp(voltage, scene.voltage, scene.current)
     stored = voltage - current * circuit.resistance
     ahead = stored > circuit.initial_voltage
     first_voltage = np.interp(circuit.initial_voltage, stored, voltage)

@@ -2,7 +2,6 @@
 
 import math
 import signal
-import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -87,9 +86,9 @@ def command(
         raise InputError("--board-sensors is for iv-swinger-2. A Modbus bus always has sensors.")
     scene = _scene_source(scenario_file, irradiance)
     server = _server(driver, link, port, scene, _faults(kinds, fault_rate), board_sensors)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     try:
         with suppress(KeyboardInterrupt), server:
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
             place = f"{LOOPBACK}:{server.port}" if isinstance(server, TcpServer) else link
             _refresh_probe(probe, scene)
             click.echo(f"Simulating {driver} on {place}. Stop it with Ctrl-C.")

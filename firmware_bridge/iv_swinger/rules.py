@@ -26,10 +26,11 @@ _SUPPLY_RANGE = (4.0, 5.6)  # V; the board would not run outside it
 _NOISE_MARGIN = 4  # counts, on top of the spread seen at open circuit
 _MOST_SPIKES = 0.1  # of the points; more than that is no longer a stray point or two
 _FEWEST_POINTS = 3
-_END_CURRENT = 30  # counts; the board stops near 20
+_END_CURRENT = 20  # counts; the board stops below this, or below twice the noise floor
 _END_FRACTION = 0.1  # of Isc
 _WIDEST_STEP = 0.25  # of Voc, or of Isc
 _TAIL_FRACTION, _TAIL_POINTS, _FEWEST_TAIL_POINTS = 0.25, 10, 4
+_USUAL_SHORTFALL = 3  # counts; of two noisy voltages the board keeps the lower
 _OVERSHOOT_RANGE = (0.98, 1.05)  # the tail's end over Voc, as far as the reference explains it
 
 
@@ -83,7 +84,8 @@ def _conditioned(
     voltage, current = voltage[sound], current[sound]
     if _stops_early(capture, voltage, current):
         return voltage, current, Quality.TRUNCATED
-    overshoot = _tail_end(voltage, current, v_oc) / v_oc
+    end = _tail_end(voltage, current, v_oc)
+    overshoot = (end if end > v_oc else min(end + _USUAL_SHORTFALL, v_oc)) / v_oc
     if not _OVERSHOOT_RANGE[0] <= overshoot <= _OVERSHOOT_RANGE[1]:
         return voltage, current, Quality.UNSTABLE
     # The relay's coil pulls the reference down, which inflates both channels. Voc is read before
@@ -118,8 +120,9 @@ def _stops_early(capture: Capture, voltage: Floats, current: Floats) -> bool:
     """The point budget ran out, or the contact bounced open and that was taken for the end."""
     i_sc = current.max()
     floor = capture.details.get("floor", [0])[0]
+    end = max(_END_CURRENT, 2 * floor) - _zero_current(capture) + 2 * _noise(capture)
     return bool(
-        current[-1] > max(_END_FRACTION * i_sc, _END_CURRENT + 2 * floor)
+        current[-1] > max(_END_FRACTION * i_sc, end)
         or current[-2] - current[-1] > _WIDEST_STEP * i_sc
         or np.diff(voltage).max() > _WIDEST_STEP * voltage[-1]
     )

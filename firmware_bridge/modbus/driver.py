@@ -46,11 +46,16 @@ class ModbusTracer:
         self._monotonic = monotonic
         self._sleep = sleep
         self._info: TracerInfo | None = None
+        self._sequence = 0
 
     def connect(self) -> TracerInfo:
         """Nothing is written to a device until it has shown itself to be a tracer."""
         if self._info is None:
-            self._info = _identified(self._read((*_IDENTITY, *_LIMITS)))
+            # Twice, since limits from a reply that belonged to another request would stay in use.
+            first, second = (self._read((*_IDENTITY, *_LIMITS)) for _ in range(2))
+            if first != second:
+                raise DeviceError("the tracer's identity reads differently each time: check unit")
+            self._info = _identified(first)
         return self._info
 
     def sweep(self, channel: int) -> Capture:
@@ -68,7 +73,7 @@ class ModbusTracer:
 
     def _run(self, channel: int, patience: float) -> Values:
         """Trigger one sweep, and return the status once it has ended."""
-        sequence = int(self._await_end(patience)["sequence"]) % self._last_sequence + 1
+        sequence = self._next_sequence(int(self._await_end(patience)["sequence"]))
         self._trigger(channel, sequence)
         status = self._await_end(patience, sequence)
         if status.get("swept_channel", channel) != channel:
@@ -94,10 +99,13 @@ class ModbusTracer:
             self._write("channel", self._encoded("channel", channel))
             self._write("trigger", trigger)
 
-    @property
-    def _last_sequence(self) -> int:
+    def _next_sequence(self, reported: int) -> int:
+        """Never our last number, even if the status was stale: that would fetch the old sweep."""
         is_signed = any(self._profile.registers[n].type == "s16" for n in ("trigger", "sequence"))
-        return LAST_SEQUENCE // 2 if is_signed else LAST_SEQUENCE
+        last = LAST_SEQUENCE // 2 if is_signed else LAST_SEQUENCE
+        sequence = reported % last + 1
+        self._sequence = sequence % last + 1 if sequence == self._sequence else sequence
+        return self._sequence
 
     def _await_end(self, patience: float, sequence: int | None = None) -> Values:
         """Poll until no sweep is running and, if given, until that sweep is the one that ended."""

@@ -4,6 +4,7 @@ import codecs
 import difflib
 import re
 import tomllib
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
@@ -60,7 +61,7 @@ class Samples(Encoding):
         runs = [(self.voltage, length), (self.current, length), (self.stamp, STAMP_WIDTH)]
         return [range(at + shift, at + shift + size) for at, size in runs if at is not None]
 
-    def picked(self, run: list[int]) -> list[int]:
+    def picked(self, run: Sequence[int]) -> list[int]:
         """One channel's registers out of its run, which may have others in between."""
         return [word for at, word in enumerate(run) if at % self.stride < self.width]
 
@@ -72,13 +73,18 @@ class Samples(Encoding):
             for word in voltage[at : at + self.width] + current[at : at + self.width]
         ]
 
-    @model_validator(mode="after")
-    def _apart(self) -> Self:
-        starts = [run[:: self.stride] for run in self.runs(0, self.per_page)[:2]]
-        taken = [start + word for run in starts for start in run for word in range(self.width)]
-        if len(set(taken)) < len(taken):
-            raise ValueError("voltages and currents overlap: correct their addresses or `step`")
-        return self
+    def overlap(self, count: int) -> bool:
+        """Whether voltages and currents would share a register in a sweep of `count` samples."""
+        pages = range(0, count, self.per_page)
+        voltage, current = (
+            {
+                address
+                for page, first in enumerate(pages)
+                for address in self.picked(self.runs(page, min(self.per_page, count - first))[side])
+            }
+            for side in (0, 1)
+        )
+        return not voltage.isdisjoint(current)
 
 
 class Profile(Description):
@@ -125,6 +131,12 @@ class Profile(Description):
         for name in self.registers.keys() & _WRITTEN:
             if self.registers[name].table != "holding":
                 raise ValueError(f"{name} is written to, so it must be a holding register")
+        return self
+
+    @model_validator(mode="after")
+    def _samples_reachable(self) -> Self:
+        if self.samples.overlap(min(int(self.constants.get("count", 2)), LAST_ADDRESS)):
+            raise ValueError("voltages and currents overlap: correct their addresses, or step")
         if self.samples.page_step == 0 and "page" not in self.registers:
             raise ValueError("page_step = 0 needs a way to turn pages: add page to [registers]")
         return self

@@ -46,6 +46,7 @@ class _Server(ABC):
         self.faults = faults or Faults()
         self._device = device
         self._stopping = threading.Event()
+        self._ended = threading.Event()
         self._thread = threading.Thread(target=self._run, name="simulator", daemon=True)
         self._alarm, self._waker = socket.socketpair()
 
@@ -62,8 +63,7 @@ class _Server(ABC):
 
     def is_serving(self, after: float = 0.0) -> bool:
         """Whether the device is still served `after` that many seconds."""
-        self._thread.join(after)
-        return self._thread.is_alive()
+        return not self._ended.wait(after)
 
     def _run(self) -> None:
         try:
@@ -71,6 +71,7 @@ class _Server(ABC):
                 self._serve_once()
         finally:
             self._unplug()
+            self._ended.set()
 
     def _answer(self, received: bytearray, send: Callable[[bytes], None]) -> None:
         while (request := self._device.take_request(received)) is not None:
