@@ -14,7 +14,7 @@ from .curve.steps import find_steps
 from .diode.equation import Parameters
 from .figures import Figures
 from .fitting.methods import Method, estimate
-from .fitting.regression import fit_weighted
+from .fitting.regression import fit_weighted, misfit
 from .fitting.weak_cell import find_soft_step
 from .result import Result, Source, Step
 from .sweep import Datasheet, Floats, Quality, Sweep
@@ -66,25 +66,31 @@ def _analyse_curve(sweep: Sweep, curve: Curve, module: Datasheet, method: Method
     defect = flaws.reported_defect(sweep)
     keys = _sound_key_points(find_key_points(curve), curve, defect)
     weather = find_weather(sweep, keys, module)
-    flaw = (
+    values = figures.from_key_points(keys, weather, module)
+    values["capacitance"] = sweep.capacitance or curve.capacitance
+    if flaw := (
         defect
         or flaws.darkness(curve, keys, weather, module)
         or flaws.clipping(curve)
-        or flaws.changing_light(sweep, curve, keys)
-    )
-    steps = () if flaw or not keys.i_sc else find_steps(curve, keys.i_sc)
-    flaw = flaw or flaws.missing_part(curve, keys)
-    values = figures.from_key_points(keys, weather, module)
-    values["capacitance"] = sweep.capacitance or curve.capacitance
-    if flaw or not (keys.i_sc and keys.v_oc):
-        return _result(flaw, weather, values, steps)
+        or flaws.changing_light(sweep, curve)
+    ):
+        return _result(flaw, weather, values)
+
+    steps = find_steps(curve, keys.i_sc) if keys.i_sc else ()
+    if flaw := flaws.missing_part(curve, keys) or flaws.moved_voc(curve, keys):
+        # Deep shade slows the charge, and so is often why the end is missing.
+        return _result(flaws.mismatch(steps) or flaw, weather, values, steps)
+    assert keys.i_sc and keys.v_oc
 
     weighted = fit_weighted(curve)
-    if not steps and (soft_step := find_soft_step(weighted, keys.i_sc)):
+    unknowns = weighted.solution.unknowns
+    if not steps and (soft_step := find_soft_step(curve, unknowns, keys.i_sc)):
         steps = (soft_step,)
     fit = estimate(method, curve, keys, weighted)
     ideality = figures.ideality_of(fit.parameters.nNsVth, weather, module) if fit else None
-    flaw = flaws.mismatch(steps) or flaws.poor_fit(fit, weighted, curve, keys.v_oc, ideality)
+    flaw = flaws.mismatch(steps) or flaws.poor_fit(
+        fit, misfit(curve, unknowns), keys.v_oc, ideality
+    )
     if fit:
         values["rmse"] = fit.rmse
         if not flaw or fit.rmse < _WORST_USEFUL_RMSE * keys.i_sc:

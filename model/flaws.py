@@ -4,25 +4,28 @@ import math
 
 import numpy as np
 
-from .curve.key_points import KeyPoints
+from .curve.key_points import HIGHEST_END, KeyPoints
 from .curve.points import Curve, Flaw
 from .curve.series import median, running_mean
 from .fitting.methods import Fit
-from .fitting.regression import Regression
-from .fitting.solver import slope_of
 from .result import Step
 from .sweep import Datasheet, Quality, Sweep
 from .weather import DARK_IRRADIANCE, Weather, sane_irradiance
 
-_MOST_NOISE = 0.025  # of Isc, in one conditioned point
-_MOST_RISE = 0.01  # of Isc
+# Of Isc, in one conditioned point. A sensor that shows little light makes less noise enough.
+_MOST_NOISE = 0.02
+_MOST_NOISE_WHEN_DIM = 0.004
+_MOST_NOISE_WHEN_DARK = 0.0005
+_DIM_IRRADIANCE = 100.0  # W/m²
+_MOST_RISE = 0.006  # of Isc
 _MOST_SENSOR_CHANGE = 0.03
 _SENSOR_NOISE = 10.0  # W/m²
 _MOST_VOC_CHANGE = 0.01
-_WIDEST_GAP_AT_VOC = 0.75  # of Isc
+_WIDEST_GAP_AT_VOC = 0.85  # of Isc
 _WIDEST_GAP = 0.5  # of Voc
 _MOST_MISFIT = 0.01  # rms, of Isc
-_MOST_A_ERROR = 0.25
+_MOST_RMSE = 0.08  # of the photocurrent, noise included
+_MOST_ERROR = 0.12  # relative standard error
 _REDUCED_VOC_RANGE = (3.0, 80.0)  # Voc/a; about 20 for silicon
 _IDEALITY_RANGE = (0.6, 8.0)  # a stacked thin-film cell counts as one, with its junctions' sum
 
@@ -43,17 +46,18 @@ def reported_defect(sweep: Sweep) -> Flaw | None:
 
 def darkness(curve: Curve, keys: KeyPoints, weather: Weather, module: Datasheet) -> Flaw | None:
     """A small current is not dark in itself: it may be that of a small module."""
-    noise = curve.amps.noise / curve.amps.scale
-    if noise > _MOST_NOISE * math.sqrt(median(curve.samples)):
-        return Flaw(Quality.DARK, f"the noise is {noise:.0%} of the current")
     if median(curve.current[np.argsort(curve.voltage)[:3]]) < 0.3 * curve.amps.scale:
         return Flaw(Quality.DARK, "there is next to no current near short circuit")
+    noise = curve.amps.relative_noise / math.sqrt(median(curve.samples))
     if module.i_sc:
         share = (keys.i_sc or curve.amps.scale) / module.i_sc
         if share < DARK_IRRADIANCE / 1000:
             return Flaw(Quality.DARK, f"the current is {share:.1%} of that in full sun")
-    elif weather.irradiance is not None and weather.irradiance < DARK_IRRADIANCE and noise > 5e-4:
-        return Flaw(Quality.DARK, f"the irradiance is {weather.irradiance:.0f} W/m²")
+    elif (light := weather.irradiance) is not None and light < _DIM_IRRADIANCE:
+        if noise > (_MOST_NOISE_WHEN_DARK if light < DARK_IRRADIANCE else _MOST_NOISE_WHEN_DIM):
+            return Flaw(Quality.DARK, f"the irradiance is only {light:.0f} W/m²")
+    if noise > _MOST_NOISE:
+        return Flaw(Quality.DARK, f"the current is only {1 / noise:.0f} times its noise")
     return None
 
 
@@ -65,7 +69,7 @@ def clipping(curve: Curve) -> Flaw | None:
     return None
 
 
-def changing_light(sweep: Sweep, curve: Curve, keys: KeyPoints) -> Flaw | None:
+def changing_light(sweep: Sweep, curve: Curve) -> Flaw | None:
     before, after = sane_irradiance(sweep.irradiance), sane_irradiance(sweep.irradiance_after)
     if before and after and abs(after - before) > _SENSOR_NOISE + _MOST_SENSOR_CHANGE * before:
         return Flaw(Quality.UNSTABLE, f"the irradiance went from {before:.0f} to {after:.0f} W/m²")
@@ -77,7 +81,10 @@ def changing_light(sweep: Sweep, curve: Curve, keys: KeyPoints) -> Flaw | None:
     if rise > _MOST_RISE * curve.amps.scale + 6 * noise + curve.amps.quantum:
         share = rise / curve.amps.scale
         return Flaw(Quality.UNSTABLE, f"the current rises with the voltage, by {share:.1%}")
+    return None
 
+
+def moved_voc(curve: Curve, keys: KeyPoints) -> Flaw | None:
     if curve.resting_voltage and keys.v_oc:
         change = keys.v_oc - curve.resting_voltage
         if abs(change) > _MOST_VOC_CHANGE * keys.v_oc + curve.volts.noise + curve.volts.quantum:
@@ -91,8 +98,8 @@ def missing_part(curve: Curve, keys: KeyPoints) -> Flaw | None:
         return Flaw(Quality.TRUNCATED, f"the sweep starts at {start:.3g} V, too late to give Isc")
     flowing = curve.current[curve.current > 0.03 * keys.i_sc]
     lowest = float(flowing.min(initial=keys.i_sc)) / keys.i_sc
-    only_resting = keys.v_oc == curve.resting_voltage and keys.resistance_open_circuit is None
-    if keys.v_oc is None or only_resting or lowest > _WIDEST_GAP_AT_VOC:
+    stops_short = curve.current.min() > HIGHEST_END * keys.i_sc
+    if keys.v_oc is None or stops_short or lowest > _WIDEST_GAP_AT_VOC:
         return Flaw(Quality.TRUNCATED, f"the sweep ends at {lowest:.0%} of Isc, so Rs is unknown")
     if keys.v_mp is None:
         return Flaw(Quality.TRUNCATED, "the sweep does not pass its maximum power")
@@ -110,38 +117,31 @@ def mismatch(steps: tuple[Step, ...]) -> Flaw | None:
     return Flaw(Quality.MISMATCH, reason)
 
 
-def poor_fit(
-    fit: Fit | None, weighted: Regression, curve: Curve, v_oc: float, ideality: float | None
-) -> Flaw | None:
-    reason = _poor_fit_reason(fit, weighted, curve, v_oc, ideality)
-    return Flaw(Quality.POOR_FIT, reason) if reason else None
+def poor_fit(fit: Fit | None, misfit: float, v_oc: float, ideality: float | None) -> Flaw | None:
+    """`misfit` is that of the default method, so that it says whether any parameters would do."""
+    if misfit > _MOST_MISFIT:
+        reason = f"the single-diode model misses the curve by {misfit:.1%} of Isc"
+    elif fit is None:
+        reason = "this method finds no physical model for these key points"
+    elif not _REDUCED_VOC_RANGE[0] < v_oc / fit.parameters.nNsVth < _REDUCED_VOC_RANGE[1]:
+        reason = "the knee is not that of a diode"
+    elif fit.rmse > _MOST_RMSE * fit.parameters.photocurrent:
+        reason = f"the fit misses the points by {fit.rmse:.2g} A"
+    elif ideality is not None and not _IDEALITY_RANGE[0] < ideality < _IDEALITY_RANGE[1]:
+        reason = f"an ideality of {ideality:.2g} is not physical; check the cells in series"
+    elif fit.parameters.resistance_series == 0:
+        reason = "the curve shows no series resistance, as is usual in dim light"
+    elif _is_vague(fit):
+        reason = "the points are too few or too noisy to tell Rs from the ideality"
+    else:
+        return None
+    return Flaw(Quality.POOR_FIT, reason)
 
 
-def _poor_fit_reason(
-    fit: Fit | None, weighted: Regression, curve: Curve, v_oc: float, ideality: float | None
-) -> str | None:
-    if fit is None:
-        return "this method finds no physical model for these key points"
-    a = fit.parameters.nNsVth
-    if (misfit := _misfit(weighted, curve)) > _MOST_MISFIT:
-        return f"the single-diode model misses the curve by {misfit:.1%} of Isc"
-    if fit.rmse > 5 * _MOST_MISFIT * curve.amps.scale:
-        return f"the fit misses the points by {fit.rmse / curve.amps.scale:.1%} of Isc"
-    if not _REDUCED_VOC_RANGE[0] < v_oc / a < _REDUCED_VOC_RANGE[1]:
-        return "the knee is not that of a diode"
-    if fit.uncertainty and fit.uncertainty.nNsVth > _MOST_A_ERROR * a:
-        return "the points are too few or too noisy to fix the ideality"
-    if ideality is not None and not _IDEALITY_RANGE[0] < ideality < _IDEALITY_RANGE[1]:
-        return f"an ideality of {ideality:.2g} is not physical; check the number of cells in series"
-    if fit.parameters.resistance_series == 0:
-        return "the curve shows no series resistance, as is usual in dim light"
-    return None
-
-
-def _misfit(weighted: Regression, curve: Curve) -> float:
-    """The rms residual that the noise does not explain, as a fraction of Isc."""
-    solution = weighted.solution
-    slope = slope_of(solution.unknowns, solution.jacobian)
-    noise = (curve.amps.noise / curve.amps.scale) ** 2
-    noise_at = (noise + (slope * curve.volts.noise / curve.volts.scale) ** 2) / curve.samples
-    return math.sqrt(max(float((solution.residual**2 - 2 * noise_at).mean()), 0.0))
+def _is_vague(fit: Fit) -> bool:
+    errors, parameters = fit.uncertainty, fit.parameters
+    return (
+        errors is not None
+        and errors.nNsVth > _MOST_ERROR * parameters.nNsVth
+        and errors.resistance_series > _MOST_ERROR * parameters.resistance_series
+    )

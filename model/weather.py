@@ -26,7 +26,7 @@ class Weather:
 
 def sane_irradiance(reading: float | None) -> float | None:
     value = _within(reading, _IRRADIANCE_RANGE)
-    return None if value is None else max(value, 0.0)
+    return None if value is None else max(0.0, value)
 
 
 def find_weather(sweep: Sweep, keys: KeyPoints, module: Datasheet) -> Weather:

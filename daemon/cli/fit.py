@@ -20,7 +20,7 @@ _POSITIVE = click.FloatRange(1e-9, 1e6)
 _Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 
-def _number(*names: str, unit: str, help: str, type: click.ParamType = _POSITIVE) -> _Decorator:
+def _number(*names: str, unit: str, help: str, type: Any = _POSITIVE) -> _Decorator:
     return click.option(*names, metavar=unit, type=type, callback=finite, help=help)
 
 

@@ -125,7 +125,7 @@ class Table:
         return None
 
     def _describe(self, line: int, row: Row) -> Draft | None:
-        """Take the cells that describe the whole curve. Returns the curve before, if this is new."""
+        """Take the cells that describe the whole curve. Returns the curve that this ends."""
         description = [row[index] for _, index in self._describing]
         if description == self._description and self._draft and not self._layout.has_lists:
             return None

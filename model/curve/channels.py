@@ -11,6 +11,7 @@ from .series import median, running_median
 _MOST_NOISE_SAMPLES = 400
 _MEDIAN_TO_SIGMA = 1.4826
 _LEAST_NOISE = 1e-7  # of the scale; computed curves have none, and weights need some
+_MOST_JITTER = 0.1  # of the scale; more, and the samples are in no order
 _FEWEST_CLIPPED = 6
 
 
@@ -56,13 +57,27 @@ def _high(values: Floats) -> float:
 def describe(voltage: Floats, current: Floats) -> tuple[Channel, Channel]:
     """The voltage channel and the current channel of a curve that generates power."""
     v_scale, i_scale = scales(voltage, current)
-    v_noise, i_noise = _noise(voltage / v_scale, current / i_scale)
-    return _channel(voltage, v_scale, v_noise), _channel(current, i_scale, i_noise)
+    v, i = voltage / v_scale, current / i_scale
+    away_from_pile = (i > 0.03) & (v > 0)
+    v_noise, i_noise = _noise(v[away_from_pile], i[away_from_pile])
+    # Samples closer together than their noise hide it once sorted, but show it in their order.
+    moves = np.sign(np.diff((v - i)[away_from_pile]))
+    is_crowded = moves.size > 30 and abs(moves.sum()) < 0.8 * moves.size
+    crowd = away_from_pile & is_crowded
+    return (
+        _channel(voltage, v_scale, v_noise, voltage[crowd]),
+        _channel(current, i_scale, i_noise, current[crowd]),
+    )
 
 
-def _channel(values: Floats, scale: float, relative_noise: float) -> Channel:
+def _channel(values: Floats, scale: float, relative_noise: float, crowd: Floats) -> Channel:
     step = _quantum(values)
     noise = max(scale * relative_noise, step / math.sqrt(12), scale * _LEAST_NOISE)
+    if crowd.size:
+        lag = min(1 + crowd.size // 500, 8)  # past what a slow probe has smoothed
+        bends = crowd[2 * lag :] - 2 * crowd[lag:-lag] + crowd[: -2 * lag]
+        jitter = _spread(bends, step) / math.sqrt(6)
+        noise = max(noise, jitter) if jitter < _MOST_JITTER * scale else noise
     return Channel(scale, noise, step)
 
 
@@ -91,8 +106,7 @@ def _noise(v: Floats, i: Floats) -> tuple[float, float]:
     divided differences remove that function and leave the noise across it, which is that of the
     current where the curve is flat and that of the voltage where it is steep.
     """
-    away_from_pile = np.flatnonzero((i > 0.03) & (v > 0))
-    chosen = away_from_pile[:: 1 + away_from_pile.size // _MOST_NOISE_SAMPLES]
+    chosen = np.arange(0, v.size, 1 + v.size // _MOST_NOISE_SAMPLES)
     if chosen.size < 8:
         return 0.0, 0.0
     chosen = chosen[np.argsort(v[chosen] - i[chosen])]
@@ -125,10 +139,10 @@ def _noise(v: Floats, i: Floats) -> tuple[float, float]:
     return v_part / (1 - lean), i_noise
 
 
-def _spread(values: Floats) -> float:
+def _spread(values: Floats, quantum: float = 0.0) -> float:
     """The standard deviation about zero, without the outliers."""
     size = np.abs(values)
-    kept = size[size <= 4 * _MEDIAN_TO_SIGMA * median(size)]
+    kept = size[size <= 4 * _MEDIAN_TO_SIGMA * median(size) + 2.5 * quantum]
     return math.sqrt(float(kept @ kept) / kept.size)
 
 
@@ -138,6 +152,8 @@ def current_is_clipped(voltage: Floats, current: Floats, volts: Channel, amps: C
     held = voltage[current == top]
     if held.size < _FEWEST_CLIPPED or np.ptp(held) < 0.15 * volts.scale:
         return False
+    if held.size < 0.8 * np.count_nonzero((voltage >= held.min()) & (voltage <= held.max())):
+        return False  # merely the highest value that the noise reaches
     beyond = (voltage > held.max()) & (current < top)
     if not beyond.any():
         return False
@@ -152,6 +168,8 @@ def voltage_is_clipped(voltage: Floats, current: Floats, amps: Channel) -> bool:
     held = current[voltage == top]
     span = float(np.ptp(held))
     if held.size < _FEWEST_CLIPPED - 2 or span < max(0.08 * amps.scale, 10 * amps.noise):
+        return False
+    if held.size < 0.8 * np.count_nonzero((current >= held.min()) & (current <= held.max())):
         return False
     before = voltage[(current > held.max()) & (current <= held.max() + span)]
     step = _lattice(np.diff(np.sort(voltage)))

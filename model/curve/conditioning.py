@@ -15,6 +15,7 @@ _BEYOND_THE_AXES = 0.4  # of Voc and Isc: further out, other physics takes over
 # A curve is about 2 long in units of Voc and Isc, so at most about 400 points remain.
 _MERGE_LENGTH = 0.005
 _UNRELIABLE_START = 0.05  # of Voc
+_HIGHEST_FOOT = 0.1  # of Isc
 _DESPIKING_ROUNDS = 4
 
 
@@ -32,7 +33,7 @@ def condition(sweep: Sweep) -> Curve:
     voltage, current = _without_false_start(voltage, current, volts, amps)
     _require_points(voltage)
     return Curve(
-        *_merged(voltage, current, volts, amps),
+        *_closed(_merged(voltage, current, volts, amps), charge.resting_voltage, volts, amps),
         volts,
         amps,
         given=(charge.voltage, charge.current),
@@ -104,7 +105,7 @@ def _in_order(
     progress = _progress(voltage, current, volts, amps)
     way = 1 if progress[-1] >= progress[0] else -1
     path = running_median(progress[::way], 1)
-    slack = 0.02 + 8 * (volts.noise / volts.scale + amps.noise / amps.scale)
+    slack = 0.02 + 8 * (volts.relative_noise + amps.relative_noise)
     if (np.maximum.accumulate(path) - path).max() <= slack:
         return voltage[::way], current[::way]
     order = np.argsort(progress, kind="stable")
@@ -162,7 +163,7 @@ def _merged(
 ) -> tuple[Floats, Floats, Floats]:
     """Means of neighbouring samples and their counts. The pile at Voc becomes one point."""
     progress = running_mean(_progress(voltage, current, volts, amps), voltage.size // 400)
-    blur = 2 * (volts.noise / volts.scale + amps.noise / amps.scale)
+    blur = 2 * (volts.relative_noise + amps.relative_noise)
     pile = median(progress[progress >= progress[-1] - 3 * blur]) - blur
     place = np.floor((np.minimum(np.maximum.accumulate(progress), pile) - pile) / _MERGE_LENGTH)
     starts = np.flatnonzero(np.concatenate(([True], place[1:] != place[:-1])))
@@ -172,3 +173,19 @@ def _merged(
     _require_points(voltage)
     order = np.argsort(_progress(voltage, current, volts, amps), kind="stable")
     return voltage[order], current[order], counts[order]
+
+
+def _closed(
+    points: tuple[Floats, Floats, Floats], resting: float | None, volts: Channel, amps: Channel
+) -> tuple[Floats, Floats, Floats]:
+    """With Voc from before the trigger as the last point, if the charge was still creeping on.
+
+    On the foot of a deeply shaded module the current is tiny, and a record often ends there.
+    """
+    voltage, current, counts = points
+    if resting is None or current[-1] > _HIGHEST_FOOT * amps.scale:
+        return points
+    is_flowing = current[-1] > 0.3 * amps.noise + 0.001 * amps.scale
+    if resting - voltage[-1] < (0.01 if is_flowing else 0.05) * volts.scale:
+        return points
+    return np.append(voltage, resting), np.append(current, 0.0), np.append(counts, 1.0)

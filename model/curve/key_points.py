@@ -7,6 +7,7 @@ all hold on a stepped curve. The window of each fit shrinks until the fit is as 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +18,9 @@ from .series import regress, running_median
 
 # How far the curve may be extended to an axis, in Voc and in Isc.
 _LATEST_START = 0.45
-_HIGHEST_END = 0.3
+HIGHEST_END = 0.3
 _LONGEST_EXTENSION = 0.12  # of Voc, from the last point to open circuit
+_STEEP_START = -0.1  # Isc per Voc
 _SHRINK = 0.6
 _PEAK_GRID = np.linspace(0, 1, 201)
 
@@ -77,14 +79,19 @@ def _short_circuit(curve: Curve) -> tuple[float | None, float | None]:
     start = max(float(v.min()), 0.0)
     if start > _LATEST_START:
         return None, None
-    noise = max(curve.amps.noise / curve.amps.scale, 5e-4)
+    noise = max(curve.amps.relative_noise, 5e-4)
 
-    def problem(chosen: Indices) -> tuple[Floats, Floats, float]:
-        return np.array([np.ones(chosen.size), v[chosen]]), i[chosen], noise
+    def problem(degree: int, chosen: Indices) -> tuple[Floats, Floats, float]:
+        return np.vander(v[chosen], degree + 1, increasing=True).T, i[chosen], noise
 
     # A far extension needs a long base.
     fewest = max(int(np.count_nonzero(v <= 1.5 * start + 0.04)), 3 if v.size > 15 else 2)
-    (intercept, slope), _ = _local_fit(curve, np.abs(v), start + 0.35, fewest, problem)
+    coefficients, _ = _local_fit(curve, np.abs(v), start + 0.35, fewest, partial(problem, 1))
+    if coefficients[1] < _STEEP_START and v.size > 15:
+        # Behind a large series resistance the knee reaches back to 0 V.
+        bent, _ = _local_fit(curve, np.abs(v), start + 0.35, fewest + 2, partial(problem, 2))
+        coefficients = bent if bent[2] < 0 and bent[0] > 0.98 * i[0] else coefficients
+    intercept, slope = coefficients[:2]
     if intercept <= 0:
         return None, None
     ohms = curve.volts.scale / curve.amps.scale
@@ -95,9 +102,9 @@ def _open_circuit(curve: Curve, i_sc: float) -> tuple[float | None, float | None
     """Fits V = Voc − R·I + a·ln(1 − I/Isc): a straight tangent would overstate Rs0."""
     v, i = curve.voltage / curve.volts.scale, curve.current / i_sc
     end = float(i.min())
-    if end > _HIGHEST_END:
+    if end > HIGHEST_END:
         return curve.resting_voltage, None
-    noise = max(curve.volts.noise / curve.volts.scale, 0.2 * curve.amps.noise / i_sc, 3e-4)
+    noise = max(curve.volts.relative_noise, 0.2 * curve.amps.noise / i_sc, 3e-4)
 
     def problem(chosen: Indices) -> tuple[Floats, Floats, float]:
         near = i[chosen]
@@ -122,7 +129,7 @@ def _maximum_power(curve: Curve) -> tuple[float | None, float | None]:
     if power[peak] <= 0 or peak in (0, v.size - 1) or power[peak:].min() > 0.97 * power[peak]:
         return None, None
     offset = (v - v[peak]) / v[peak]
-    noise = max(curve.volts.noise / curve.volts.scale, curve.amps.noise / curve.amps.scale, 2e-4)
+    noise = max(curve.volts.relative_noise, curve.amps.relative_noise, 2e-4)
 
     def problem(chosen: Indices) -> tuple[Floats, Floats, float]:
         return _powers(offset[chosen], chosen.size), power[chosen], noise

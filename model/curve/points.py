@@ -33,6 +33,10 @@ class Channel:
     noise: float
     quantum: float
 
+    @property
+    def relative_noise(self) -> float:
+        return self.noise / self.scale
+
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Curve:

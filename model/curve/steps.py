@@ -6,6 +6,7 @@ them. So a hollow under the curve's concave hull is mismatch, if it is deeper th
 
 import itertools
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,40 +16,75 @@ from .points import Curve
 from .series import line, running_mean
 
 SHALLOWEST_STEP = 0.02  # of Isc; the cells of a sound module differ by nearly this much
-_SHALLOWEST_HOLLOW = 0.004  # across the curve, in units of Voc and Isc
+_SHALLOWEST_HOLLOW = 0.007  # across the curve, in units of Voc and Isc
 _SHALLOWEST_FOOT = 0.012  # Voc is often read apart from the sweep, and a little off
+_FAINTEST_KNEE = 0.002
+_NARROWEST_STEP = 0.08  # of Voc, from floor to floor, unless both hollows are deep
+_DEEP_HOLLOW = 0.04
+_HULL_SIGMAS = 6  # the hull rides on the peaks of the noise, and a hollow's floor on its troughs
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class _Path:
+    """Smoothed points and their noise, in units of Voc and Isc."""
+
+    v: Floats
+    i: Floats
+    v_noise: Floats
+    i_noise: Floats
+
+    def below_chord(self, first: int, last: int) -> tuple[Floats, Floats]:
+        """How far each point from `first` to `last` lies under their chord, and its noise."""
+        part = slice(first, last + 1)
+        v, i = self.v[part], self.i[part]
+        run, fall = float(v[-1] - v[0]), float(i[0] - i[-1])
+        length = math.hypot(run, fall) or 1.0
+        depth = (run * (i[0] - i) - fall * (v - v[0])) / length
+        return depth, np.hypot(run * self.i_noise[part], fall * self.v_noise[part]) / length
 
 
 def find_steps(curve: Curve, i_sc: float) -> tuple[Step, ...]:
-    generating = (curve.voltage >= 0) & (curve.current > -0.02 * i_sc)
-    if np.count_nonzero(generating) < 8:
-        return ()
-    reach = int(np.count_nonzero(generating)) // 120
-    v = running_mean(curve.voltage[generating] / curve.volts.scale, reach)
-    i = running_mean(curve.current[generating] / i_sc, reach)
-    averaged = running_mean(curve.samples[generating], reach) * (2 * reach + 1)
-    v_noise = curve.volts.noise / np.sqrt(averaged) + 0.15 * curve.volts.quantum
-    i_noise = curve.amps.noise / np.sqrt(averaged) + 0.15 * curve.amps.quantum
-    floors = _hollows(v, i, v_noise / curve.volts.scale, i_noise / i_sc)
+    path = _smoothed(curve, i_sc)
+    last = path.v.size - 1
+    floors = _distinct(path, _hollows(path, 0, last)) if last >= 7 else []
     if not floors:
         return ()
 
     # Each stretch between two floors is a level followed by its knee.
-    bounds = [0, *floors, v.size - 1]
-    knees = [_knee(v[a : b + 1], i[a : b + 1]) for a, b in itertools.pairwise(bounds)]
+    knees = [_knee(path, a, b) for a, b in itertools.pairwise([0, *floors, last])]
     steps, level = [], 1.0
-    for (voltage, _), (_, below) in itertools.pairwise(knees):
-        if level - below >= SHALLOWEST_STEP:
+    for (voltage, above), (_, below) in itertools.pairwise(knees):
+        if min(above, level) - below >= SHALLOWEST_STEP:
             steps.append(Step(voltage * curve.volts.scale, level - below))
             level = below
     return tuple(steps)
 
 
-def _hull(v: Floats, i: Floats) -> list[int]:
+def knee_index(v: Floats, i: Floats) -> int:
+    """Of the point that stands highest above the chord from the first point to the last."""
+    return int(((v[-1] - v[0]) * (i - i[0]) + (i[0] - i[-1]) * (v - v[0])).argmax())
+
+
+def _smoothed(curve: Curve, i_sc: float) -> _Path:
+    generating = (curve.voltage >= 0) & (curve.current > -0.02 * i_sc)
+    reach = int(np.count_nonzero(generating)) // 120
+    index = np.arange(np.count_nonzero(generating))
+    averaged = 2 * np.minimum(np.minimum(index, index[::-1]), reach) + 1
+    share = np.sqrt(running_mean(1 / curve.samples[generating], reach) / averaged)
+    # Averaging does not remove the stairs of a converter that has little noise.
+    return _Path(
+        running_mean(curve.voltage[generating], reach) / curve.volts.scale,
+        running_mean(curve.current[generating], reach) / i_sc,
+        np.maximum(curve.volts.noise * share, 0.15 * curve.volts.quantum) / curve.volts.scale,
+        np.maximum(curve.amps.noise * share, 0.15 * curve.amps.quantum) / i_sc,
+    )
+
+
+def _hull(path: _Path, first: int, last: int) -> list[int]:
     """The points that a string pulled tight over the curve would touch."""
-    x, y = v.tolist(), i.tolist()
+    x, y = path.v.tolist(), path.i.tolist()
     hull: list[int] = []
-    for k in range(len(x)):
+    for k in range(first, last + 1):
         while len(hull) > 1:
             a, b = hull[-2], hull[-1]
             if (x[b] - x[a]) * (y[k] - y[a]) < (y[b] - y[a]) * (x[k] - x[a]):
@@ -58,37 +94,51 @@ def _hull(v: Floats, i: Floats) -> list[int]:
     return hull
 
 
-def _hollows(v: Floats, i: Floats, v_noise: Floats, i_noise: Floats) -> list[int]:
-    """The index of the floor of each hollow, in order. A wide hollow may hold further ones."""
-    floors = []
-    for a, b in itertools.pairwise(_hull(v, i)):
-        run, fall = float(v[b] - v[a]), float(i[a] - i[b])
-        if b - a < 2 or (length := math.hypot(run, fall)) < 0.03 or fall < 0:
+def _hollows(path: _Path, first: int, last: int) -> list[tuple[int, float]]:
+    """The floor and the depth of each hollow, in order. A wide hollow may hold further ones."""
+    found = []
+    for a, b in itertools.pairwise(_hull(path, first, last)):
+        if b - a < 2 or path.i[a] - path.i[b] < _SHALLOWEST_HOLLOW:
             continue
-        inside = slice(a, b + 1)
-        depth = (run * (i[a] - i[inside]) - fall * (v[inside] - v[a])) / length
-        noise = np.hypot(run * i_noise[inside], fall * v_noise[inside]) / length
+        depth, noise = path.below_chord(a, b)
         # A hollow with only one point in it may be a stray sample, unless it is deep.
         backed = np.minimum(depth[1:-1], 3 * np.maximum(depth[:-2], depth[2:]) + depth[1:-1] / 8)
-        least = _SHALLOWEST_FOOT if i[b] < 0.05 else _SHALLOWEST_HOLLOW
-        if (backed - 6 * noise[1:-1]).max() < least:
-            continue
-        floor = a + int(depth.argmax())
-        left, right = slice(a, floor + 1), slice(floor, b + 1)
-        floors += [a + k for k in _hollows(v[left], i[left], v_noise[left], i_noise[left])]
-        floors.append(floor)
-        floors += [floor + k for k in _hollows(v[right], i[right], v_noise[right], i_noise[right])]
-    return floors
+        least = _SHALLOWEST_FOOT if path.i[b] < 0.05 else _SHALLOWEST_HOLLOW
+        if (backed - _HULL_SIGMAS * noise[1:-1]).max() >= least:
+            floor = a + 1 + int(depth[1:-1].argmax())
+            found += [*_hollows(path, a, floor), (floor, depth.max()), *_hollows(path, floor, b)]
+    return found
 
 
-def _knee(v: Floats, i: Floats) -> tuple[float, float]:
+def _distinct(path: _Path, hollows: list[tuple[int, float]]) -> list[int]:
+    """Two floors with no level and knee between them are one hollow: the deeper is kept."""
+    kept: list[tuple[int, float]] = []
+    for hollow in hollows:
+        before, its_depth = kept[-1] if kept else (0, math.inf)
+        is_narrow = path.v[hollow[0]] - max(path.v[before], 0) < _NARROWEST_STEP
+        is_ripple = is_narrow and min(hollow[1], its_depth) < _DEEP_HOLLOW
+        if kept and (is_ripple or not _has_knee(path, before, hollow[0])):
+            kept[-1] = max(kept[-1], hollow, key=lambda each: each[1])
+        elif not is_ripple:
+            kept.append(hollow)
+    return [floor for floor, _ in kept]
+
+
+def _has_knee(path: _Path, first: int, last: int) -> bool:
+    depth, noise = path.below_chord(first, last)
+    return bool((-depth - 3 * noise).max() > _FAINTEST_KNEE)
+
+
+def _knee(path: _Path, first: int, last: int) -> tuple[float, float]:
     """The voltage of a stretch's knee, and the current that its level would have there."""
-    bulge = (v[-1] - v[0]) * (i - i[0]) + (i[0] - i[-1]) * (v - v[0])
-    knee = int(bulge.argmax()) if v.size > 2 else v.size - 1
+    v, i = path.v[first : last + 1], path.i[first : last + 1]
+    # A cell with no light of its own only leaks, and the curve runs straight down to Voc.
+    knee = knee_index(v, i) if first == 0 or _has_knee(path, first, last) else v.size - 1
     # The first of the level is still the foot of the fall, and the last is already the knee.
     width = v[knee] - v[0]
-    level = (v >= v[0] + 0.1 * width) & (v <= v[0] + 0.7 * width)
-    if np.count_nonzero(level) < 2:
-        return float(v[knee]), max(float(i[knee]), 0.0)
-    intercept, slope = line(v[level], i[level])
-    return float(v[knee]), max(intercept + min(slope, 0.0) * float(v[knee]), float(i[knee]), 0.0)
+    level = (v >= v[0] + 0.2 * width) & (v <= v[0] + 0.7 * width)
+    current = float(i[knee])
+    if np.count_nonzero(level) >= 2:
+        intercept, slope = line(v[level], i[level])
+        current = max(min(intercept + slope * float(v[knee]), float(i[level].mean())), current)
+    return float(v[knee]), max(current, 0.0)

@@ -182,6 +182,6 @@ def _capacitance(
     coefficients = regress(terms, target)
     _, swing, resistance = coefficients
     scatter = float(np.std(target - coefficients @ terms))
-    if swing <= 0 or resistance < -0.04 or scatter > 0.01 + 2 * volts.noise / volts.scale:
+    if swing <= 0 or resistance < -0.04 or scatter > 0.01 + 2 * volts.relative_noise:
         return None
     return float(total / (swing * volts.scale))

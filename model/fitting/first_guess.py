@@ -5,7 +5,7 @@ import numpy as np
 from ..curve.series import line, regress
 from ..sweep import Floats
 
-_TYPICAL_A = 0.05
+TYPICAL_A = 0.06  # of Voc
 
 
 def first_guess(v: Floats, i: Floats) -> Floats:
@@ -28,5 +28,5 @@ def first_guess(v: Floats, i: Floats) -> Floats:
         if 0.01 < a < 0.3 and series > -0.05 and 0.5 < turn_on < 2:
             return np.array([source, turn_on, a, max(series, 0.0), leak])
         if 0.5 < turn_on < 2 and series > 0:
-            return np.array([source, turn_on, _TYPICAL_A, series, leak])
-    return np.array([source, 1.0, _TYPICAL_A, 0.05, min(leak, 0.1)])
+            return np.array([source, turn_on, TYPICAL_A, series, leak])
+    return np.array([source, 1.0, TYPICAL_A, 0.05, min(leak, 0.1)])

@@ -33,10 +33,10 @@ def estimate(method: Method, curve: Curve, keys: KeyPoints, weighted: Regression
     voltage, current = curve.voltage, curve.current
     uncertainty = None
     if method == Method.WEIGHTED:
-        parameters, uncertainty = weighted.parameters(), weighted.uncertainty()
+        parameters, uncertainty = weighted.parameters, weighted.uncertainty
     elif method == Method.LEAST_SQUARES:
         regression = fit_least_squares(curve)
-        parameters, uncertainty = regression.parameters(), regression.uncertainty()
+        parameters, uncertainty = regression.parameters, regression.uncertainty
         voltage, current = curve.given
     elif found := _from_key_points(method, keys):
         parameters = found

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from ..curve.points import Curve
 from ..curve.series import median
 from ..diode.equation import Parameters
 from ..sweep import Floats
-from .first_guess import first_guess
+from .first_guess import TYPICAL_A, first_guess
 from .solver import SERIES, A, Solution, diode_model, minimise, slope_of
 
 _REWEIGHTINGS = 2
+_VAGUE_A = 0.15  # relative standard error
+_TYPICAL_A_SPREAD = 0.012  # of Voc
 _OUTLIER = 4.0  # standard deviations; a point further out counts less and less
 
 
@@ -29,17 +31,16 @@ class Uncertainty:
     tradeoff: float
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@dataclass(frozen=True, eq=False)
 class Regression:
-    """A solution, with the points and weights behind it in the solver's units."""
+    """A solution, with its weights and the volts and amperes that are the solver's units."""
 
     solution: Solution
-    v: Floats
-    i: Floats
     weight: Floats
     v_scale: float
     i_scale: float
 
+    @cached_property
     def parameters(self) -> Parameters:
         source, turn_on, a, series, leak = self.solution.unknowns.tolist()
         saturation = math.exp(-min(turn_on / a, 600))
@@ -52,6 +53,7 @@ class Regression:
             a * self.v_scale,
         )
 
+    @cached_property
     def uncertainty(self) -> Uncertainty | None:
         """From the curvature of the cost, scaled by the residuals. None if it is flat."""
         jacobian = self.solution.jacobian
@@ -61,7 +63,7 @@ class Regression:
             return None
         if not (inverse.diagonal() > 0).all():
             return None
-        covariance = inverse * self.solution.cost / max(self.v.size - 5, 1)
+        covariance = inverse * self.solution.cost / max(self.weight.size - 5, 1)
         _, turn_on, a, _, leak = self.solution.unknowns.tolist()
         source_error, _, a_error, series_error, leak_error = np.sqrt(covariance.diagonal()).tolist()
         log_saturation = np.array([0, -1 / a, turn_on / a**2, 0, 0])
@@ -69,7 +71,7 @@ class Regression:
         ohms = self.v_scale / self.i_scale
         return Uncertainty(
             source_error * self.i_scale,
-            log_error * self.parameters().saturation_current,
+            log_error * self.parameters.saturation_current,
             series_error * ohms,
             leak_error * ohms / leak**2 if leak > 1e-100 else math.inf,
             a_error * self.v_scale,
@@ -77,14 +79,25 @@ class Regression:
         )
 
 
+def scaled_points(curve: Curve) -> tuple[Floats, Floats]:
+    """Voltages and currents in the solver's units."""
+    return curve.voltage / curve.volts.scale, curve.current / curve.amps.scale
+
+
+def noise_variance(curve: Curve, slope: Floats) -> Floats:
+    """Of each point's residual, in the solver's units: on a slope the voltage's noise counts too."""
+    v_noise, i_noise = curve.volts.relative_noise, curve.amps.relative_noise
+    return (i_noise**2 + (slope * v_noise) ** 2) / curve.samples
+
+
 def fit_least_squares(curve: Curve) -> Regression:
     """The least RMSE of the solved current over every sample given, stray ones included."""
     v_scale, i_scale = curve.volts.scale, curve.amps.scale
-    start = first_guess(curve.voltage / v_scale, curve.current / i_scale)
+    start = first_guess(*scaled_points(curve))
     v, i = curve.given[0] / v_scale, curve.given[1] / i_scale
     weight = np.ones(v.size)
     solution = minimise(partial(diode_model, voltage=v), start, i, weight, 1e-13, iterations=500)
-    return Regression(solution, v, i, weight, v_scale, i_scale)
+    return Regression(solution, weight, v_scale, i_scale)
 
 
 def fit_weighted(curve: Curve) -> Regression:
@@ -95,26 +108,52 @@ def fit_weighted(curve: Curve) -> Regression:
     belongs, without which noise in the voltage would bias Rs. On a precise tracer the misfit
     dominates, and this becomes plain least squares.
     """
-    v_scale, i_scale = curve.volts.scale, curve.amps.scale
-    v, i = curve.voltage / v_scale, curve.current / i_scale
-    v_variance = (curve.volts.noise / v_scale) ** 2 / curve.samples
-    i_variance = (curve.amps.noise / i_scale) ** 2 / curve.samples
-
+    v, i = scaled_points(curve)
+    v_variance = curve.volts.relative_noise**2 / curve.samples
     weight = np.ones(v.size)
     solution = minimise(partial(diode_model, voltage=v), first_guess(v, i), i, weight, 0.05)
-    v_likely, i_likely = v, i
     for _ in range(_REWEIGHTINGS):
         slope = slope_of(solution.unknowns, solution.jacobian)
         residual = solution.residual
-        variance = _with_misfit(residual, i_variance + slope * slope * v_variance)
+        variance = _with_misfit(residual, noise_variance(curve, slope))
         slide = residual * slope * v_variance / variance
-        v_likely, i_likely = v + slide, i + slope * slide
         squared = residual * residual / variance
         limit = _OUTLIER**2 * max(2.2 * median(squared), 1.0)
         weight = 1 / (variance * (1 + (squared / limit) ** 2))
-        model = partial(diode_model, voltage=v_likely)
-        solution = minimise(model, solution.unknowns, i_likely, weight, 1e-3)
-    return Regression(solution, v_likely, i_likely, weight, v_scale, i_scale)
+        model = partial(diode_model, voltage=v + slide)
+        solution = minimise(model, solution.unknowns, i + slope * slide, weight, 1e-3)
+
+    fit = Regression(solution, weight, curve.volts.scale, curve.amps.scale)
+    if fit.uncertainty and fit.uncertainty.nNsVth < _VAGUE_A * fit.parameters.nNsVth:
+        return fit
+    return _with_typical_knee(curve, weight)
+
+
+def _with_typical_knee(curve: Curve, weight: Floats) -> Regression:
+    """For points that hardly fix a: one more observation says that a is about what is usual.
+
+    A very large Rs hides the knee. Left free, a would then run off and take Rs with it, just when
+    Rs matters most.
+    """
+    v, i = scaled_points(curve)
+
+    def model(unknowns: Floats) -> tuple[Floats, Floats]:
+        current, jacobian = diode_model(unknowns, v)
+        return np.append(current, unknowns[A]), np.column_stack((jacobian, np.eye(5)[A]))
+
+    target, weight = np.append(i, TYPICAL_A), np.append(weight, _TYPICAL_A_SPREAD**-2)
+    starts = first_guess(v, i), np.array([1.05, 1.0, TYPICAL_A, 0.7, 0.01])
+    solutions = [minimise(model, start, target, weight, 1e-4) for start in starts]
+    best = min(solutions, key=lambda solution: solution.cost)
+    return Regression(best, weight, curve.volts.scale, curve.amps.scale)
+
+
+def misfit(curve: Curve, unknowns: Floats) -> float:
+    """The rms residual that the noise does not explain, as a fraction of Isc."""
+    v, i = scaled_points(curve)
+    fitted, jacobian = diode_model(unknowns, v)
+    excess = (i - fitted) ** 2 - 2 * noise_variance(curve, slope_of(unknowns, jacobian))
+    return math.sqrt(max(float(excess.sum()) / v.size, 0.0))
 
 
 def _with_misfit(residual: Floats, noise: Floats) -> Floats:
@@ -122,8 +161,8 @@ def _with_misfit(residual: Floats, noise: Floats) -> Floats:
     squared = residual * residual
     # One wild point is an outlier, not a misfit.
     squared = np.minimum(squared, 50 * (noise + median(squared)))
-    misfit = max(float((squared - noise).sum()) / noise.size, 0.0)
+    common = max(float((squared - noise).sum()) / noise.size, 0.0)
     for _ in range(2):
-        weight = 1 / (noise + misfit)
-        misfit = max(float((squared - noise) @ weight / weight.sum()), 0.0)
-    return noise + misfit
+        weight = 1 / (noise + common)
+        common = max(float((squared - noise) @ weight / weight.sum()), 0.0)
+    return noise + common
