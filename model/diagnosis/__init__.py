@@ -1,9 +1,11 @@
 """From a module's sweeps to its baseline, trends and alarms."""
 
-from .diagnose import RECENT_SWEEPS, close_day, note_sweep, reference_datasheet, restart_baseline
+from .baseline import Baseline
+from .diagnose import close_day, reference_datasheet, restart_baseline
+from .gross import RECENT_SWEEPS, note_sweep
 from .records import DailyValues, Finding, Kind, Observation, Severity, Trend
 from .settings import Settings
-from .state import Baseline, ModuleState, Parameters
+from .state import ModuleState
 
 __all__ = [
     "RECENT_SWEEPS",
@@ -13,7 +15,6 @@ __all__ = [
     "Kind",
     "ModuleState",
     "Observation",
-    "Parameters",
     "Settings",
     "Severity",
     "Trend",

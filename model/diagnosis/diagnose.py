@@ -1,36 +1,154 @@
-"""The steps that move a module's state on."""
+"""Closing a day: learn from it, compare it with the baseline, and settle the alarms."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
+from functools import reduce
 
 from ..sweep import Datasheet
-from .records import DailyValues, Observation
+from . import solar_day
+from .baseline import QUALIFYING_SWEEPS, add_lesson, filled, learn
+from .case import Case, compare
+from .checks import verdicts
+from .checks.aging import has_risen_grossly
+from .checks.hot_spot import KEPT_PATTERNS
+from .daily import blind_spots, daily_values
+from .history import History
+from .latch import settle
+from .mismatch import find_pattern
+from .records import DailyValues, Kind, Observation
+from .response import summarise
 from .settings import Settings
 from .state import ModuleState
+from .survey import Survey, full_sun, sound_module, survey
+from .trends import find_trends
 
-RECENT_SWEEPS = 12
-
-
-def note_sweep(
-    state: ModuleState, recent: Sequence[Observation], module: Datasheet, settings: Settings
-) -> ModuleState:
-    if state.day_ends is not None:
-        return state
-    starts = recent[-1].time // 86400 * 86400
-    return replace(state, day_starts=starts, day_ends=starts + 86400)
+_DULLEST_BASELINE = 0.5  # suns, at its brightest
+_SPOILS_THE_SLOPES = {Kind.IDEALITY, Kind.SHUNT, Kind.HOT_SPOT, Kind.TRACER}
 
 
 def close_day(
     state: ModuleState, observations: Sequence[Observation], module: Datasheet, settings: Settings
 ) -> tuple[ModuleState, DailyValues]:
-    date = datetime.fromtimestamp(state.day_starts or 0, UTC).date().isoformat()
-    return replace(state, day_starts=None, day_ends=None), DailyValues(date, len(observations))
+    """Judge the open day by its sweeps of every quality, in time order. No day is left open."""
+    calendar, date = solar_day.close(state.calendar, observations)
+    state = replace(_without_dull_baseline(state), calendar=calendar)
+    found = survey(state, observations, module)
+    if found is None:
+        state = replace(state, blind_spots=blind_spots(state, module))
+        return state, DailyValues(date, sweeps=len(observations))
+
+    case = _open_case(state, observations, found, module, settings)
+    if _is_smooth(found, case):
+        case = _with_day(case, found) if state.baseline else _with_lesson(case, found)
+    row = daily_values(date, observations, found, case)
+    findings, watches = settle(
+        state.findings,
+        state.watches,
+        verdicts(case),
+        found.bright[0].time if found.bright else observations[0].time if observations else 0.0,
+        settings.persistence_days,
+    )
+    state = replace(case.state, findings=findings, watches=watches)
+    return _with_power(replace(state, blind_spots=blind_spots(state, module)), row), row
 
 
 def restart_baseline(state: ModuleState) -> ModuleState:
-    return ModuleState(day_starts=state.day_starts, day_ends=state.day_ends)
+    """Forget the module, after a repair or a swap. Its alarms clear; the open day stays open."""
+    return ModuleState(calendar=state.calendar)
 
 
 def reference_datasheet(state: ModuleState, module: Datasheet) -> Datasheet:
-    return module
+    """The configured datasheet, with what it lacks taken from the baseline."""
+    return filled(module, state.baseline.datasheet) if state.baseline else module
+
+
+def _without_dull_baseline(state: ModuleState) -> ModuleState:
+    """With nothing to tell the light by, weeks of overcast can pass for sunshine until it comes."""
+    baseline = state.baseline
+    if baseline is None or baseline.scale.knows_light:
+        return state
+    if baseline.level.peak_current > _DULLEST_BASELINE * full_sun(state, baseline.scale):
+        return state
+    return replace(restart_baseline(state), findings=state.findings, patterns=state.patterns)
+
+
+def _open_case(
+    state: ModuleState,
+    observations: Sequence[Observation],
+    found: Survey,
+    module: Datasheet,
+    settings: Settings,
+) -> Case:
+    sound = sound_module(state, found.scale, module)
+    pattern = find_pattern(observations, found.full_sun, found.scale, sound)
+    if pattern:
+        state = replace(state, patterns=(*state.patterns, pattern)[-KEPT_PATTERNS:])
+    return Case(
+        state,
+        settings,
+        module,
+        rated=filled(module, state.reference.datasheet) if state.reference else module,
+        sound=sound,
+        fitted=None if pattern and pattern.all_day else found.fitted,
+        pattern=pattern,
+        working_share=found.working_share,
+        stuck=found.stuck,
+    )
+
+
+def _is_smooth(found: Survey, case: Case) -> bool:
+    """On a day of mismatch, the sweeps that pass for good are only those that hide it best."""
+    is_whole = case.working_share == 1 and case.fitted is not None
+    return is_whole and len(found.bright) >= QUALIFYING_SWEEPS
+
+
+def _with_lesson(case: Case, found: Survey) -> Case:
+    """Add the day to the baseline, unless a gross fault has come since the first days."""
+    state, wanted = case.state, case.settings.baseline_days
+    if draft := state.reference:
+        day = summarise(found.bright, draft.scale, state.response)
+        compared = replace(case, comparison=compare(day.summary, draft, state.response))
+        if has_risen_grossly(compared):
+            return compared
+    lessons = add_lesson(state.lessons, found.bright, found.scale, wanted)
+    learned = learn(lessons, case.datasheet)
+    state = replace(state, lessons=lessons, draft=learned.baseline, response=learned.response)
+    if len(lessons) >= wanted:
+        history = reduce(History.with_day, learned.days, History())
+        state = replace(state, baseline=learned.baseline, history=history, lessons=(), draft=None)
+    rated = filled(case.datasheet, learned.baseline.datasheet)
+    comparison = compare(learned.days[-1], learned.baseline, learned.response)
+    return _with_trends(replace(case, state=state, rated=rated, comparison=comparison))
+
+
+def _with_day(case: Case, found: Survey) -> Case:
+    state = case.state
+    assert state.baseline is not None
+    day = summarise(found.bright, found.scale, state.response)
+    comparison = compare(day.summary, state.baseline, state.response)
+    response = state.response
+    if not _SPOILS_THE_SLOPES & {finding.kind for finding in state.findings}:
+        response = response.taught(day, state.history.recent[-1])
+    state = replace(state, response=response, history=state.history.with_day(day.summary))
+    return _with_trends(replace(case, state=state, comparison=comparison))
+
+
+def _with_trends(case: Case) -> Case:
+    state = case.state
+    if state.baseline is None:
+        return case
+    trends, steps = find_trends(
+        state.baseline, state.history, state.response, case.rated, state.steps
+    )
+    return replace(case, state=replace(state, trends=trends, steps=steps))
+
+
+def _with_power(state: ModuleState, row: DailyValues) -> ModuleState:
+    """Days of lasting mismatch feed no trend, but the power shown must still be today's."""
+    if not (state.baseline and row.loss_mismatch and row.p_mp and "p_mp" in state.trends):
+        return state
+    change = row.p_mp - state.baseline.values["p_mp"]
+    trend = replace(
+        state.trends["p_mp"], value=row.p_mp, change=change, change_percent=row.p_mp_change
+    )
+    return replace(state, trends=state.trends | {"p_mp": trend})

@@ -1,43 +1,57 @@
-"""What is remembered of one module."""
+"""All that is remembered of one module. It survives a round trip through JSON."""
 
 from dataclasses import dataclass, field
 
+from .baseline import Baseline, Lessons
+from .history import History
+from .latch import Watch
+from .mismatch import Pattern
 from .records import Finding, Trend
+from .response import Response
+from .solar_day import Calendar
+from .trends import Steps
 
-
-@dataclass(frozen=True)
-class Parameters:
-    """The five single-diode parameters, under pvlib's names."""
-
-    photocurrent: float
-    saturation_current: float
-    resistance_series: float
-    resistance_shunt: float
-    nNsVth: float
-
-
-@dataclass(frozen=True)
-class Baseline:
-    """The module as it was from `starts` to `ends` (Unix seconds), at standard conditions.
-
-    `values` and `scatter` (one standard deviation between days) are keyed by the names of the
-    daily values.
-    """
-
-    starts: float
-    ends: float
-    days: int
-    parameters: Parameters
-    values: dict[str, float] = field(default_factory=dict)
-    scatter: dict[str, float] = field(default_factory=dict)
+_DAYS_OF_A_USABLE_DRAFT = 2
 
 
 @dataclass(frozen=True)
 class ModuleState:
-    day_starts: float | None = None
-    day_ends: float | None = None
+    """`findings` are the open alarms, and `blind_spots` say what cannot be seen.
+
+    `baseline` is None until it is learned. `trends` are keyed by the names of the daily values.
+    The fields from `calendar` on are for the diagnosis itself.
+    """
+
     baseline: Baseline | None = None
-    learned_days: int = 0
     trends: dict[str, Trend] = field(default_factory=dict)
     findings: tuple[Finding, ...] = ()
     blind_spots: tuple[str, ...] = ()
+
+    calendar: Calendar = field(default_factory=Calendar)
+    lessons: Lessons = ()
+    draft: Baseline | None = None
+    response: Response = field(default_factory=Response)
+    history: History = field(default_factory=History)
+    steps: Steps = field(default_factory=dict)
+    patterns: tuple[Pattern, ...] = ()
+    watches: dict[str, Watch] = field(default_factory=dict)
+    short_since: float | None = None
+
+    @property
+    def day_starts(self) -> float | None:
+        return self.calendar.starts
+
+    @property
+    def day_ends(self) -> float | None:
+        """When the open day is to be closed. It may move while the day is open."""
+        return self.calendar.ends
+
+    @property
+    def learned_days(self) -> int:
+        return self.baseline.days if self.baseline else len(self.lessons)
+
+    @property
+    def reference(self) -> Baseline | None:
+        """The baseline, or a draft of it that is good enough to tell a gross fault by."""
+        is_usable = self.draft is not None and self.draft.days >= _DAYS_OF_A_USABLE_DRAFT
+        return self.baseline or (self.draft if is_usable else None)

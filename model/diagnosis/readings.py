@@ -1,0 +1,126 @@
+"""The few numbers of a fitted sweep that the diagnosis works with."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ..result import Result, Source
+from ..sweep import Floats, Quality
+from .records import Observation
+
+T = TypeVar("T")
+
+_TYPICAL_TRADEOFF = -1.85  # dRs/da times Isc, for fits that do not report their own
+
+# A weak cell in mild reverse bias bends the curve without making a step. The fit then needs more
+# leakage than the slope at short circuit shows. These bounds on the excess are in Isc/Voc.
+_BENT = 0.016
+_STRAIGHT = 0.008
+_DEPTH_PER_ROOT_OF_BEND = 0.38  # from cell-level simulation, good to about a third
+
+
+class Reading(NamedTuple):
+    """In s, A, V, V, Ω, Ω/V, S, W/m², °C and F. The conditions are those a sensor measured."""
+
+    time: float
+    i_sc: float
+    v_oc: float
+    nNsVth: float
+    series: float
+    tradeoff: float
+    leak: float
+    irradiance: float | None
+    temperature: float | None
+    capacitance: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Readings as arrays, with NaN for None."""
+
+    time: Floats
+    i_sc: Floats
+    v_oc: Floats
+    nNsVth: Floats
+    series: Floats
+    tradeoff: Floats
+    leak: Floats
+    irradiance: Floats
+    temperature: Floats
+    capacitance: Floats
+
+
+def columns(readings: Sequence[Reading]) -> Columns:
+    return Columns(*np.array(readings, dtype=float).reshape(-1, len(Reading._fields)).T)
+
+
+def smooth_readings(
+    observations: Iterable[Observation], qualities: Sequence[Quality] = (Quality.GOOD,)
+) -> list[Reading]:
+    """Of the sweeps that have one of `qualities`, a fitted model and no sign of mismatch."""
+    readings = (
+        _reading(o.time, o.result)
+        for o in observations
+        if o.result.quality in qualities and not mismatch_depth(o.result)
+    )
+    return [reading for reading in readings if reading]
+
+
+def mismatch_depth(result: Result) -> float | None:
+    """The share of Isc that the weakest cells lack: 0 for a smooth curve, None if unsure."""
+    bend = _bend(result)
+    depth = sum(step.depth for step in result.step_details)
+    if bend is not None and bend > _BENT and not depth > 0.15:
+        return max(depth, min(_DEPTH_PER_ROOT_OF_BEND * math.sqrt(bend), 0.15))
+    if depth:
+        return min(depth, 1.0)
+    if result.quality not in (Quality.GOOD, Quality.POOR_FIT) or not result.nNsVth:
+        return None
+    return 0.0 if bend is None or bend < _STRAIGHT else None
+
+
+def measured_irradiance(result: Result) -> float | None:
+    return result.irradiance if result.irradiance_source == Source.MEASURED else None
+
+
+def measured_temperature(result: Result) -> float | None:
+    return result.temperature if result.temperature_source == Source.MEASURED else None
+
+
+def evenly(items: Sequence[T], most: int) -> list[T]:
+    count = min(len(items), most)
+    return [items[(2 * k + 1) * len(items) // (2 * count)] for k in range(count)]
+
+
+def compact(value: float) -> float:
+    """Six digits: all that is significant, at a third of the size in JSON."""
+    return float(f"{value:.6g}")
+
+
+def _bend(result: Result) -> float | None:
+    shunt, tangent = result.resistance_shunt, result.resistance_short_circuit
+    if not (shunt and tangent and tangent > 0 and result.i_sc and result.v_oc):
+        return None
+    excess = 1 / (shunt + (result.resistance_series or 0.0)) - 1 / tangent
+    return excess * result.v_oc / result.i_sc
+
+
+def _reading(time: float, result: Result) -> Reading | None:
+    current, series, shunt = result.photocurrent, result.resistance_series, result.resistance_shunt
+    if not (current and result.v_oc and result.nNsVth and shunt) or series is None:
+        return None
+    return Reading(
+        time,
+        current,
+        result.v_oc,
+        result.nNsVth,
+        series,
+        result.resistance_series_tradeoff or _TYPICAL_TRADEOFF / current,
+        1 / shunt,
+        measured_irradiance(result),
+        measured_temperature(result),
+        result.capacitance,
+    )
