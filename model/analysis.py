@@ -1,7 +1,7 @@
 """One sweep in, one result out."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from .curve.conditioning import condition
 from .curve.key_points import KeyPoints, find_key_points
 from .curve.points import Curve, Flaw, NoCurve
 from .curve.steps import find_steps
-from .diode.equation import Parameters
+from .diode.equation import Parameters, maximum_power_point
 from .figures import Figures
 from .fitting.methods import Method, estimate
 from .fitting.regression import fit_weighted, misfit
@@ -22,6 +22,14 @@ from .weather import Weather, find_weather
 
 _UNKNOWN_MODULE = Datasheet()
 _WORST_USEFUL_RMSE = 0.03  # of Isc; the parameters of a worse fit describe nothing
+
+
+@dataclass(frozen=True, slots=True)
+class _Findings:
+    flaw: Flaw | None
+    keys: KeyPoints
+    steps: tuple[Step, ...] = ()
+    figures: Figures = field(default_factory=dict)
 
 
 def analyse(
@@ -66,38 +74,63 @@ def _analyse_curve(sweep: Sweep, curve: Curve, module: Datasheet, method: Method
     defect = flaws.reported_defect(sweep)
     keys = _sound_key_points(find_key_points(curve), curve, defect)
     weather = find_weather(sweep, keys, module)
-    values = figures.from_key_points(keys, weather, module)
-    values["capacitance"] = sweep.capacitance or curve.capacitance
-    if flaw := (
+    flaw = (
         defect
         or flaws.darkness(curve, keys, weather, module)
         or flaws.clipping(curve)
         or flaws.changing_light(sweep, curve)
-    ):
-        return _result(flaw, weather, values)
-
-    steps = find_steps(curve, keys.i_sc) if keys.i_sc else ()
-    if flaw := flaws.missing_part(curve, keys) or flaws.moved_voc(curve, keys):
+    )
+    steps = find_steps(curve, keys.i_sc) if keys.i_sc and not flaw else ()
+    if flaw := flaw or flaws.moved_voc(curve, keys, steps):
+        found = _Findings(flaw, keys)
+    elif flaw := flaws.missing_part(curve, keys):
         # Deep shade slows the charge, and so is often why the end is missing.
-        return _result(flaws.mismatch(steps) or flaw, weather, values, steps)
-    assert keys.i_sc and keys.v_oc
+        found = _Findings(flaws.mismatch(steps) or flaw, keys, steps)
+    else:
+        found = _fitted(curve, keys, steps, weather, module, method)
 
+    values = figures.from_key_points(found.keys, weather, module) | found.figures
+    values["capacitance"] = sweep.capacitance or (
+        None if flaws.clipping(curve) else curve.capacitance
+    )
+    return _result(found.flaw, weather, values, found.steps)
+
+
+def _fitted(
+    curve: Curve,
+    keys: KeyPoints,
+    steps: tuple[Step, ...],
+    weather: Weather,
+    module: Datasheet,
+    method: Method,
+) -> _Findings:
+    assert keys.i_sc and keys.v_oc
+    i_sc, v_oc = keys.i_sc, keys.v_oc
     weighted = fit_weighted(curve)
     unknowns = weighted.solution.unknowns
-    if not steps and (soft_step := find_soft_step(curve, unknowns, keys.i_sc)):
+    if not steps and (soft_step := find_soft_step(curve, unknowns, i_sc)):
         steps = (soft_step,)
+    if not steps:
+        keys = _with_bridged_peak(keys, curve, weighted.parameters)
+
     fit = estimate(method, curve, keys, weighted)
     ideality = figures.ideality_of(fit.parameters.nNsVth, weather, module) if fit else None
-    flaw = flaws.mismatch(steps) or flaws.poor_fit(
-        fit, misfit(curve, unknowns), keys.v_oc, ideality
-    )
-    if fit:
-        values["rmse"] = fit.rmse
-        if not flaw or fit.rmse < _WORST_USEFUL_RMSE * keys.i_sc:
-            values |= figures.from_fit(fit, keys.i_sc, keys.v_oc, weather, module)
-        if not flaw:
-            values |= figures.at_stc(fit, keys.i_sc, weather, module)
-    return _result(flaw, weather, values, steps)
+    flaw = flaws.mismatch(steps) or flaws.poor_fit(fit, misfit(curve, unknowns), v_oc, ideality)
+    values: Figures = {"rmse": fit.rmse if fit else None}
+    if fit and (not flaw or fit.rmse < _WORST_USEFUL_RMSE * i_sc):
+        values |= figures.from_fit(fit, i_sc, v_oc, weather, module)
+    if fit and not flaw:
+        values |= figures.at_stc(fit, i_sc, weather, module)
+    return _Findings(flaw, keys, steps, values)
+
+
+def _with_bridged_peak(keys: KeyPoints, curve: Curve, parameters: Parameters) -> KeyPoints:
+    """Between points that are far apart, the model is a better guide than a polynomial."""
+    if keys.v_mp and np.count_nonzero(abs(curve.voltage / keys.v_mp - 1) < 0.1) < 4:
+        v_mp, i_mp = maximum_power_point(parameters)
+        if keys.i_mp and abs(v_mp * i_mp / (keys.v_mp * keys.i_mp) - 1) < 0.05:
+            return replace(keys, v_mp=v_mp, i_mp=i_mp)
+    return keys
 
 
 def _sound_key_points(keys: KeyPoints, curve: Curve, defect: Flaw | None) -> KeyPoints:

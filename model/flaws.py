@@ -12,15 +12,13 @@ from .result import Step
 from .sweep import Datasheet, Quality, Sweep
 from .weather import DARK_IRRADIANCE, Weather, sane_irradiance
 
-# Of Isc, in one conditioned point. A sensor that shows little light makes less noise enough.
-_MOST_NOISE = 0.02
-_MOST_NOISE_WHEN_DIM = 0.004
-_MOST_NOISE_WHEN_DARK = 0.0005
-_DIM_IRRADIANCE = 100.0  # W/m²
+_MOST_NOISE = 0.02  # of Isc, in one conditioned point
+# A sensor may be wrong, so it takes both a low irradiance (W/m²) and a noisy curve to mean dark.
+_DIM_AND_NOISY = ((DARK_IRRADIANCE, 0.0005), (100.0, 0.004))
 _MOST_RISE = 0.006  # of Isc
 _MOST_SENSOR_CHANGE = 0.03
 _SENSOR_NOISE = 10.0  # W/m²
-_MOST_VOC_CHANGE = 0.01
+_MOST_VOC_CHANGE = 0.004  # what a tenth less light does
 _WIDEST_GAP_AT_VOC = 0.85  # of Isc
 _WIDEST_GAP = 0.5  # of Voc
 _MOST_MISFIT = 0.01  # rms, of Isc
@@ -46,16 +44,14 @@ def reported_defect(sweep: Sweep) -> Flaw | None:
 
 def darkness(curve: Curve, keys: KeyPoints, weather: Weather, module: Datasheet) -> Flaw | None:
     """A small current is not dark in itself: it may be that of a small module."""
-    if median(curve.current[np.argsort(curve.voltage)[:3]]) < 0.3 * curve.amps.scale:
-        return Flaw(Quality.DARK, "there is next to no current near short circuit")
     noise = curve.amps.relative_noise / math.sqrt(median(curve.samples))
     if module.i_sc:
         share = (keys.i_sc or curve.amps.scale) / module.i_sc
         if share < DARK_IRRADIANCE / 1000:
             return Flaw(Quality.DARK, f"the current is {share:.1%} of that in full sun")
-    elif (light := weather.irradiance) is not None and light < _DIM_IRRADIANCE:
-        if noise > (_MOST_NOISE_WHEN_DARK if light < DARK_IRRADIANCE else _MOST_NOISE_WHEN_DIM):
-            return Flaw(Quality.DARK, f"the irradiance is only {light:.0f} W/m²")
+    light = None if module.i_sc else weather.irradiance
+    if light is not None and any(light < most and noise > least for most, least in _DIM_AND_NOISY):
+        return Flaw(Quality.DARK, f"the irradiance is only {light:.0f} W/m²")
     if noise > _MOST_NOISE:
         return Flaw(Quality.DARK, f"the current is only {1 / noise:.0f} times its noise")
     return None
@@ -84,11 +80,15 @@ def changing_light(sweep: Sweep, curve: Curve) -> Flaw | None:
     return None
 
 
-def moved_voc(curve: Curve, keys: KeyPoints) -> Flaw | None:
-    if curve.resting_voltage and keys.v_oc:
-        change = keys.v_oc - curve.resting_voltage
-        if abs(change) > _MOST_VOC_CHANGE * keys.v_oc + curve.volts.noise + curve.volts.quantum:
-            return Flaw(Quality.UNSTABLE, f"Voc moved by {change:+.2g} V during the sweep")
+def moved_voc(curve: Curve, keys: KeyPoints, steps: tuple[Step, ...]) -> Flaw | None:
+    """Fading light can pass for a shunt or a step, but it also leaves Voc lower than it began."""
+    if not (curve.resting_voltage and keys.v_oc) or sum(step.depth for step in steps) > 0.8:
+        return None  # on a low foot the end of the curve is too uncertain to tell
+    change = keys.v_oc - curve.resting_voltage
+    doubt = curve.volts.noise + curve.volts.quantum / 2
+    doubt += 0.05 * keys.v_oc * max(float(curve.current.min()), 0.0) / curve.amps.scale
+    if abs(change) > _MOST_VOC_CHANGE * keys.v_oc + doubt:
+        return Flaw(Quality.UNSTABLE, f"Voc moved by {change:+.2g} V during the sweep")
     return None
 
 

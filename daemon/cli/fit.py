@@ -17,10 +17,11 @@ from .fit_table import Report
 from .output import json_option, print_json, progress
 
 _POSITIVE = click.FloatRange(1e-9, 1e6)
+_SIGNED = click.FloatRange(-1000, 1000)
 _Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 
-def _number(*names: str, unit: str, help: str, type: Any = _POSITIVE) -> _Decorator:
+def _number(*names: str, unit: str, help: str, type: click.FloatRange = _POSITIVE) -> _Decorator:
     return click.option(*names, metavar=unit, type=type, callback=finite, help=help)
 
 
@@ -50,8 +51,8 @@ def _number(*names: str, unit: str, help: str, type: Any = _POSITIVE) -> _Decora
 @_number("--v-oc", "--voc", "v_oc", unit="V", help="Datasheet open-circuit voltage.")
 @_number("--i-mp", "--imp", "i_mp", unit="A", help="Datasheet current at maximum power.")
 @_number("--v-mp", "--vmp", "v_mp", unit="V", help="Datasheet voltage at maximum power.")
-@_number("--alpha-sc", unit="A/K", type=click.FLOAT, help="Temperature coefficient of Isc.")
-@_number("--beta-voc", unit="V/K", type=click.FLOAT, help="Temperature coefficient of Voc.")
+@_number("--alpha-sc", unit="A/K", type=_SIGNED, help="Temperature coefficient of Isc.")
+@_number("--beta-voc", unit="V/K", type=_SIGNED, help="Temperature coefficient of Voc.")
 @_number("--area", unit="M2", help="Module area in m², for the efficiency.")
 @read_options
 @click.option(

@@ -11,7 +11,7 @@ from .series import median, running_median
 _MOST_NOISE_SAMPLES = 400
 _MEDIAN_TO_SIGMA = 1.4826
 _LEAST_NOISE = 1e-7  # of the scale; computed curves have none, and weights need some
-_MOST_JITTER = 0.1  # of the scale; more, and the samples are in no order
+_FEWEST_STEEP = 8
 _FEWEST_CLIPPED = 6
 
 
@@ -51,6 +51,9 @@ def scales(voltage: Floats, current: Floats) -> tuple[float, float]:
 def _high(values: Floats) -> float:
     ordered = np.sort(values)
     nearly = float(ordered[-2 - values.size // 50])
+    if values.size > 200:
+        return nearly
+    # Among few points, the highest may well be the only one at its end of the curve.
     return float(ordered[np.searchsorted(ordered, 1.25 * nearly, side="right") - 1])
 
 
@@ -60,14 +63,21 @@ def describe(voltage: Floats, current: Floats) -> tuple[Channel, Channel]:
     v, i = voltage / v_scale, current / i_scale
     away_from_pile = (i > 0.03) & (v > 0)
     v_noise, i_noise = _noise(v[away_from_pile], i[away_from_pile])
-    # Samples closer together than their noise hide it once sorted, but show it in their order.
-    moves = np.sign(np.diff((v - i)[away_from_pile]))
-    is_crowded = moves.size > 30 and abs(moves.sum()) < 0.8 * moves.size
-    crowd = away_from_pile & is_crowded
+    crowd = away_from_pile & _is_crowded((v - i)[away_from_pile])
     return (
         _channel(voltage, v_scale, v_noise, voltage[crowd]),
         _channel(current, i_scale, i_noise, current[crowd]),
     )
+
+
+def _is_crowded(progress: Floats) -> bool:
+    """Whether the samples are in order, but closer together than their noise.
+
+    Sorting hides the noise of such samples. Their order of measurement shows it.
+    """
+    moves = np.diff(progress)
+    turns = np.count_nonzero(moves[1:] * moves[:-1] <= 0)
+    return bool(moves.size > 30 and turns > 0.15 * moves.size and median(abs(moves)) < 0.15)
 
 
 def _channel(values: Floats, scale: float, relative_noise: float, crowd: Floats) -> Channel:
@@ -77,7 +87,7 @@ def _channel(values: Floats, scale: float, relative_noise: float, crowd: Floats)
         lag = min(1 + crowd.size // 500, 8)  # past what a slow probe has smoothed
         bends = crowd[2 * lag :] - 2 * crowd[lag:-lag] + crowd[: -2 * lag]
         jitter = _spread(bends, step) / math.sqrt(6)
-        noise = max(noise, jitter) if jitter < _MOST_JITTER * scale else noise
+        noise = max(noise, jitter)
     return Channel(scale, noise, step)
 
 
@@ -136,7 +146,10 @@ def _noise(v: Floats, i: Floats) -> tuple[float, float]:
     across = _spread(rough[steep])
     # What the current's noise does not explain, but never less than a share of the whole.
     v_part = math.sqrt(max(across**2 - ((1 + lean) * i_noise) ** 2, (0.3 * across) ** 2))
-    return v_part / (1 - lean), i_noise
+    v_noise = v_part / (1 - lean)
+    if np.count_nonzero(slope < 0) < _FEWEST_STEEP or v.size < 4 * _FEWEST_STEEP:
+        return min(v_noise, 3 * i_noise), i_noise  # what looks rough is mostly the knee itself
+    return v_noise, i_noise
 
 
 def _spread(values: Floats, quantum: float = 0.0) -> float:

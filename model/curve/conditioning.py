@@ -16,6 +16,7 @@ _BEYOND_THE_AXES = 0.4  # of Voc and Isc: further out, other physics takes over
 _MERGE_LENGTH = 0.005
 _UNRELIABLE_START = 0.05  # of Voc
 _HIGHEST_FOOT = 0.1  # of Isc
+_ONLY_NOISE = 0.15  # of Voc or Isc
 _DESPIKING_ROUNDS = 4
 
 
@@ -28,7 +29,9 @@ def condition(sweep: Sweep) -> Curve:
 
     voltage, current = _on_curve(charge.voltage, charge.current)
     volts, amps = describe(voltage, current)
+    _require_light(voltage, current, volts, amps)
     voltage, current = _in_order(voltage, current, volts, amps)
+    voltage, current = _without_blocked_end(voltage, current, volts)
     voltage, current = _without_spikes(voltage, current, volts, amps)
     voltage, current = _without_false_start(voltage, current, volts, amps)
     _require_points(voltage)
@@ -90,6 +93,15 @@ def _require_power(voltage: Floats, current: Floats) -> tuple[float, float]:
     return v_scale, i_scale
 
 
+def _require_light(voltage: Floats, current: Floats, volts: Channel, amps: Channel) -> None:
+    if max(volts.relative_noise, amps.relative_noise) > _ONLY_NOISE:
+        raise NoCurve(Quality.DARK, "the samples are only noise")
+    low = voltage < 0.5 * volts.scale
+    is_forward_biased = current[voltage.argmax()] > 0.5 * amps.scale
+    if is_forward_biased and low.any() and current[low].max() < 0.3 * amps.scale:
+        raise NoCurve(Quality.DARK, "the current grows with the voltage, as it does in the dark")
+
+
 def _progress(voltage: Floats, current: Floats, volts: Channel, amps: Channel) -> Floats:
     """A position along the curve, which grows on its flat and its steep part alike."""
     return voltage / volts.scale - current / amps.scale
@@ -103,8 +115,8 @@ def _in_order(
     The order of measurement is kept if it can be: unlike a sorted one it owes nothing to the noise.
     """
     progress = _progress(voltage, current, volts, amps)
-    way = 1 if progress[-1] >= progress[0] else -1
-    path = running_median(progress[::way], 1)
+    way = 1 if median(progress[-3:]) >= median(progress[:3]) else -1
+    path = running_median(progress[::way], min(1 + progress.size // 100, 7))
     slack = 0.02 + 8 * (volts.relative_noise + amps.relative_noise)
     if (np.maximum.accumulate(path) - path).max() <= slack:
         return voltage[::way], current[::way]
@@ -112,10 +124,21 @@ def _in_order(
     return voltage[order], current[order]
 
 
+def _without_blocked_end(voltage: Floats, current: Floats, volts: Channel) -> tuple[Floats, Floats]:
+    """A tracer that cannot read reverse current goes on past Voc, and writes zeros."""
+    end = int(np.flatnonzero(current)[-1]) + 1
+    steps = np.diff(voltage[end:])
+    if end >= FEWEST_POINTS and steps.size >= 2 and steps.min() > 3 * volts.noise:
+        return voltage[:end], current[:end]
+    return voltage, current
+
+
 def _without_spikes(
     voltage: Floats, current: Floats, volts: Channel, amps: Channel
 ) -> tuple[Floats, Floats]:
     """Both channels of a true curve are monotonic, however it is stepped, so medians keep it."""
+    if voltage.size > 4 * FEWEST_POINTS and _leaves_the_pile(voltage, current, volts, amps):
+        voltage, current = voltage[:-1], current[:-1]
     for _ in range(_DESPIKING_ROUNDS):
         if voltage.size <= FEWEST_POINTS:
             break
@@ -129,10 +152,23 @@ def _without_spikes(
     return voltage, current
 
 
+def _leaves_the_pile(voltage: Floats, current: Floats, volts: Channel, amps: Channel) -> bool:
+    """Medians cannot judge the last sample. But once the current has died, nothing should move."""
+    v_pile, i_pile = median(voltage[-6:-1]), median(current[-6:-1])
+    has_moved = abs(voltage[-1] - v_pile) > _tolerance(volts)
+    has_moved |= abs(current[-1]) > _tolerance(amps)
+    return bool(
+        has_moved and abs(i_pile) <= amps.noise and np.ptp(current[-6:-1]) < _tolerance(amps)
+    )
+
+
 def _stray(values: Floats, channel: Channel) -> Floats:
     """How far each value is out of order, with 1 as the most that noise explains."""
-    tolerance = max(6 * channel.noise, 1.5 * channel.quantum, 0.004 * channel.scale)
-    return np.abs(values - running_median(values, 2)) / tolerance
+    return np.abs(values - running_median(values, 2)) / _tolerance(channel)
+
+
+def _tolerance(channel: Channel) -> float:
+    return max(5.5 * channel.noise, 1.5 * channel.quantum, 0.004 * channel.scale)
 
 
 def _without_false_start(
@@ -148,7 +184,7 @@ def _without_false_start(
     if v_next.size < 3:
         return voltage, current
     intercept, slope = line(v_next, i_next)
-    tolerance = max(5 * amps.noise, 1.5 * amps.quantum, 0.004 * amps.scale)
+    tolerance = _tolerance(amps)
     if median(np.abs(i_next - intercept - slope * v_next)) > tolerance / 4:
         return voltage, current  # a step follows, and says nothing about what precedes it
     off = np.abs(current[:head] - intercept - slope * voltage[:head]) > tolerance

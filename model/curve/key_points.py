@@ -129,7 +129,7 @@ def _maximum_power(curve: Curve) -> tuple[float | None, float | None]:
     if power[peak] <= 0 or peak in (0, v.size - 1) or power[peak:].min() > 0.97 * power[peak]:
         return None, None
     offset = (v - v[peak]) / v[peak]
-    noise = max(curve.volts.relative_noise, curve.amps.relative_noise, 2e-4)
+    noise = max(math.hypot(2 * curve.volts.relative_noise, curve.amps.relative_noise), 2e-4)
 
     def problem(chosen: Indices) -> tuple[Floats, Floats, float]:
         return _powers(offset[chosen], chosen.size), power[chosen], noise
@@ -137,7 +137,8 @@ def _maximum_power(curve: Curve) -> tuple[float | None, float | None]:
     # The power falls about twice as fast above the peak as below it.
     distance = np.where(offset > 0, 1.7 * offset, -offset)
     distance[peak - 1 : peak + 2] = 0
-    coefficients, chosen = _local_fit(curve, distance, 0.16, 5 if v.size > 15 else 3, problem)
+    fewest = 5 + v.size // 30 if v.size > 15 else 3
+    coefficients, chosen = _local_fit(curve, distance, 0.16, fewest, problem)
     grid = offset[chosen].min() + np.ptp(offset[chosen]) * _PEAK_GRID
     fitted = coefficients @ _powers(grid, chosen.size)
     best = int(fitted.argmax())

@@ -111,8 +111,8 @@ def _aligned(voltage: Floats, current: Floats, idle: int, v_scale: float, i_scal
     A skew δ between the channels looks exactly like a series resistance δ/C, so the edges are
     the only evidence of it. Less than two samples cannot be told from where the samples fell.
     """
-    v_jumps = np.flatnonzero(np.diff(voltage) < -0.7 * v_scale)
-    i_jumps = np.flatnonzero(np.diff(current) > 0.7 * i_scale)
+    v_jumps = np.flatnonzero(np.diff(running_median(voltage, 1)) < -0.7 * v_scale)
+    i_jumps = np.flatnonzero(np.diff(running_median(current, 1)) > 0.7 * i_scale)
     if not (v_jumps.size and i_jumps.size):
         return current
     lag = int(i_jumps[0] - v_jumps[0])
@@ -171,6 +171,7 @@ def _capacitance(
     time: Floats, voltage: Floats, current: Floats, steady: NDArray[np.bool_]
 ) -> float | None:
     """C (F) from the charge balance V = V₀ + ∫I·dt/C + I·R, or None if the load is no capacitor."""
+    voltage, current = running_median(voltage, 1), running_median(current, 1)
     charge = np.concatenate(([0.0], np.cumsum(np.diff(time) * (current[1:] + current[:-1]) / 2)))
     volts, amps = describe(voltage[steady], current[steady])
     # Near Voc an error in the current's offset would be all that still adds up.

@@ -85,7 +85,7 @@ def scaled_points(curve: Curve) -> tuple[Floats, Floats]:
 
 
 def noise_variance(curve: Curve, slope: Floats) -> Floats:
-    """Of each point's residual, in the solver's units: on a slope the voltage's noise counts too."""
+    """Of each residual, in the solver's units. On a slope the voltage's noise counts too."""
     v_noise, i_noise = curve.volts.relative_noise, curve.amps.relative_noise
     return (i_noise**2 + (slope * v_noise) ** 2) / curve.samples
 
