@@ -15,7 +15,7 @@ from .sensor_duty import SensorDuty
 from .tracer_duty import TracerDuty
 
 _LONGEST_WORK = 300.0  # s; every device call has a time limit well inside this
-_WAIT_FOR_SWEEP = 15.0  # s, at shutdown
+_WAIT_FOR_SWEEP = 8.0  # s, at shutdown
 _WAIT_FOR_OTHER_WORK = 0.5
 
 

@@ -217,23 +217,19 @@ class IvSwinger:
         return replace(capture, details={**capture.details, "sketch": self._board.version})
 
     def _gather(self, report: Report) -> None:
-        timeout = self._options.timeout
-        stages: list[tuple[float, Callable[[], bool]]] = [
-            (timeout, lambda: True),
-            (timeout * _SWEEP_TIMEOUTS, lambda: report.has_begun),
-            (timeout * 2, lambda: False),
-        ]
-        for seconds, is_over in stages:
-            for line in self._board.lines(seconds):
+        """Wait as long as lines keep coming, and through the silence of the sweep itself."""
+        for waits in range(1, 2 * _SWEEP_TIMEOUTS):
+            heard_before = report.lines
+            for line in self._board.lines(self._options.timeout):
                 if self._board.in_handshake:
                     raise self._restarted(during_sweep=report.has(Kind.ECHO))
                 report.add(line)
                 if report.has_ended:
                     return
-                if is_over():
-                    break
-            else:
-                raise DeviceError(f"the board fell silent in a sweep: {self._check_the_cable}")
+            is_sweeping = report.lines > 0 and not report.has_begun and waits < _SWEEP_TIMEOUTS
+            if report.lines == heard_before and not is_sweeping:
+                break
+        raise DeviceError(f"the board did not finish its sweep: {self._check_the_cable}")
 
     def _restarted(self, *, during_sweep: bool = False) -> DeviceError:
         kind = DeviceError if during_sweep else Restarted

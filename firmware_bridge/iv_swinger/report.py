@@ -13,11 +13,13 @@ class Report:
     """One sweep's output, as far as it has come."""
 
     def __init__(self) -> None:
+        self.lines = 0
         self._points: list[tuple[int, ...]] = []
         self._temperatures: dict[int, float] = {}
         self._fields: dict[Kind, tuple[str, ...]] = {}
 
     def add(self, line: Line) -> None:
+        self.lines += 1
         if line.kind is Kind.POINT:
             self._points.append(tuple(map(int, line.fields)))
         elif line.kind is Kind.TEMPERATURE:

@@ -209,6 +209,21 @@ def test_a_bounce_late_in_the_sweep_is_seen():
     assert to_sweep(cut).defect == "truncated"
 
 
+def test_a_slow_board_is_waited_for():
+    class Slow(Replay):
+        pause = 15.0  # after the bandgap line
+
+        def read(self, timeout):
+            if self._output.startswith(b"CH1 ADC noise") and self.pause > 0:
+                self.pause -= timeout
+                self.now += timeout
+                return b""
+            self.now += 0.003
+            return super().read(timeout)
+
+    assert Slow(board_lines("normal"), chunk=1).driver().sweep(0) == play("normal")[0]
+
+
 def test_endless_noise_does_not_hold_the_driver():
     class Babbler(Replay):
         def read(self, timeout):
