@@ -9,16 +9,6 @@ from .records import RESULT_FIELDS, Alarm, Record
 from .store.store import Store
 from .timestamps import to_timestamp
 
-# daily value: (name for people, unit)
-TRENDED = {
-    "resistance_series": ("Series resistance", "Ω"),
-    "ideality": ("Fitted ideality", ""),
-    "ideality_apparent": ("Apparent ideality", ""),
-    "shunt_conductance": ("Shunt conductance", "S"),
-    "fill_factor": ("Fill factor", ""),
-    "p_mp": ("Power", "W"),
-}
-
 _NO_RESULT = dict.fromkeys(("id", "module", "timestamp", *RESULT_FIELDS, "clock"))
 
 

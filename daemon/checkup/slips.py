@@ -14,6 +14,7 @@ _CELL_VOC = 0.64  # V at standard conditions
 _CELL_VOC_RANGE = (0.56, 0.77)
 _FIELD_CELL_VOC_RANGE = (0.52, 0.82)  # V, in daylight, at an unknown temperature
 _HALF_CUT_RANGE = (0.25, 0.40)
+_HALF_CUT_COUNTS = (108, 120, 132, 144, 156)
 _CELL_BETA = -0.002  # V/K
 _CELL_BETA_RANGE = (-0.0032, -0.0010)
 _LARGEST_ALPHA_SHARE = 0.002  # of Isc, per K
@@ -26,6 +27,13 @@ def datasheet_slips(subject: str, module: Datasheet) -> Iterator[Verdict]:
     cells = module.cells or 1
     if module.v_oc:
         yield from _cell_count(subject, cells, module.v_oc, "The datasheet's", _CELL_VOC_RANGE)
+    elif cells in _HALF_CUT_COUNTS:
+        yield Verdict(
+            subject,
+            "warning",
+            f"cells = {cells} is usual for half-cut cells, which are two strings in parallel. If "
+            f"so, set cells = {cells // 2}; if they are all in series, give v_oc to say so.",
+        )
     alpha, i_sc = module.alpha_sc, module.i_sc
     if alpha and (
         alpha > _LARGEST_ALPHA_SHARE * (i_sc or _LARGEST_ISC)

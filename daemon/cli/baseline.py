@@ -4,10 +4,11 @@ import time
 
 import click
 
+from .. import trend_text
 from ..config.reader import find_module
 from ..config.schema import Config
 from ..errors import InputError
-from ..overview import TRENDED, module_overview
+from ..overview import module_overview
 from ..pipeline.pipeline import Pipeline
 from ..records import Record
 from ..store.opening import reading, writing
@@ -81,7 +82,7 @@ def _print(record: Record, days_needed: int) -> None:
             ["", "baseline", "now", "change", "per year (95 % interval)", "step"],
             [
                 _row(name, baseline["values"][name], record["trends"].get(name, {}))
-                for name in TRENDED
+                for name in trend_text.TRENDED
                 if name in baseline["values"]
             ],
         )
@@ -91,19 +92,11 @@ def _print(record: Record, days_needed: int) -> None:
 
 
 def _row(name: str, value: float, trend: Record) -> list[str]:
-    label, unit = TRENDED[name]
-    change = trend.get("change_percent")
-    rate = step = "–"
-    if trend.get("rate") is not None:
-        low, high = number(trend["rate_low"], "+.2g"), number(trend["rate_high"], "+.2g")
-        rate = f"{trend['rate']:+.2g} ({low} to {high})"
-    if trend.get("step_time"):
-        step = f"{trend['step_size']:+.3g} on {trend['step_time'][:10]}"
     return [
-        f"{label}, {unit}" if unit else label,
+        trend_text.label(name),
         f"{value:.4g}",
         number(trend.get("value"), ".4g"),
-        "–" if change is None else f"{change:+.1f} %",
-        rate,
-        step,
+        trend_text.change(trend),
+        trend_text.rate_with_interval(trend),
+        trend_text.step(trend),
     ]

@@ -6,6 +6,7 @@ from typing import NoReturn
 
 import click
 
+from .. import trend_text
 from ..config.schema import Config
 from ..errors import Failure
 from ..overview import module_ids, module_overview, worst_trouble
@@ -16,7 +17,7 @@ from ..store.opening import reading
 from ..store.store import Store
 from ..timestamps import DAY, to_seconds
 from .options import config_option
-from .output import json_option, number, print_json, print_table
+from .output import json_option, print_json, print_table
 
 _PLUGIN_CODES = {"ok": 0, "warning": 1, "critical": 2, "unknown": 3}
 
@@ -120,9 +121,8 @@ def _is_left_to_show(alarm: Record) -> bool:
 
 
 def _module_row(module: Record, days_needed: int) -> list[str]:
-    def percent(name: str, key: str = "change_percent") -> str:
-        value = module["trends"].get(name, {}).get(key)
-        return number(None if value is None else value / 100, "+.1%")
+    def trend(name: str) -> Record:
+        return dict(module["trends"].get(name, {}))
 
     health = module["health"]
     if module["baseline"] is None:
@@ -132,10 +132,10 @@ def _module_row(module: Record, days_needed: int) -> list[str]:
     return [
         module["module"],
         health,
-        percent("p_mp"),
-        percent("resistance_series"),
-        percent("resistance_series", "rate_percent"),
-        percent("ideality"),
+        trend_text.change(trend("p_mp")),
+        trend_text.change(trend("resistance_series")),
+        trend_text.clear_rate(trend("resistance_series")),
+        trend_text.change(trend("ideality")),
         last or "never",
         ", ".join(module["alarms"]),
     ]

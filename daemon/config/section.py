@@ -27,7 +27,10 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     if path == Path() or "\0" in str(path):
         raise ValueError("give a file name")
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    try:
+        return folder / path.expanduser()
+    except RuntimeError:
+        raise ValueError("there is no such home folder: write the path out") from None
 
 
 Id = Annotated[str, AfterValidator(_checked_id)]

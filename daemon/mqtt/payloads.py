@@ -1,4 +1,4 @@
-"""What each message holds. The JSON Schemas beside this file describe them."""
+"""What each message holds. docs/schemas describes them."""
 
 import math
 

@@ -22,7 +22,7 @@ class Topics:
     def __init__(self, station: str) -> None:
         self.root = f"pvsweep/{level(station)}"
         self.status = f"{self.root}/status"
-        self.commands = f"{self.root}/+/command/sweep"
+        self.commands = f"{self.root}/+/sweep_now"
 
     def of(self, module: str | None, leaf: str) -> str:
         return f"{self.root}/{_STATION_LEVEL if module is None else level(module)}/{leaf}"
@@ -31,4 +31,4 @@ class Topics:
         return self.of(module, f"alarm/{kind}")
 
     def command(self, module: str) -> str:
-        return self.of(module, "command/sweep")
+        return self.of(module, "sweep_now")

@@ -20,6 +20,7 @@ _INK, _BLUE, _ORANGE, _GREEN, _GREY = "#1f2933", "#1f63b5", "#d97706", "#2f855a"
 _SEVERITY_COLOURS = {"info": _GREY, "warning": _ORANGE, "critical": "#c0262d"}
 _MISMATCH_COLOURS = LinearSegmentedColormap.from_list("mismatch", ["#d7e6f7", "#c0262d"])
 _MOST_MARKERS = 400
+_YEAR_BELOW = ["", "%Y", "%Y", "%d %b %Y", "%d %b %Y", "%d %b %Y"]
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,17 @@ class Chart:
 
 
 def trend(
-    days: Sequence[str],
-    values: Sequence[float],
+    values: Mapping[str, float],
+    period: tuple[str, str],
     band: tuple[float, float] | None,
     alarms: Sequence[Alarm],
 ) -> str:
     """Daily values, the baseline's centre and half-width, and the periods of related alarms."""
     axes = _axes()
-    when = np.array(days, dtype="datetime64[D]")
-    marker = "." if len(days) <= _MOST_MARKERS else ""
-    axes.plot(when, values, color=_BLUE, marker=marker, markersize=4, linewidth=0.8)
+    first, last = np.array(period, dtype="datetime64[D]")
+    when = np.array(list(values), dtype="datetime64[D]")
+    marker = "." if len(values) <= _MOST_MARKERS else ""
+    axes.plot(when, list(values.values()), color=_BLUE, marker=marker, markersize=4, linewidth=0.8)
     if band:
         centre, width = band
         axes.axhspan(centre - width, centre + width, color=_GREEN, alpha=0.18, linewidth=0)
@@ -50,12 +52,12 @@ def trend(
         axes.set_ylim(min(low, centre - margin), max(high, centre + margin))
     for alarm in alarms:
         start = np.datetime64(alarm.raised_at[:10])
-        end = np.datetime64(alarm.cleared_at[:10]) if alarm.cleared_at else max(start, when[-1])
+        end = np.datetime64(alarm.cleared_at[:10]) if alarm.cleared_at else max(start, last)
         colour = _SEVERITY_COLOURS[alarm.severity]
         axes.axvspan(*dates.date2num([start, end]), color=colour, alpha=0.12, linewidth=0)
         axes.axvline(dates.date2num(start), color=colour, linewidth=1.2)
     axes.ticklabel_format(axis="y", useOffset=False)
-    _date_axis(axes, when[0], when[-1])
+    _date_axis(axes, first, last)
     return _svg(axes)
 
 
@@ -74,14 +76,16 @@ def curve(points: Line, fit: Line | None, baseline: Line | None, *, as_power: bo
     return _svg(axes)
 
 
-def losses(watts: Mapping[str, float], least_range: float) -> str:
+def losses(watts: Mapping[str, float | None], least_range: float) -> str:
     axes = _axes(left=0.29)
-    bars = axes.barh(list(watts), list(watts.values()), color=_BLUE, height=0.6)
-    for row, bar in enumerate(bars):
-        text = f" {round(bar.get_width(), 1) + 0:.1f}"
-        axes.text(max(bar.get_width(), 0), row, text, va="center", color=_INK)
+    widths = [value or 0.0 for value in watts.values()]
+    axes.barh(list(watts), widths, color=_BLUE, height=0.6)
+    for row, value in enumerate(watts.values()):
+        text, colour = ("not known", _GREY) if value is None else (f"{value:z.1f}", _INK)
+        end = (max(value or 0.0, 0.0), row)
+        axes.annotate(text, end, (4, 0), textcoords="offset points", va="center", color=colour)
     axes.axvline(0, color=_GREY, linewidth=0.8)
-    axes.set_xlim(1.1 * min(0, *watts.values()), 1.2 * max(least_range, *watts.values()))
+    axes.set_xlim(1.1 * min(0, *widths), 1.2 * max(least_range, *widths))
     axes.invert_yaxis()
     axes.grid(False, axis="y")
     return _svg(axes)
@@ -129,7 +133,7 @@ def _date_axis(axes: Axes, first: np.datetime64, last: np.datetime64) -> None:
     axes.set_xlim(start - margin, end + margin)
     locator = dates.AutoDateLocator(minticks=3, maxticks=7)
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, offset_formats=_YEAR_BELOW))
 
 
 def _svg(axes: Axes) -> str:

@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from .. import trend_text
 from ..config.schema import Config
 from ..overview import module_overview
 from ..pipeline.analyst import Analyst
@@ -34,15 +35,16 @@ def module_section(config: Config, store: Store, module: str) -> ModuleSection:
     current = store.assessments.current(module)
     days = store.assessments.days(Selection(module))
     alarms = store.alarms.not_cleared_before(module, "")
+    overview = module_overview(store, module)
     charts = [
-        *panels.trend_charts(days, current.state, alarms),
+        *panels.trend_charts(days, overview, alarms),
         *panels.curve_charts(store, Analyst(config), module, current.state),
         *panels.loss_chart(days, current.state),
         *panels.mismatch_chart(store, module, current.timestamp),
     ]
     open_alarms = [alarm for alarm in alarms if alarm.cleared_at is None]
     return ModuleSection(
-        overview=module_overview(store, module),
+        overview=overview,
         alarms=sorted(open_alarms, key=lambda alarm: -SEVERITIES.index(alarm.severity)),
         past=[alarm for alarm in reversed(alarms) if alarm.cleared_at][:_MOST_ALARMS_LISTED],
         charts=charts,
@@ -62,6 +64,7 @@ def render(
     environment.filters["minute"] = lambda timestamp: timestamp[:16].replace("T", " ")
     ordered = sorted(sections, key=lambda s: _URGENCY.get(s.overview["health"], len(_URGENCY)))
     return environment.get_template("report.html").render(
+        trend_text=trend_text,
         station=config.station.id,
         written=to_timestamp(now),
         version=version("pvsweep"),

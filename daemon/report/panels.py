@@ -11,7 +11,7 @@ from ...model.diagnosis import ModuleState, reference_datasheet
 from ...model.diode.equation import thermal_voltage
 from ...model.diode.translation import STC_TEMPERATURE
 from ...model.sweep import Datasheet
-from ..overview import TRENDED
+from .. import trend_text
 from ..pipeline.analyst import Analyst
 from ..records import Alarm, Record
 from ..store.results import to_result
@@ -35,23 +35,20 @@ _MISMATCH_DAYS = 120
 
 
 def trend_charts(
-    days: Sequence[Record], state: ModuleState, alarms: Sequence[Alarm]
+    days: Sequence[Record], overview: Record, alarms: Sequence[Alarm]
 ) -> Iterator[Chart]:
+    baseline = overview["baseline"]
     for name, kinds in _RELATED_ALARMS.items():
-        known = [day for day in days if day[name] is not None]
+        known = {day["date"]: day[name] for day in days if day[name] is not None}
         if not known:
             continue
         band = None
-        if (baseline := state.baseline) and name in baseline.values:
-            band = baseline.values[name], _BAND_DEVIATIONS * baseline.scatter.get(name, 0)
-        label, unit = TRENDED[name]
-        source = charts.trend(
-            [day["date"] for day in known],
-            [day[name] for day in known],
-            band,
-            [alarm for alarm in alarms if alarm.kind in kinds],
-        )
-        yield Chart(f"{label}, {unit}" if unit else label, _trend_caption(state, name), source)
+        if baseline and name in baseline["values"]:
+            band = baseline["values"][name], _BAND_DEVIATIONS * baseline["scatter"].get(name, 0)
+        related = [alarm for alarm in alarms if alarm.kind in kinds]
+        source = charts.trend(known, (days[0]["date"], days[-1]["date"]), band, related)
+        caption = _trend_caption(overview["trends"].get(name)) if baseline else "No baseline yet."
+        yield Chart(trend_text.label(name), caption, source)
 
 
 def loss_chart(days: Sequence[Record], state: ModuleState) -> Iterator[Chart]:
@@ -59,12 +56,11 @@ def loss_chart(days: Sequence[Record], state: ModuleState) -> Iterator[Chart]:
     recent = recent[-_LOSS_DAYS:]
     if not recent or state.baseline is None:
         return
-    parts = {part: [day[f"loss_{part}"] for day in recent] for part in _LOSSES}
-    known = {part: [w for w in watts if w is not None] for part, watts in parts.items()}
-    medians = {part: statistics.median(watts) for part, watts in known.items() if watts}
+    medians = {}
+    for part in _LOSSES:
+        watts = [day[f"loss_{part}"] for day in recent if day[f"loss_{part}"] is not None]
+        medians[part] = statistics.median(watts) if watts else None
     caption = f"Against the baseline; the median of the last {len(recent)} bright days."
-    if unseen := [part for part in _LOSSES if part not in medians]:
-        caption += f" Not known: {', '.join(unseen)}."
     least_range = 0.02 * state.baseline.values.get("p_mp", 1)
     yield Chart("Power lost, W", caption, charts.losses(medians, least_range))
 
@@ -100,15 +96,14 @@ def mismatch_chart(store: Store, module: str, closed_until: str) -> Iterator[Cha
         yield Chart("Mismatch by hour (UTC) and day", caption, charts.mismatch(shares, first_hour))
 
 
-def _trend_caption(state: ModuleState, name: str) -> str:
-    trend = state.trends.get(name)
-    if trend is None or trend.change_percent is None:
-        return "No baseline yet." if state.baseline is None else ""
-    caption = f"{trend.change_percent:+.1f} % from the baseline."
-    if trend.rate is not None and trend.rate_low is not None and trend.rate_high is not None:
-        caption += f" A year: {trend.rate:+.2g} ({trend.rate_low:+.2g} to {trend.rate_high:+.2g})."
-    if trend.step_time is not None:
-        caption += f" A step of {trend.step_size:+.3g} on {to_timestamp(trend.step_time)[:10]}."
+def _trend_caption(trend: Record | None) -> str:
+    if trend is None:
+        return ""
+    caption = f"{trend_text.change(trend)} from the baseline."
+    if trend_text.clear_rate(trend) != trend_text.UNKNOWN:
+        caption += f" It drifts by {trend_text.rate_with_interval(trend)} a year."
+    if trend["step_time"]:
+        caption += f" A step of {trend_text.step(trend)}."
     return caption
 
 

@@ -174,7 +174,8 @@ class Station:
             self._publisher.refresh_state(module)
 
     def _write_behind(self) -> None:
-        if pipeline := self._storage.writable:
+        """Held sweeps go first, so that a storage alarm is not announced again just as it ends."""
+        if not self._recorder.held and (pipeline := self._storage.writable):
             with self._storage.guard():
                 self._problems.save(pipeline.store, publish=self._messenger is not None)
                 if self._messenger:

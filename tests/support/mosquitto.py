@@ -48,6 +48,9 @@ class Mosquitto:
             self._process.terminate()
             self._process.wait(30)
 
+    def send_signal(self, number):
+        self._process.send_signal(number)
+
     def restart(self):
         self.stop()
         self.start()

@@ -15,6 +15,7 @@ from pvsweep.simulator.scenario import Scenario
 
 START = to_seconds("2026-04-01")
 HOURS = (9, 10, 11, 12, 13, 14)
+QUICK_BASELINE = "[alarms]\nbaseline_days = 5\n"
 _LIGHT = (620, 800, 930, 1000, 900, 740)
 
 

@@ -1,0 +1,46 @@
+"""Trends in words, the same on the terminal and in the report. They take an overview's trend."""
+
+from .records import Record
+
+_LABELS = {
+    "resistance_series": "Series resistance, Ω",
+    "ideality": "Fitted ideality",
+    "ideality_apparent": "Apparent ideality",
+    "shunt_conductance": "Shunt conductance, S",
+    "fill_factor": "Fill factor",
+    "p_mp": "Power, W",
+}
+TRENDED = tuple(_LABELS)
+UNKNOWN = "–"
+
+
+def label(name: str) -> str:
+    return _LABELS[name]
+
+
+def change(trend: Record) -> str:
+    return _percent(trend.get("change_percent"))
+
+
+def clear_rate(trend: Record) -> str:
+    """The rate per year, but only if its interval leaves out zero."""
+    is_clear = trend.get("rate") is not None and trend["rate_low"] * trend["rate_high"] > 0
+    return _percent(trend["rate_percent"] if is_clear else None)
+
+
+def rate_with_interval(trend: Record) -> str:
+    if not trend.get("rate") or trend["rate_percent"] is None:
+        return UNKNOWN
+    to_percent = trend["rate_percent"] / trend["rate"]
+    low, high = sorted(to_percent * trend[end] for end in ("rate_low", "rate_high"))
+    return f"{_percent(trend['rate_percent'])} ({low:+.1f} to {high:+.1f})"
+
+
+def step(trend: Record) -> str:
+    if not trend.get("step_time"):
+        return UNKNOWN
+    return f"{trend['step_size']:+.3g} on {trend['step_time'][:10]}"
+
+
+def _percent(value: float | None) -> str:
+    return UNKNOWN if value is None else f"{value:+z.1f}\N{NO-BREAK SPACE}%"

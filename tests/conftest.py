@@ -1,0 +1,4 @@
+import os
+
+# Set before numpy loads: its worker threads only fight the other test processes for the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

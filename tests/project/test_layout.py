@@ -1,0 +1,91 @@
+import ast
+import subprocess
+import sys
+import tomllib
+from importlib.util import resolve_name
+
+import pytest
+
+from support.needs import ROOT
+
+PACKAGES = ("model", "firmware_bridge", "simulator", "daemon")
+MODEL_TYPES = ("pvsweep.model.sweep",)
+BRIDGE_CODECS = ("codec", "registers", "calibration", "profile", "device")
+SIMULATOR_USERS = ("daemon/demo/", "daemon/cli/demo.py", "daemon/cli/simulate.py")
+IMPURE = {"io", "os", "pathlib", "random", "socket", "sqlite3", "subprocess", "time", "logging"}
+
+
+def imports_of(package):
+    """(file, imported name) for each import, with relative ones resolved."""
+    for path in sorted((ROOT / package).rglob("*.py")):
+        file = path.relative_to(ROOT)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((str(file), alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                here = ".".join(("pvsweep", *file.parent.parts))
+                base = resolve_name("." * node.level + (node.module or ""), here)
+                yield from ((str(file), f"{base}.{alias.name}") for alias in node.names)
+
+
+def is_allowed(package, file, name):
+    top = name.split(".")[0]
+    if name.startswith(f"pvsweep.{package}."):
+        return not name.startswith("pvsweep.daemon.demo") or file.startswith(SIMULATOR_USERS)
+    if package == "model":
+        return top in {"numpy", "scipy", *sys.stdlib_module_names} - IMPURE
+    if top != "pvsweep":
+        return top not in ("pvlib", "pandas")
+    if package == "daemon":
+        return not name.startswith("pvsweep.simulator") or file.startswith(SIMULATOR_USERS)
+    is_codec = name.startswith("pvsweep.firmware_bridge") and set(name.split(".")) & {
+        *BRIDGE_CODECS
+    }
+    return name.startswith(MODEL_TYPES) or bool(is_codec)
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_imports_point_the_way_the_design_says(package):
+    found = list(imports_of(package))
+    assert found
+    assert [pair for pair in found if not is_allowed(package, *pair)] == []
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        ("model", "model/x.py", "pvsweep.daemon.clock.Clock"),
+        ("model", "model/x.py", "time"),
+        ("firmware_bridge", "firmware_bridge/x.py", "pvsweep.model.analysis.analyse"),
+        ("simulator", "simulator/x.py", "pvsweep.model.diode.equation.current_at"),
+        ("daemon", "daemon/cli/run.py", "pvsweep.simulator.scene.Scene"),
+    ],
+)
+def test_the_rule_catches_wrong_imports(wrong):
+    assert not is_allowed(*wrong)
+
+
+def test_every_subpackage_is_listed_for_the_wheel():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {path.parent for name in PACKAGES for path in (ROOT / name).rglob("*.py")}
+    assert set(listed) == {".".join(("pvsweep", *f.relative_to(ROOT).parts)) for f in folders}
+
+
+def modules_loaded_by(*arguments):
+    script = (
+        "import sys\nfrom pvsweep.daemon.cli import main\n"
+        f"main({list(arguments)}, standalone_mode=False)\nprint(*sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "Usage:" in done.stdout, done.stderr
+    return set(done.stdout.split())
+
+
+def test_help_loads_neither_numpy_nor_scipy():
+    assert not modules_loaded_by("--help") & {"numpy", "scipy"}
+
+
+def test_the_daemon_loads_nothing_heavy():
+    loaded = modules_loaded_by("run", "--help")
+    assert "numpy" in loaded
+    assert not loaded & {"pandas", "pvlib", "matplotlib", "scipy.optimize", "pvsweep.simulator"}
