@@ -10,15 +10,6 @@ Record = dict[str, Any]
 
 RESULT_FIELDS = tuple(field.name for field in fields(Result))
 SEVERITIES = ("info", "warning", "critical")
-MODULE_KINDS = (
-    "series_resistance",
-    "ideality",
-    "shunt",
-    "power_loss",
-    "hot_spot",
-    "shading",
-    "bypass_diode",
-)
 
 
 class ClockStatus(StrEnum):

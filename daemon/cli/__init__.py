@@ -1,6 +1,7 @@
 """The `pvsweep` command. Each subcommand is imported only when it runs, to keep `--help` quick."""
 
 import importlib
+import io
 import os
 import sys
 
@@ -62,3 +63,5 @@ def main() -> None:
     """Sweep solar modules, fit their curves, and say which are aging or at risk of a hot spot."""
     # The matrices are 5 × 5: worker threads would only cost memory and idle CPU.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a locale without Ω is no reason to fail

@@ -64,5 +64,5 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
         # The line itself is not shown: it might hold a password.
         raise InputError(
             f"{path}: not valid TOML: {error}. Put text in straight double quotes, write numbers "
-            "with a point and no unit, and give each key once."
+            "with a point and no unit, use plain spaces, and give each key once."
         ) from None

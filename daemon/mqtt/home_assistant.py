@@ -4,8 +4,9 @@ import hashlib
 import re
 from importlib.metadata import version
 
+from ...model.diagnosis import Kind
 from ..config.schema import Config
-from ..records import MODULE_KINDS, Record
+from ..records import Record
 from ..store.rows import compact_json
 from .topics import Message, Topics
 
@@ -25,7 +26,7 @@ _READINGS = {
     "ideality_apparent": ("Apparent ideality", None, None, 2),
 }
 _STATION_KINDS = ("tracer", "sensor", "storage", "clock")
-HEALTH_OPTIONS = ["learning", "ok", "warning", "critical"]
+_HEALTH_OPTIONS = ["learning", "ok", "warning", "critical"]
 
 
 def discovery(config: Config, topics: Topics) -> list[Message]:
@@ -78,9 +79,9 @@ def _module_components(topics: Topics, module: str, *, commands: bool) -> dict[s
     components["timestamp"] = _sensor(state, "timestamp", "Last sweep", device_class="timestamp")
     components["quality"] = _sensor(state, "quality", "Sweep quality")
     components["health"] = _sensor(
-        state, "health", "Health", device_class="enum", options=HEALTH_OPTIONS
+        state, "health", "Health", device_class="enum", options=_HEALTH_OPTIONS
     )
-    for kind in (*MODULE_KINDS, "no_data", "sensor", "tracer"):
+    for kind in (*Kind, "no_data"):
         components[f"{kind}_alarm"] = _problem(kind, state, f"'{kind}' in value_json.alarms")
     # A component with nothing but its platform removes a button that was there before.
     components["sweep"] = {"platform": "button"}

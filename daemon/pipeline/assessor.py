@@ -69,6 +69,9 @@ class Assessor:
         """Those that have ended since the last save, and those that are open."""
         return [*self._ended, *self._open.values()]
 
+    def open_alarms(self) -> dict[str, Alarm]:
+        return dict(self._open)
+
     def is_late(self, timestamp: str) -> bool:
         """Whether the diagnosis has already gone past this time."""
         newest = to_timestamp(self._recent[-1].time) if self._recent else ""

@@ -1,5 +1,6 @@
 """Store the raw sweep; then analyse it, and commit result, alarms and messages together."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,7 +9,7 @@ from ...model.diagnosis import Observation
 from ...model.result import Result
 from ...model.sweep import Datasheet
 from ..config.schema import Config
-from ..records import ClockStatus, Record
+from ..records import Alarm, ClockStatus, Record
 from ..store.raw_sweeps import Entry, RawSweep
 from ..store.results import entry_record
 from ..store.store import Store
@@ -16,6 +17,8 @@ from ..timestamps import to_seconds
 from .analyst import Analyst
 from .announcing import announce
 from .assessor import Assessor
+
+log = logging.getLogger(__name__)
 
 
 class Pipeline:
@@ -94,6 +97,7 @@ class Pipeline:
         try:
             with self.store.transaction():
                 assessor = self._assessor(module)
+                before = assessor.open_alarms()
                 yield assessor
                 assessor.save()
                 if publish and self._mqtt:
@@ -101,6 +105,7 @@ class Pipeline:
         except BaseException:
             self.forget(module)  # it has run ahead of the database
             raise
+        _log_changes(module, before, assessor.open_alarms())
 
     def _assess(self, assessor: Assessor, entry: Entry, result: Result) -> None:
         if entry.clock == ClockStatus.WRONG:
@@ -115,3 +120,12 @@ class Pipeline:
             self.store.outbox.add_sweep("sweep", entry.module, entry.id)
             if self._mqtt.publish_curves:
                 self.store.outbox.add_sweep("curve", entry.module, entry.id)
+
+
+def _log_changes(module: str, before: dict[str, Alarm], after: dict[str, Alarm]) -> None:
+    for kind in before.keys() | after.keys():
+        fields = {"PVSWEEP_ALARM": kind, "PVSWEEP_MODULE": module}
+        if kind not in after:
+            log.info("%s: the %s alarm has cleared.", module, kind, extra=fields)
+        elif kind not in before or before[kind].severity != after[kind].severity:
+            log.warning("%s: %s: %s", module, kind, after[kind].message, extra=fields)

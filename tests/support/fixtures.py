@@ -1,3 +1,5 @@
+"""Fixtures that several test folders share."""
+
 import shutil
 
 import pytest
