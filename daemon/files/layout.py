@@ -100,7 +100,7 @@ def _cut(lines: list[str], delimiter: str) -> _Table:
         for number, row in read_rows(lines, delimiter):
             if any(cell.strip() for cell in row):
                 rows.append((number, row[:_MOST_COLUMNS]))
-    is_data = [not is_comment(row) and _numeric_count(row) >= 2 for _, row in rows]
+    is_data = [_is_data(row) for _, row in rows]
     starts = [k for k, flag in enumerate(is_data) if flag and not (k and is_data[k - 1])]
 
     def table(heading: int | None, start: int, is_named: bool) -> _Table:
@@ -154,6 +154,13 @@ def _names_channels(table: _Table) -> bool:
     return not widths or table.delimiter != SPACES or len(table.headings) <= max(widths)
 
 
+def _is_data(row: Row) -> bool:
+    if is_comment(row) or _numeric_count(row) < 2:
+        return False
+    # An oscilloscope's row of units may carry its settings too.
+    return is_number(row[0]) or sum(role_of_unit(cell) is not None for cell in row[1:3]) < 2
+
+
 def _is_units(row: Row) -> bool:
     cells = [cell for cell in as_headings(row) if not is_missing(cell) and not is_number(cell)]
     return 0 < len(cells) <= 2 * sum(role_of_unit(cell) is not None for cell in cells)
@@ -196,9 +203,7 @@ def _settle_time(columns: Columns, table: _Table, sample: list[Row], *, is_told:
     cells = [cell for cell in _cells(sample, time) if not is_missing(cell)] if time else []
     if time and cells and not is_list(cells[0]):
         heading = table.headings[time.index] if time.index < len(table.headings) else ""
-        changes = sum(a != b for a, b in itertools.pairwise(cells)) / len(cells)
-        is_unix = bool(re.fullmatch(r"\d{10}(\d{3})?([.,]\d*)?", cells[0].strip()))
-        if not is_number(cells[0]) or looks_like_date(cells[0]) or (is_unix and changes < 0.5):
+        if _are_instants(cells):
             columns.setdefault(Role.TIMESTAMP, columns.pop(Role.TIME))
         elif heading.lower() == "t" and not is_told and not _rises(cells):
             columns.setdefault(Role.TEMPERATURE, Column(columns.pop(Role.TIME).index, BASE_UNIT))
@@ -210,6 +215,13 @@ def _settle_time(columns: Columns, table: _Table, sample: list[Row], *, is_told:
             columns[Role.TIMESTAMP] = columns.pop(Role.DATE)
         elif not looks_like_clock(stamps[0]):
             del columns[Role.DATE]
+
+
+def _are_instants(cells: list[str]) -> bool:
+    if sum(map(is_number, cells)) < len(cells) / 2 or looks_like_date(cells[0]):
+        return True
+    is_unix = re.fullmatch(r"\d{10}(\d{3})?([.,]\d*)?", cells[0].strip())
+    return bool(is_unix) and _runs(cells) < len(cells) / 2
 
 
 def _rises(cells: list[str]) -> bool:

@@ -2,18 +2,18 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from .options import Unreadable, quoted
 from .units import BASE_UNIT, Role, Unit, find_unit, role_of_unit
 
-_MISSING = frozenset(
-    ("", "-", "--", "---", "–", "—", "?", "na", "n/a", "#n/a", "#nv", "nan", "null", "none")
-)
+_MISSING = frozenset(("", "-", "--", "---", "–", "—", "?", "na", "n/a", "nan", "null", "none"))
+_SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|[a-z/0]+[!?]|#{3,})")
 _NUMBER = re.compile(
     r"(?P<digits>[-+]?[.,]?\d[\d.,]{0,400})(?:[eEdD](?P<power>[-+]?\d{1,4}))?\s?(?P<unit>\D.{0,9})?"
 )
-_GROUPING_SPACE = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
+_GROUPING_SPACE = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -23,7 +23,11 @@ _NAMES = {".": "point", ",": "comma"}
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in _MISSING
+    return cell.strip().lower() in _MISSING or is_spreadsheet_error(cell)
+
+
+def is_spreadsheet_error(cell: str) -> bool:
+    return bool(_SPREADSHEET_ERROR.fullmatch(cell.strip().lower()))
 
 
 def is_number(cell: str) -> bool:
@@ -44,7 +48,9 @@ def _match(cell: str) -> re.Match[str] | None:
     if len(cell) > 500:
         return None
     # Spreadsheets guard text with a leading apostrophe or write it as ="text".
-    bare = cell.strip().removeprefix("=").strip("'\"").replace("−", "-")
+    bare = (
+        unicodedata.normalize("NFKC", cell).strip().removeprefix("=").strip("'\"").replace("−", "-")
+    )
     return _NUMBER.fullmatch(_GROUPING_SPACE.sub("", bare))
 
 

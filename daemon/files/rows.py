@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 
+from .numbers import is_spreadsheet_error
 from .options import Unreadable
 from .text import LONGEST_LINE
 
@@ -33,7 +34,7 @@ def read_rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, Row]]
 
 
 def is_comment(row: Row) -> bool:
-    return row[0].startswith(COMMENT_MARKS) and not row[0].startswith("#N/A")
+    return row[0].startswith(COMMENT_MARKS) and not is_spreadsheet_error(row[0])
 
 
 def _protected(line: str) -> str:

@@ -6,6 +6,7 @@ import statistics
 from collections import deque
 from collections.abc import Iterable, Iterator
 
+from .columns import CHANNELS
 from .dates import Dates
 from .draft import MOST_POINTS, Draft, Notes, read_defect
 from .layout import Layout, as_headings
@@ -16,6 +17,7 @@ from .units import Role
 
 _READINGS = (Role.IRRADIANCE, Role.IRRADIANCE_AFTER, Role.TEMPERATURE, Role.CAPACITANCE)
 _DESCRIBING = (Role.SWEEP, Role.DATE, Role.TIMESTAMP, Role.DEFECT, *_READINGS)
+_SUMMARIES = frozenset(("total", "totals", "sum", "summe", "mean", "average"))
 _PAUSE = 20  # sample intervals; a longer wait between two samples begins a new curve
 _SCRAP = 3  # points; curves this short that come round again are one curve, torn up
 
@@ -51,13 +53,13 @@ class Table:
 
     def _take(self, line: int, row: Row) -> Draft | None:
         """Returns the curve that this row ends, if any."""
-        if is_comment(row) and not is_number(row[0]):
+        if is_comment(row) or row[0].lower() in _SUMMARIES:
             return self._take_text(row)
         cells = row if len(row) >= self._width else row + [""] * (self._width - len(row))
         try:
             samples = self._samples(cells)
         except Unreadable as error:
-            if any(is_number(cells[self._columns[r].index]) for r in (Role.VOLTAGE, Role.CURRENT)):
+            if any(is_number(cells[self._columns[r].index]) for r in CHANNELS):
                 if is_number(row[0]):
                     raise
                 self._doubt = self._doubt or Unreadable(str(error), line)
@@ -103,7 +105,8 @@ class Table:
         return [self._layout.numbers.read(row[column.index], role, column.unit)]
 
     def _lacks_sample(self, row: Row) -> bool:
-        return not any(row[self._columns[r].index].strip() for r in (Role.VOLTAGE, Role.CURRENT))
+        cells = [row[self._columns[role].index] for role in CHANNELS]
+        return all(is_missing(cell) and cell != "nan" for cell in cells)
 
     def _is_empty_curve(self, row: Row) -> bool:
         """A curve with no samples still fills its row's other columns, as a remark does not."""

@@ -67,7 +67,7 @@ def _decoded(raw: io.BufferedReader, encoding: str | None) -> io.TextIOWrapper:
             raise Unreadable(f"this is {advice}.")
     if encoding := encoding or _wide_encoding(head):
         return io.TextIOWrapper(stream, encoding)
-    if b"\0" in head.rstrip(b"\0"):
+    if head.rstrip(b"\0").count(0) > 3:
         raise Unreadable("this is not a text file. Save the curve as CSV, or give --encoding.")
     return io.TextIOWrapper(stream, "utf-8", errors="surrogateescape")
 

@@ -152,9 +152,11 @@ def _steady(voltage: Floats, current: Floats) -> NDArray[np.bool_]:
         return np.ones(current.size, dtype=bool)
 
     tolerance = max(7 * amps.noise / np.sqrt(2 * reach + 1), 1.5 * amps.quantum, 0.005 * amps.scale)
-    ringing = _valley_depth(running_mean(level[kept], reach)) > tolerance
+    depth = _valley_depth(running_mean(level[kept], reach))
     early = voltage[kept] < _RINGING_ENDS_BY * volts.scale
-    if (ringing & early).any() and not (ringing & ~early).any():
+    ringing = early & (depth > tolerance)
+    # Valleys that do not die away are changing light, which is not to be hidden.
+    if ringing.any() and depth[~early].max(initial=0) < depth.max() / 2:
         last = int(np.flatnonzero(ringing)[-1])
         # It rings on below the tolerance for a while.
         steady[: kept[min(last + 1 + last // 2, int(early.sum()) - 1)]] = False

@@ -63,7 +63,8 @@ class Regression:
             return None
         if not (inverse.diagonal() > 0).all():
             return None
-        covariance = inverse * self.solution.cost / max(self.weight.size - 5, 1)
+        pooled = inverse * self.solution.cost / max(self.weight.size - 5, 1)
+        covariance = max(pooled, self._sandwich(inverse), key=lambda each: each[SERIES, SERIES])
         _, turn_on, a, _, leak = self.solution.unknowns.tolist()
         source_error, _, a_error, series_error, leak_error = np.sqrt(covariance.diagonal()).tolist()
         log_saturation = np.array([0, -1 / a, turn_on / a**2, 0, 0])
@@ -77,6 +78,12 @@ class Regression:
             a_error * self.v_scale,
             float(inverse[SERIES, A] / inverse[A, A]) / self.i_scale,
         )
+
+    def _sandwich(self, inverse: Floats) -> Floats:
+        """The covariance from each point's own residual, which holds under wrong weights too."""
+        influence = inverse @ (self.solution.jacobian * self.weight)
+        leverage = np.minimum((influence * self.solution.jacobian).sum(axis=0), 0.8)
+        return np.asarray((influence * (self.solution.residual**2 / (1 - leverage))) @ influence.T)
 
 
 def scaled_points(curve: Curve) -> tuple[Floats, Floats]:
