@@ -12,6 +12,7 @@ from ..errors import Failure
 from ..overview import module_ids, module_overview, worst_trouble
 from ..pipeline.timekeeper import stored_clock_status
 from ..records import Alarm, Record, alarm_record
+from ..service.control import ask_for_unsaved_alarms
 from ..store.files import daemon_is_running
 from ..store.opening import reading
 from ..store.store import Store
@@ -45,7 +46,7 @@ def command(config: Config, check: bool, as_json: bool) -> None:
     """
     try:
         with reading(config.station.database) as store:
-            alarms = store.alarms.open()
+            alarms = _open_alarms(store)
             status = _gather(config, store, alarms)
     except Failure as failure:
         if check:
@@ -58,6 +59,12 @@ def command(config: Config, check: bool, as_json: bool) -> None:
     if check:
         verdict, text = _verdict(status, alarms)
         _exit_as_plugin(verdict, None if as_json else text)
+
+
+def _open_alarms(store: Store) -> list[Alarm]:
+    known = [*store.alarms.open(), *ask_for_unsaved_alarms(store.path)]
+    latest = {(alarm.module, alarm.kind): alarm for alarm in known}
+    return [alarm for alarm in latest.values() if alarm.cleared_at is None]
 
 
 def _gather(config: Config, store: Store, alarms: list[Alarm]) -> Record:

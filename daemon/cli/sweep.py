@@ -14,7 +14,7 @@ from ..errors import Failure, InputError
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.timekeeper import review_clock
 from ..records import Record
-from ..service.control import ask_daemon
+from ..service.control import ask_for_sweep
 from ..store.files import daemon_is_running
 from ..store.opening import writing
 from ..store.raw_sweeps import RawSweep
@@ -35,7 +35,7 @@ def command(config: Config, module: str, as_json: bool) -> None:
     if find_module(config, module).tracer is None:
         raise InputError(f'module "{module}" has no tracer. Set tracer in its [[module]].')
     if daemon_is_running(config.station.database):
-        record = ask_daemon(config.station.database, module)
+        record = ask_for_sweep(config.station.database, module)
     else:
         record = _sweep_here(config, module)
     if as_json:

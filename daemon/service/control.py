@@ -1,4 +1,4 @@
-"""The local socket through which `pvsweep sweep` asks the daemon that holds the port.
+"""The local socket through which commands ask a running daemon.
 
 One line of JSON goes each way. File permissions decide who may ask.
 """
@@ -14,19 +14,21 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import Failure
-from ..records import Record
+from ..records import Alarm, Record
 from ..store.files import beside
 
 log = logging.getLogger(__name__)
 
 _REQUEST_TIMEOUT = 2.0
-_ANSWER_TIMEOUT = 180.0
+_SWEEP_TIMEOUT = 180.0
 _LONGEST_REQUEST = 4096
 
 
 @dataclass(frozen=True)
-class SweepRequest:
-    module: str
+class Request:
+    """For a sweep of `module`; or, with None, for the alarms that the database could not take."""
+
+    module: str | None
     connection: socket.socket
 
     def answer(self, reply: Record) -> None:
@@ -35,7 +37,7 @@ class SweepRequest:
 
 
 @contextmanager
-def listening(database: Path, emit: Callable[[SweepRequest], None]) -> Iterator[None]:
+def listening(database: Path, emit: Callable[[Request], None]) -> Iterator[None]:
     """Only for the holder of the daemon lock. Sweeping goes on if the socket cannot be made."""
     path = beside(database, ".sock")
     with socket.socket(socket.AF_UNIX) as server:
@@ -56,29 +58,40 @@ def listening(database: Path, emit: Callable[[SweepRequest], None]) -> Iterator[
                 server.shutdown(socket.SHUT_RDWR)
 
 
-def ask_daemon(database: Path, module: str) -> Record:
-    path = beside(database, ".sock")
+def ask_for_sweep(database: Path, module: str) -> Record:
     try:
-        with socket.socket(socket.AF_UNIX) as client, _address(path) as address:
-            client.settimeout(_ANSWER_TIMEOUT)
-            client.connect(address)
-            client.sendall(json.dumps({"sweep": module}).encode() + b"\n")
-            with client.makefile("rb") as stream:
-                line = stream.readline()
+        reply = _ask(database, module, _SWEEP_TIMEOUT)
     except OSError as error:
         raise Failure(
-            f"the daemon holds the tracer, but does not answer at {path} ({error}). Run this "
-            "command as the daemon's user, or try again once the daemon has started."
+            f"the daemon holds the tracer, but gave no answer at {beside(database, '.sock')} "
+            f"({error}). Run this command as the daemon's user, or try again."
         ) from None
-    if not line:
-        raise Failure("the daemon stopped before it had swept. Try again.")
-    reply = json.loads(line)
     if "error" in reply:
         raise Failure(reply["error"])
     return dict(reply["result"])
 
 
-def _serve(server: socket.socket, emit: Callable[[SweepRequest], None]) -> None:
+def ask_for_unsaved_alarms(database: Path) -> list[Alarm]:
+    """A full disk cannot be read from the database. Without an answer, there are none."""
+    try:
+        return [Alarm(**record) for record in _ask(database, None, _REQUEST_TIMEOUT)["alarms"]]
+    except OSError:
+        return []
+
+
+def _ask(database: Path, module: str | None, timeout: float) -> Record:
+    with socket.socket(socket.AF_UNIX) as client, _address(beside(database, ".sock")) as address:
+        client.settimeout(timeout)
+        client.connect(address)
+        client.sendall(json.dumps({"sweep": module}).encode() + b"\n")
+        with client.makefile("rb") as stream:
+            line = stream.readline()
+    if not line:
+        raise ConnectionError("it stopped first")
+    return dict(json.loads(line))
+
+
+def _serve(server: socket.socket, emit: Callable[[Request], None]) -> None:
     while True:
         try:
             connection, _ = server.accept()
@@ -88,7 +101,7 @@ def _serve(server: socket.socket, emit: Callable[[SweepRequest], None]) -> None:
             connection.settimeout(_REQUEST_TIMEOUT)
             with connection.makefile("rb") as stream:
                 module = json.loads(stream.readline(_LONGEST_REQUEST))["sweep"]
-            emit(SweepRequest(str(module), connection))
+            emit(Request(module and str(module), connection))
         except (OSError, ValueError, LookupError, TypeError):
             connection.close()
 

@@ -13,10 +13,10 @@ from ..clock import Clock
 from ..config.schema import Config
 from ..mqtt.link import LinkEvent
 from ..mqtt.messenger import Messenger
-from ..records import Record
-from .control import SweepRequest
+from ..records import Record, alarm_record
+from .control import Request
 from .problems import Problems
-from .recorder import Recorder
+from .recorder import Record, alarm_recorder
 from .storage import Storage
 from .upkeep import Upkeep
 
@@ -26,7 +26,7 @@ CHECK_INTERVAL = 2.0
 _MOST_EVENTS_A_TURN = 32
 _FAREWELL_TIME = 3.0
 
-StationEvent = Event | LinkEvent | SweepRequest
+StationEvent = Event | LinkEvent | Request
 
 
 class Station:
@@ -40,7 +40,7 @@ class Station:
         self._request_sweep = request_sweep
         self._events: queue.SimpleQueue[StationEvent | None] = queue.SimpleQueue()
         self._tokens = itertools.count(1)
-        self._requests: dict[int, SweepRequest] = {}
+        self._requests: dict[int, Request] = {}
         self._messenger = config.mqtt and Messenger(config, config.mqtt, self.post, self._sweep_now)
         self._publisher = self._messenger.publisher if self._messenger else None
         self._storage = Storage(config, clock)
@@ -141,7 +141,7 @@ class Station:
                 module = subject if kind == "no_data" else None
                 self._problems.report(kind, f"{cause}:{subject}", problem, module=module)
                 self._refresh_state(module)
-            case SweepRequest():
+            case Request():
                 self._accept(event)
             case _ if self._messenger:
                 self._messenger.handle(event)
@@ -153,8 +153,10 @@ class Station:
         self._refresh_state(measured.module)
         self._answer(measured.request, {"result": record})
 
-    def _accept(self, request: SweepRequest) -> None:
-        if any(module.id == request.module and module.tracer for module in self._config.modules):
+    def _accept(self, request: Request) -> None:
+        if request.module is None:
+            request.answer({"alarms": [alarm_record(a) for a in self._problems.unsaved()]})
+        elif any(m.id == request.module and m.tracer for m in self._config.modules):
             self._requests[self._sweep_now(request.module)] = request
         else:
             error = f'the running daemon does not sweep "{request.module}". Restart it.'

@@ -56,6 +56,8 @@ class Upkeep:
 
     def check(self) -> None:
         """The quick checks, for every few seconds."""
+        if self._storage.failure:
+            self._next_round = -math.inf  # look at the disk as soon as it works again
         self._storage.retry()
         belief = self._recorder.belief
         self._recorder.review_clock()

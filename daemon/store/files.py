@@ -17,12 +17,25 @@ def beside(database: Path, suffix: str) -> Path:
     return real.with_name(real.name + suffix)
 
 
+def open_or_create(path: Path, flags: int) -> int:
+    """A file that root creates goes to the folder's owner, or `sudo` would lock the daemon out."""
+    try:
+        return os.open(path, flags)
+    except FileNotFoundError:
+        descriptor = os.open(path, flags | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+    if os.geteuid() == 0:
+        folder = path.parent.stat()
+        with suppress(OSError):  # FAT has no owners
+            os.fchown(descriptor, folder.st_uid, folder.st_gid)
+    return descriptor
+
+
 @contextmanager
 def daemon_lock(database: Path) -> Iterator[None]:
     """Held for as long as a daemon runs. The kernel releases it however the process ends."""
     try:
         database.parent.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(beside(database, ".lock"), os.O_RDONLY | os.O_CREAT, 0o644)
+        descriptor = open_or_create(beside(database, ".lock"), os.O_RDONLY)
     except OSError as error:
         raise Failure(
             f"cannot write beside {database} ({error.strerror}). Give this user that folder, or "
@@ -90,7 +103,7 @@ class LastId:
         if id <= (self.read() or 0):
             return
         with suppress(OSError):  # the database holds the id too, and reports its own failures
-            descriptor = os.open(self._path, os.O_WRONLY | os.O_CREAT, 0o664)
+            descriptor = open_or_create(self._path, os.O_WRONLY)
             try:
                 os.write(descriptor, b"%020d\n" % id)
             finally:

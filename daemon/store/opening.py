@@ -1,12 +1,13 @@
 """Opening the file: checking whose it is, then migrating it."""
 
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 from ..errors import Failure, InputError
-from .files import migration_lock
+from .files import migration_lock, open_or_create
 from .library import Database
 from .migrations import APPLICATION_ID, FORMAT_VERSION, migrations
 from .store import Store
@@ -18,6 +19,8 @@ def open_store(path: Path, *, busy_timeout: float = 60) -> Store:
     """Open for writing, creating or upgrading as needed. A foreign or newer file is not touched."""
     is_current = _format_version(path) == FORMAT_VERSION
     path.parent.mkdir(parents=True, exist_ok=True)
+    if not path.exists():
+        os.close(open_or_create(path.resolve(), os.O_RDONLY))
     db = Database(sqlite3.connect(path, timeout=busy_timeout), execute_plugins=False)
     try:
         if not is_current:

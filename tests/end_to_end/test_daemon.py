@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import select
 import signal
 import socket
@@ -58,6 +59,15 @@ def test_the_will_reports_a_daemon_that_died(tmp_path):
         wait_for(lambda: watcher.texts("/status"))
         process.kill()
         wait_for(lambda: watcher.texts("/status") == ["online", "offline"])
+
+
+def test_status_knows_of_a_full_disk_that_the_database_cannot(tmp_path):
+    config = write_config(tmp_path)
+    with simulator(tmp_path), daemon(config) as process:
+        wait_for(lambda: json_lines("history", "-c", config))
+        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (100, resource.RLIM_INFINITY))
+        wait_for(lambda: "storage" in pvsweep("status", "--check", "-c", config).stdout)
+        assert query(config, "SELECT * FROM alarms") == []
 
 
 def test_sigkills_lose_nothing(tmp_path):

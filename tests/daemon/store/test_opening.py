@@ -1,3 +1,4 @@
+import os
 import sqlite3
 from contextlib import closing
 from dataclasses import fields
@@ -5,6 +6,7 @@ from dataclasses import fields
 import pytest
 
 from pvsweep.daemon.records import RESULT_FIELDS
+from pvsweep.daemon.store.files import daemon_lock
 from pvsweep.daemon.store.opening import writing
 from pvsweep.model.diagnosis import DailyValues
 from support.commands import invoke, records
@@ -52,6 +54,16 @@ def test_a_command_names_a_corrupt_file_and_leaves_it(tmp_path):
     (tmp_path / "roof.db").write_bytes(b"not a database" * 100)
     assert "Restore a backup" in invoke("history", "-c", write_config(tmp_path), exit_code=1).stderr
     assert (tmp_path / "roof.db").read_bytes() == b"not a database" * 100
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give files away")
+def test_files_that_root_creates_belong_to_the_folders_owner(tmp_path):
+    os.chown(tmp_path, 4242, 4242)
+    with daemon_lock(tmp_path / "roof.db"), writing(tmp_path / "roof.db") as store:
+        store.last_id.raise_to(1)
+        owners = {path.name: path.stat().st_uid for path in tmp_path.iterdir()}
+    assert len(owners) == 5
+    assert set(owners.values()) == {4242}
 
 
 def test_a_failed_transaction_leaves_nothing(tmp_path):
