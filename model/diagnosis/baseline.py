@@ -40,6 +40,7 @@ class Baseline:
     datasheet: Datasheet
     scale: Scale
     level: Summary
+    bend: float
 
     def percent(self, name: str, change: float) -> float | None:
         """A change of the daily value `name`, as a percentage of its baseline."""
@@ -75,10 +76,11 @@ def add_lesson(lessons: Lessons, bright: Sequence[Reading], scale: Scale, wanted
 
 
 def learn(lessons: Lessons, module: Datasheet) -> Learned:
-    scale = find_scale([reading for day in lessons for reading in day], module)
+    readings = [reading for lesson in lessons for reading in lesson]
+    scale = find_scale(readings, module)
     response, days = Response(), list[Summary]()
-    for readings in lessons:
-        day = summarise(readings, scale, response)
+    for lesson in lessons:
+        day = summarise(lesson, scale, response)
         response = response.taught(day, days[-1] if days else None)
         days.append(day.summary)
     level = _level(days, response)
@@ -95,6 +97,7 @@ def learn(lessons: Lessons, module: Datasheet) -> Learned:
         datasheet=_key_points(standard, scale),
         scale=scale,
         level=level,
+        bend=float(np.median([reading.bend for reading in readings])),
     )
     scatter = _scatter(baseline, days, response, datasheet)
     return Learned(replace(baseline, scatter=scatter), response, tuple(days))
@@ -143,8 +146,8 @@ def _level(days: Sequence[Summary], response: Response) -> Summary:
 
 def _standard(level: Summary, scale: Scale, response: Response) -> Standard:
     channels = response.corrected([level])[0].tolist()
-    ohms, suns = scale.v_oc / scale.i_sc, 1 - level.terms[0]
-    series = channels[Channel.SERIES] + level.tradeoff * suns * channels[Channel.IDEALITY]
+    ohms = scale.v_oc / scale.i_sc
+    series = channels[Channel.SERIES] + level.tradeoff * level.suns * channels[Channel.IDEALITY]
     # A sensor that disagrees with the datasheet had no say in the scale, and has none here.
     current = channels[Channel.CURRENT] if abs(channels[Channel.CURRENT]) < 0.2 else 0.0
     return Standard(

@@ -32,6 +32,11 @@ class Comparison:
         return None if math.isnan(value) else value
 
     @property
+    def dullness(self) -> float:
+        """How many times less light there was than in the baseline, and at least 1."""
+        return max(self.baseline.level.suns / self.summary.suns, 1.0)
+
+    @property
     def tracer_margin(self) -> float:
         """The percent that a threshold gives way, for as long as the tracer's gains are suspect."""
         shift = abs(self.change_of(Channel.CAPACITANCE) or 0.0)

@@ -7,6 +7,7 @@ from functools import reduce
 from ..sweep import Datasheet
 from . import solar_day
 from .baseline import QUALIFYING_SWEEPS, add_lesson, filled, learn
+from .bend import with_soft_steps
 from .case import Case, compare
 from .checks import verdicts
 from .checks.aging import has_risen_grossly
@@ -32,7 +33,8 @@ def close_day(
     """Judge the open day by its sweeps of every quality, in time order. No day is left open."""
     calendar, date = solar_day.close(state.calendar, observations)
     state = replace(_without_dull_baseline(state), calendar=calendar)
-    found = survey(state, observations, module)
+    observations = with_soft_steps(observations, state.reference.bend if state.reference else None)
+    found = survey(state, observations, module) if observations else None
     if found is None:
         state = replace(state, blind_spots=blind_spots(state, module))
         return state, DailyValues(date, sweeps=len(observations))
@@ -41,12 +43,9 @@ def close_day(
     if _is_smooth(found, case):
         case = _with_day(case, found) if state.baseline else _with_lesson(case, found)
     row = daily_values(date, observations, found, case)
+    began = case.pattern.starts if case.pattern else observations[0].time
     findings, watches = settle(
-        state.findings,
-        state.watches,
-        verdicts(case),
-        found.bright[0].time if found.bright else observations[0].time if observations else 0.0,
-        settings.persistence_days,
+        state.findings, state.watches, verdicts(case), began, settings.persistence_days
     )
     state = replace(case.state, findings=findings, watches=watches)
     return _with_power(replace(state, blind_spots=blind_spots(state, module)), row), row

@@ -13,7 +13,7 @@ from .checks.hot_spot import by_apparent_ideality
 from .latch import raise_now
 from .readings import Reading, smooth_readings
 from .records import Kind, Observation, Severity
-from .response import summarise
+from .response import Channel, summarise
 from .scale import BRIGHT, find_scale
 from .settings import Settings
 from .standard import Standard, apparent_of
@@ -23,6 +23,10 @@ from .survey import full_sun, sound_module
 RECENT_SWEEPS = 12
 
 _SWEEPS_IN_A_ROW = 3
+_SHORTEST_RUN = 600.0  # s
+_LEAKY = 0.04  # Isc/Voc
+_STEADY = 1.25
+_SAME_KNEE = 0.2
 _SHORT_OUTLASTS_SHADE = 2 * solar_day.HOUR
 
 
@@ -74,11 +78,14 @@ def _watch_resistance(
     newest = smooth_readings(bright[-1:])
     if not newest or not _is_suspect(newest[0], state, module):
         return state
-    last = smooth_readings(bright)[-_SWEEPS_IN_A_ROW:]
-    if len(last) < _SWEEPS_IN_A_ROW:
+    # Against a baseline far smaller changes count, so a freak minute must not be enough.
+    last = _unbroken_run(bright, _SHORTEST_RUN if state.reference else 0.0)
+    if not last:
         return state
     # The mildest of the sweeps speaks for them all.
     case = _case(state, [min(last, key=lambda reading: reading.series)], module, settings)
+    if _may_be_shade(case, last):
+        return state
     findings = state.findings
     heat = by_apparent_ideality(case)
     is_hot = heat is not None and heat.level == Severity.CRITICAL
@@ -88,6 +95,31 @@ def _watch_resistance(
     if is_gross and (verdict := series_resistance(case)):
         findings = raise_now(findings, verdict, last[0].time)
     return state if findings is state.findings else replace(state, findings=findings)
+
+
+def _unbroken_run(bright: Sequence[Observation], seconds: float) -> list[Reading]:
+    """The last few good sweeps, and all within `seconds`. Empty if any sweep among them steps."""
+    good = smooth_readings(bright)
+    if len(good) < _SWEEPS_IN_A_ROW:
+        return []
+    since = min(good[-_SWEEPS_IN_A_ROW].time, good[-1].time - seconds)
+    if any(o.result.steps for o in bright if o.time >= since):
+        return []
+    return [reading for reading in good if reading.time >= since]
+
+
+def _may_be_shade(case: Case, run: Sequence[Reading]) -> bool:
+    """A dark cell that leaks or breaks down early can pass for a resistor. Days will tell."""
+    if case.comparison is None:
+        return False
+    series = [reading.series for reading in run]
+    hour = 1 << solar_day.hour_of(run[-1].time)
+    return (
+        case.sound.leak * case.sound.v_oc > _LEAKY * case.sound.i_sc
+        or max(series) > _STEADY * min(series)
+        or (abs(case.comparison.change[Channel.IDEALITY]) > _SAME_KNEE and not is_huge(case.fitted))
+        or sum(bool(day.mismatched_hours & hour) for day in case.state.patterns[-5:]) > 1
+    )
 
 
 def _is_suspect(reading: Reading, state: ModuleState, module: Datasheet) -> bool:

@@ -11,7 +11,7 @@ from ..sweep import Quality
 from .readings import compact, evenly, measured_temperature, mismatch_depth
 from .records import Observation
 from .scale import BRIGHT, Scale
-from .solar_day import DAY, HOUR
+from .solar_day import hour_of
 from .standard import Standard
 
 _FEWEST_SWEEPS = 3
@@ -77,7 +77,7 @@ def _hours(votes: Sequence[tuple[float, bool]]) -> tuple[int, int]:
     """A third of an hour's sweeps make it mismatched, so that short shadows count."""
     by_hour: dict[int, list[bool]] = {}
     for time, is_uneven in votes:
-        by_hour.setdefault(int(time % DAY // HOUR), []).append(is_uneven)
+        by_hour.setdefault(hour_of(time), []).append(is_uneven)
     mismatched = sum(1 << hour for hour, seen in by_hour.items() if 3 * sum(seen) >= len(seen))
     return mismatched, sum(1 << hour for hour in by_hour) - mismatched
 

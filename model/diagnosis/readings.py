@@ -1,6 +1,5 @@
 """The few numbers of a fitted sweep that the diagnosis works with."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
@@ -9,21 +8,17 @@ import numpy as np
 
 from ..result import Result, Source
 from ..sweep import Floats, Quality
+from .bend import bend_of
 from .records import Observation
 
 T = TypeVar("T")
 
 _TYPICAL_TRADEOFF = -1.85  # dRs/da times Isc, for fits that do not report their own
-
-# A weak cell in mild reverse bias bends the curve without making a step. The fit then needs more
-# leakage than the slope at short circuit shows. These bounds on the excess are in Isc/Voc.
-_BENT = 0.016
-_STRAIGHT = 0.008
-_DEPTH_PER_ROOT_OF_BEND = 0.38  # from cell-level simulation, good to about a third
+_MOST_HIDDEN_CURRENT = 1.25  # Iph/Isc; a large Rs keeps Isc below Iph, and a wild fit far below
 
 
 class Reading(NamedTuple):
-    """In s, A, V, V, Ω, Ω/V, S, W/m², °C and F. The conditions are those a sensor measured."""
+    """In s, A, V, V, Ω, Ω/V, S, Isc/Voc, W/m², °C and F. The conditions are a sensor's."""
 
     time: float
     i_sc: float
@@ -32,6 +27,7 @@ class Reading(NamedTuple):
     series: float
     tradeoff: float
     leak: float
+    bend: float
     irradiance: float | None
     temperature: float | None
     capacitance: float | None
@@ -48,6 +44,7 @@ class Columns:
     series: Floats
     tradeoff: Floats
     leak: Floats
+    bend: Floats
     irradiance: Floats
     temperature: Floats
     capacitance: Floats
@@ -71,15 +68,9 @@ def smooth_readings(
 
 def mismatch_depth(result: Result) -> float | None:
     """The share of Isc that the weakest cells lack: 0 for a smooth curve, None if unsure."""
-    bend = _bend(result)
-    depth = sum(step.depth for step in result.step_details)
-    if bend is not None and bend > _BENT and not depth > 0.15:
-        return max(depth, min(_DEPTH_PER_ROOT_OF_BEND * math.sqrt(bend), 0.15))
-    if depth:
-        return min(depth, 1.0)
-    if result.quality not in (Quality.GOOD, Quality.POOR_FIT) or not result.nNsVth:
-        return None
-    return 0.0 if bend is None or bend < _STRAIGHT else None
+    if result.step_details:
+        return min(sum(step.depth for step in result.step_details), 1.0)
+    return 0.0 if result.quality in (Quality.GOOD, Quality.POOR_FIT) and result.nNsVth else None
 
 
 def measured_irradiance(result: Result) -> float | None:
@@ -100,26 +91,19 @@ def compact(value: float) -> float:
     return float(f"{value:.6g}")
 
 
-def _bend(result: Result) -> float | None:
-    shunt, tangent = result.resistance_shunt, result.resistance_short_circuit
-    if not (shunt and tangent and tangent > 0 and result.i_sc and result.v_oc):
-        return None
-    excess = 1 / (shunt + (result.resistance_series or 0.0)) - 1 / tangent
-    return excess * result.v_oc / result.i_sc
-
-
 def _reading(time: float, result: Result) -> Reading | None:
     current, series, shunt = result.photocurrent, result.resistance_series, result.resistance_shunt
     if not (current and result.v_oc and result.nNsVth and shunt) or series is None:
         return None
     return Reading(
         time,
-        current,
+        min(current, _MOST_HIDDEN_CURRENT * (result.i_sc or current)),
         result.v_oc,
         result.nNsVth,
         series,
         result.resistance_series_tradeoff or _TYPICAL_TRADEOFF / current,
         1 / shunt,
+        bend_of(result),
         measured_irradiance(result),
         measured_temperature(result),
         result.capacitance,

@@ -72,6 +72,10 @@ class Summary(NamedTuple):
     def time(self) -> float:
         return (self.starts + self.ends) / 2
 
+    @property
+    def suns(self) -> float:
+        return 1 - self.terms[0]
+
 
 @dataclass(frozen=True)
 class Response:

@@ -19,7 +19,7 @@ def stuck_sensors(readings: Sequence[Reading], scale: Scale) -> frozenset[str]:
     heat = scale.temperature(sweeps.i_sc, sweeps.v_oc)
     stuck = {
         "irradiance": _stands_still(sweeps.irradiance, light, least_swing=120.0),
-        "temperature": _stands_still(sweeps.temperature, heat, least_swing=6.0),
+        "temperature": _stands_still(sweeps.temperature, heat, least_swing=4.0),
     }
     return frozenset(name for name, is_stuck in stuck.items() if is_stuck)
 

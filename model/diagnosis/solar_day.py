@@ -78,6 +78,10 @@ def day_of(time: float) -> str:
     return datetime.fromtimestamp(time, UTC).date().isoformat()
 
 
+def hour_of(time: float) -> int:
+    return int(time % DAY // HOUR)
+
+
 def _knows_noon(calendar: Calendar) -> bool:
     return math.hypot(*calendar.noon) >= _CERTAIN
 

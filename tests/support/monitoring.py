@@ -47,10 +47,13 @@ class Monitor:
         self.closed_at.append(self._recent[-1].time)
         self._today = []
 
-    def run(self, sweeps):
-        """Take (time, sweep) pairs, and close the last day."""
+    def feed(self, sweeps):
         for time, sweep in sweeps:
             self.measure(time, sweep)
+
+    def run(self, sweeps):
+        """Take (time, sweep) pairs, and close the last day."""
+        self.feed(sweeps)
         self.close_day()
         return self
 
@@ -105,9 +108,9 @@ def midnight(scenario, day):
 
 
 def simulated_sweeps(scenario, days, *, hours=EIGHT_A_DAY, sensors=True, tracer=swinger):
-    """(time, sweep) pairs: scene, circuit, converter."""
-    rng = np.random.default_rng(scenario.seed)
-    for day in range(days):
+    """(time, sweep) pairs for a range of days: scene, circuit, converter."""
+    for day in days:
+        rng = np.random.default_rng([scenario.seed, day])
         for hour in hours:
             time = midnight(scenario, day) + 3600 * hour + rng.uniform(-300, 300)
             scene = scenario.scene(time)

@@ -44,7 +44,7 @@ def series_resistance(case: Case) -> Verdict | None:
     baseline, now = comparison.baseline, comparison.now
     rise = _series_rise(comparison)
     doubt = comparison.doubt[Channel.SERIES] * baseline.scale.v_oc / baseline.scale.i_sc
-    noise = math.hypot(doubt, baseline.scatter["resistance_series"])
+    noise = math.hypot(doubt, baseline.scatter["resistance_series"] * comparison.dullness)
     warning = max(
         settings.series_resistance_warning,
         _SIGMAS * (baseline.percent("resistance_series", noise) or 0.0),
