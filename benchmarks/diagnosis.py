@@ -1,4 +1,4 @@
-"""Print the scorecard of docs/diagnosis.md. Every sweep goes through circuit, analysis and diagnosis.
+"""Print the scorecard of docs/diagnosis.md, through circuit, analysis and diagnosis.
 
 .venv/bin/python benchmarks/diagnosis.py [--seed N] [--jobs N] [real healthy faults weak rate daluz]
 """

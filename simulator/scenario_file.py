@@ -64,6 +64,7 @@ def _number(key: str, value: object, least: float, most: float, *, whole: bool =
         or not least <= value <= most
     ):
         span = f"of {least:g} or more" if most == math.inf else f"from {least:g} to {most:g}"
+        span += ", without quotes" if isinstance(value, str) else ""
         raise ValueError(f"{key} is {value!r}. Use a {'whole ' * whole}number {span}.")
     return value
 

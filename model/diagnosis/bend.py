@@ -32,7 +32,8 @@ def with_soft_steps(observations: Sequence[Observation], usual: float | None) ->
 
     Where that is not yet known, a bend is believed only if the analysis found a step in many.
     """
-    bends = [bend_of(o.result) - max(usual or 0.0, 0.0) for o in observations]
+    allowed = 2 * max(usual or 0.0, 0.0)  # it varies with the light
+    bends = [bend_of(o.result) - allowed for o in observations]
     if usual is None:
         bent = [o.result for o, bend in zip(observations, bends, strict=True) if bend > _BENT]
         if 4 * sum(0 < _depth(result) < _DEEPEST_SOFT_STEP for result in bent) < len(bent):

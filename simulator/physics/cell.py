@@ -15,7 +15,7 @@ _AVALANCHE_EXPONENT = 3.3
 
 # Junction voltages to sample: as shares of the breakdown voltage, and around open circuit in kT/q.
 _REVERSE = 1 - np.geomspace(0.004, 1, 28)
-_FORWARD = np.concatenate((np.linspace(-14, -7.4, 12), np.linspace(-7, 1.2, 72)))
+_FORWARD = np.concatenate((np.linspace(-14, -7.4, 12), np.linspace(-7, 1.2, 84)))
 
 
 @dataclass(frozen=True)

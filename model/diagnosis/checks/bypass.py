@@ -15,7 +15,7 @@ from ..scale import nominal_scale
 from .wording import cost
 
 _SHORTED = 0.82  # between one section of four and the scatter of a sound module
-_SHORTED_BY_NOMINAL = 0.79
+_SHORTED_BY_CELLS = 0.75  # with only the number of cells to go by
 _COUNTED_HALF_CELLS = 0.58  # a share of a half is more likely a `cells` that counts half cells
 _SEEMS_HOT = 55.0  # °C; what the remaining voltage would be taken for, even in a frost
 _HUGE_SERIES = 0.5  # Voc/Isc
@@ -33,12 +33,13 @@ def working_share(
     if scale is None:
         return 1.0
     share = _middle(scale.working_share(sweeps))
-    if share > (_SHORTED if baseline else _SHORTED_BY_NOMINAL):
+    knows_voltage = bool(baseline or module.v_oc)
+    if share > (_SHORTED if knows_voltage else _SHORTED_BY_CELLS):
         return 1.0
     is_explained = (
         _middle(scale.temperature(sweeps.i_sc, sweeps.v_oc)) < _SEEMS_HOT
         or _middle(sweeps.series * sweeps.i_sc / sweeps.v_oc) > _HUGE_SERIES
-        or (share < _COUNTED_HALF_CELLS and not (baseline or module.v_oc))
+        or (share < _COUNTED_HALF_CELLS and not knows_voltage)
         or _gain_has_shifted(bright, baseline)
     )
     return 1.0 if is_explained else _whole_sections(share, module)

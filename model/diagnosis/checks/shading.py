@@ -71,12 +71,13 @@ def _cover(case: Case) -> Verdict | None:
 
 def _dirt(case: Case) -> Verdict | None:
     threshold = case.settings.power_loss_warning
-    if case.comparison is None or 100 * dimming(case) < HYSTERESIS * threshold:
+    comparison = case.comparison
+    if not comparison or comparison.tracer_margin or 100 * dimming(case) < HYSTERESIS * threshold:
         return None
     percent = -100 * math.expm1(lasting_dimming(case) - dimming(case))
     if percent < HYSTERESIS * threshold or "irradiance" in doubted_sensors(case):
         return None
-    loss = percent / 100 * case.comparison.baseline.values["p_mp"]
+    loss = percent / 100 * comparison.baseline.values["p_mp"]
     what = (
         f"the module gives {percent:.0f} % less current for the measured light. {cost(loss)} "
         "Clean it; if that does not help, check the irradiance sensor."

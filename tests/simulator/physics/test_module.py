@@ -1,0 +1,89 @@
+from dataclasses import replace
+
+import numpy as np
+import pvlib
+import pytest
+from scipy.optimize import brentq
+
+from pvsweep.simulator.physics.cell import Cell
+from pvsweep.simulator.physics.module import MODULES, Module, Shade
+
+THERMAL = 0.025692579  # V at 25 °C
+SIXTY = MODULES["60-cell"]
+
+
+def power(curve):
+    return (curve.voltage * curve.current).max()
+
+
+def test_with_one_diode_it_is_pvlibs_module():
+    cell = Cell(9.0, diffusion=2e-10, recombination=0.0, series=0.005, shunt=10.0)
+    curve = Module(cell, 60, 3, area=1.6, sorting=0.0).curve(1000, 25)
+    expected = pvlib.pvsystem.i_from_v(curve.voltage, 9.0, 2e-10, 0.3, 600.0, 60 * THERMAL)
+    assert curve.current == pytest.approx(expected, abs=0.005)
+
+
+def test_reverse_breakdown_is_bishops():
+    cell = Cell(9.0, 2e-10, 0.0, series=0.005, shunt=10.0, breakdown=-15.0)
+    curve = cell.curve(1.0, 25)
+    current, voltage, _ = pvlib.singlediode.bishop88(
+        curve.voltage + 0.005 * curve.current,
+        *(9.0, 2e-10, 0.005, 10.0, THERMAL),
+        breakdown_factor=2e-3,
+        breakdown_voltage=-15.0,
+        breakdown_exp=3.3,
+    )
+    assert voltage.min() < -14
+    assert curve.current == pytest.approx(current, rel=1e-5, abs=1e-4)
+
+
+def test_the_second_diode_has_an_ideality_of_two():
+    cell = Cell(9.0, diffusion=2e-10, recombination=5e-6, series=0.0, shunt=1e9)
+
+    def current(volts):
+        return 9.0 - 2e-10 * np.expm1(volts / THERMAL) - 5e-6 * np.expm1(volts / 2 / THERMAL)
+
+    v_oc = cell.curve(1.0, 25).voltage_at(np.zeros(1))[0]
+    assert v_oc == pytest.approx(brentq(current, 0, 1), abs=1e-4)
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_curves_run_from_short_to_open_circuit_under_any_shade(name):
+    rng = np.random.default_rng(1)
+    for _ in range(40):
+        shade = Shade(int(rng.integers(2)), int(rng.integers(1, 19)), rng.choice([0, rng.random()]))
+        module = replace(MODULES[name], shades=(shade,), lead_resistance=rng.choice([0, 25]))
+        curve = module.curve(10 ** rng.uniform(0, 3.1), rng.uniform(-40, 90))
+        assert (curve.voltage[0], curve.current[-1]) == (0, 0)
+        assert (np.diff(curve.voltage) >= 0).all()
+        assert (np.diff(curve.current) <= 0).all()
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_temperature_coefficients_are_those_of_silicon(name):
+    sheet = MODULES[name].datasheet()
+    assert -0.0040 < sheet.beta_voc / sheet.v_oc < -0.0027
+    assert 0.0003 < sheet.alpha_sc / sheet.i_sc < 0.0007
+
+
+def test_the_ten_watt_module_is_da_luzs():
+    sheet = MODULES["10-watt"].datasheet()
+    assert (sheet.i_sc, sheet.v_oc) == pytest.approx((0.66, 21.52), rel=0.002)
+    assert (sheet.i_mp, sheet.v_mp) == pytest.approx((0.6, 17.56), rel=0.02)
+
+
+def test_a_bypass_diode_saves_the_other_sections():
+    clear = SIXTY.curve(1000, 25)
+    shaded = replace(SIXTY, shades=(Shade(0, 20, 0.1),)).curve(1000, 25)
+    assert shaded.current[0] == pytest.approx(clear.current[0], rel=0.002)
+    assert power(shaded) == pytest.approx(2 / 3 * power(clear) - 0.4 * 8.4, rel=0.005)
+
+
+def test_a_shorted_diode_takes_a_third_of_the_voltage():
+    shorted = replace(SIXTY, shorted_diodes=1).curve(1000, 25)
+    assert shorted.voltage[-1] == pytest.approx(2 / 3 * SIXTY.curve(1000, 25).voltage[-1])
+
+
+def test_a_dark_half_string_takes_half_the_current_of_a_half_cut_module():
+    curve = replace(MODULES["half-cut"], shades=(Shade(0, 20, 0.0),)).curve(1000, 25)
+    assert curve.current_at(np.array([30.0]))[0] == pytest.approx(5.5, rel=0.02)
