@@ -21,6 +21,7 @@ from .sweep import Datasheet, Floats, Quality, Sweep
 from .weather import Weather, find_weather
 
 _UNKNOWN_MODULE = Datasheet()
+_NUMERICAL_FAILURES = (ArithmeticError, ValueError, IndexError, RecursionError)
 _WORST_USEFUL_RMSE = 0.03  # of Isc; the parameters of a worse fit describe nothing
 
 
@@ -42,7 +43,7 @@ def analyse(
             return _analyse_curve(sweep, condition(sweep), module, method)
         except NoCurve as refusal:
             flaw = refusal.flaw
-        except (ArithmeticError, ValueError) as error:
+        except _NUMERICAL_FAILURES as error:
             # The last resort, so that one freak sweep cannot stop a station.
             flaw = Flaw(Quality.INVALID, f"the samples defeat the analysis ({error})")
         flaw = flaws.reported_defect(sweep) or flaw
@@ -56,7 +57,7 @@ def conditioned_points(sweep: Sweep) -> tuple[Floats, Floats]:
     with np.errstate(all="ignore"):
         try:
             curve = condition(sweep)
-        except (NoCurve, ArithmeticError, ValueError):
+        except (NoCurve, *_NUMERICAL_FAILURES):
             return np.empty(0), np.empty(0)
     return curve.voltage, curve.current
 
@@ -80,8 +81,11 @@ def _analyse_curve(sweep: Sweep, curve: Curve, module: Datasheet, method: Method
         or flaws.clipping(curve)
         or flaws.changing_light(sweep, curve)
     )
-    steps = find_steps(curve, keys.i_sc) if keys.i_sc and not flaw else ()
-    if flaw := flaw or flaws.moved_voc(curve, keys, steps):
+    has_shape = flaw is None or flaw.quality == Quality.TRUNCATED
+    steps = find_steps(curve, keys.i_sc) if keys.i_sc and has_shape else ()
+    if flaw:
+        found = _Findings(flaw, keys, steps)
+    elif flaw := flaws.moved_voc(curve, keys, steps):
         found = _Findings(flaw, keys)
     elif flaw := flaws.missing_part(curve, keys):
         # Deep shade slows the charge, and so is often why the end is missing.

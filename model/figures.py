@@ -35,7 +35,7 @@ def from_key_points(keys: KeyPoints, weather: Weather, module: Datasheet) -> Fig
         if keys.resistance_short_circuit:
             cap = SHUNT_CAP * keys.v_oc / keys.i_sc
             figures["resistance_short_circuit"] = min(keys.resistance_short_circuit, cap)
-    if p_mp and module.area and weather.irradiance:
+    if p_mp and module.area and weather.irradiance and p_mp < module.area * weather.irradiance:
         figures["efficiency"] = fill_factor.efficiency(p_mp, weather.irradiance, module.area)
     return figures
 
@@ -81,10 +81,10 @@ def from_fit(fit: Fit, i_sc: float, v_oc: float, weather: Weather, module: Datas
 
 
 def at_stc(fit: Fit, i_sc: float, weather: Weather, module: Datasheet) -> Figures:
-    if weather.temperature is None or (weather.irradiance or 0.0) < _DIMMEST_FOR_STC:
+    irradiance, temperature = weather.irradiance, weather.temperature
+    if temperature is None or irradiance is None or irradiance < _DIMMEST_FOR_STC:
         return {}
-    assert weather.irradiance is not None
-    curve = to_stc(fit.parameters, i_sc, weather.irradiance, weather.temperature, module)
+    curve = to_stc(fit.parameters, i_sc, irradiance, temperature, module)
     if not (curve.photocurrent > 0 and 0 < curve.saturation_current < math.inf):
         return {}
     v_mp, i_mp = maximum_power_point(curve)

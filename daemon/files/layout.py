@@ -107,6 +107,8 @@ def _cut(lines: list[str], delimiter: str) -> _Table:
         data = list(itertools.compress(rows[start:], is_data[start:]))
         if heading is None:
             return _Table(delimiter, [], [], 0, data, False)
+        # Curves with no samples have rows, but no numbers in them.
+        data = data or [row for row in rows[heading + 1 :] if any(map(looks_like_date, row[1]))]
         units = next((row for _, row in rows[heading + 1 : start] if _is_units(row)), [])
         headings = _headings(rows[heading][1], delimiter)
         return _Table(
@@ -130,9 +132,7 @@ def _cut(lines: list[str], delimiter: str) -> _Table:
 def _rows_above(start: int, is_data: list[bool], rows: NumberedRows) -> list[int]:
     """Those that may be the headings, from the top. Curves with no samples may lie between."""
     above = itertools.takewhile(lambda k: not is_data[k], range(start - 1, -1, -1))
-    wordy = (
-        k for k in above if not any(map(is_number, rows[k][1][:2])) or rows[k][1][1:2] == ["1"]
-    )
+    wordy = (k for k in above if not any(map(is_number, rows[k][1][:2])))
     return sorted(itertools.islice(wordy, _MOST_HEADING_ROWS + 20))
 
 

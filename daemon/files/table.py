@@ -10,7 +10,7 @@ from .columns import CHANNELS
 from .dates import Dates
 from .draft import MOST_POINTS, Draft, Notes, read_defect
 from .layout import Layout, as_headings
-from .numbers import is_missing, is_number
+from .numbers import is_list, is_missing, is_number
 from .options import Unreadable, quoted
 from .rows import Row, is_comment
 from .units import Role
@@ -50,6 +50,8 @@ class Table:
                 yield ended
         if ended := self._end():
             yield ended
+        elif self._description is None:
+            raise self._doubt or Unreadable("no row holds a voltage and a current.")
 
     def _take(self, line: int, row: Row) -> Draft | None:
         """Returns the curve that this row ends, if any."""
@@ -59,9 +61,10 @@ class Table:
         try:
             samples = self._samples(cells)
         except Unreadable as error:
-            if any(is_number(cells[self._columns[r].index]) for r in CHANNELS):
-                if is_number(row[0]):
-                    raise
+            measured = [cells[self._columns[role].index] for role in CHANNELS]
+            if any(map(is_list, measured)) or (any(map(is_number, measured)) and is_number(row[0])):
+                raise
+            if any(map(is_number, measured)):
                 self._doubt = self._doubt or Unreadable(str(error), line)
             return self._take_text(row)
         if not samples[0] and not self._is_empty_curve(row):
@@ -91,9 +94,7 @@ class Table:
             return voltage, current, self._values(row, Role.TIME)
         time = self._values(row, Role.TIME)
         if len(voltage) != len(current):
-            message = f"the lists hold {len(voltage)} voltages but {len(current)} currents."
-            self._doubt = Unreadable(message)
-            raise self._doubt
+            raise Unreadable(f"the lists hold {len(voltage)} voltages but {len(current)} currents.")
         return voltage, current, time if len(time) == len(voltage) else []
 
     def _values(self, row: Row, role: Role) -> list[float]:

@@ -45,7 +45,11 @@ def scales(voltage: Floats, current: Floats) -> tuple[float, float]:
     generating = (voltage > 0) & (current > 0)
     if np.count_nonzero(generating) < 3:
         return 0.0, 0.0
-    return _high(voltage[generating]), _high(current[generating])
+    voltage, current = voltage[generating], current[generating]
+    v_scale, i_scale = _high(voltage), _high(current)
+    # Under deep shade a capacitor passes the upper level in next to none of the samples.
+    early = current[(voltage > 0.05 * v_scale) & (voltage < 0.25 * v_scale)]
+    return v_scale, max(i_scale, median(early)) if early.size >= 3 else i_scale
 
 
 def _high(values: Floats) -> float:
@@ -136,7 +140,7 @@ def _noise(v: Floats, i: Floats) -> tuple[float, float]:
 
     index, reach = np.arange(rough.size), v.size // 25
     before, after = np.maximum(index - reach, 0), np.minimum(index + 3 + reach, v.size - 1)
-    slope = np.clip((w[after] - w[before]) / (u[after] - u[before]), -1, 1)
+    slope = np.clip((w[after] - w[before]) / (u[after] - u[before] + 1e-12), -1, 1)
     flat = slope >= min(0.9, float(np.sort(slope)[-5]))
     steep = slope <= max(-0.2, float(np.sort(slope)[4]))
     i_noise = _spread(rough[flat] / np.maximum(1 + slope[flat], 1))

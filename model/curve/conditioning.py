@@ -9,6 +9,7 @@ from .series import line, median, running_mean, running_median
 from .transient import Charge, find_charge
 
 FEWEST_POINTS = 6
+_MOST_SAMPLES = 100_000  # more would cost memory and tell nothing new
 _LARGEST_READING = 1e6  # V or A; instruments write 9.9e37 and the like for "over range"
 _SMALLEST_SCALE = 1e-12
 _BEYOND_THE_AXES = 0.4  # of Voc and Isc: further out, other physics takes over
@@ -53,19 +54,25 @@ def _readings(sweep: Sweep) -> tuple[Floats, Floats, Floats | None]:
     current = np.asarray(sweep.current, dtype=float)
     if voltage.ndim != 1 or voltage.shape != current.shape:
         raise NoCurve(Quality.INVALID, "voltage and current are not two lists of one length")
+    stride = 1 + (voltage.size - 1) // _MOST_SAMPLES if voltage.size else 1
+    time = None if sweep.time is None else np.asarray(sweep.time, dtype=float)
+    time = time[::stride] if time is not None and time.shape == voltage.shape else None
+    voltage, current = voltage[::stride], current[::stride]
+
     valid = (np.abs(voltage) < _LARGEST_READING) & (np.abs(current) < _LARGEST_READING)
     if np.count_nonzero(valid) < voltage.size / 2:
         raise NoCurve(Quality.INVALID, "most samples are missing or out of range")
     voltage, current = voltage[valid], current[valid]
     _require_points(voltage)
 
-    time = None if sweep.time is None else np.asarray(sweep.time, dtype=float)
-    if time is None or time.shape != valid.shape:
+    if time is None:
         return voltage, current, None
     time = time[valid]
-    if not np.isfinite(time).all() or np.ptp(time) == 0:
+    time = np.where(np.isfinite(time), time, np.nan)  # which sorts last
+    timed = ~np.isnan(time)
+    if np.count_nonzero(timed) < 0.9 * time.size or np.ptp(time[timed]) == 0:
         return voltage, current, None
-    order = np.argsort(time, kind="stable")
+    order = np.argsort(time, kind="stable")[: np.count_nonzero(timed)]
     return voltage[order], current[order], time[order]
 
 

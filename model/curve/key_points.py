@@ -21,6 +21,8 @@ _LATEST_START = 0.45
 HIGHEST_END = 0.3
 _LONGEST_EXTENSION = 0.12  # of Voc, from the last point to open circuit
 _STEEP_START = -0.1  # Isc per Voc
+_WIDEST_GAP_AT_PEAK = 0.23  # of Voc; the peak of a module lies about 0.2 short of Voc
+_PEAK_WIDTH = 0.16  # of Vmp
 _SHRINK = 0.6
 _PEAK_GRID = np.linspace(0, 1, 201)
 
@@ -113,6 +115,8 @@ def _open_circuit(curve: Curve, i_sc: float) -> tuple[float | None, float | None
 
     (intercept, slope, _), _ = _local_fit(curve, np.abs(i), max(end, 0) + 0.6, 4, problem)
     last = float(v[np.abs(i).argmin()])
+    if last <= 0:
+        return None, None
     ohms = float(-slope * curve.volts.scale / i_sc) if slope < 0 else None
     if abs(i).min() < 0.005 and abs(intercept - last) > 5 * noise:
         return last * curve.volts.scale, None  # a foot too small to follow, or a lone Voc reading
@@ -128,6 +132,8 @@ def _maximum_power(curve: Curve) -> tuple[float | None, float | None]:
     peak = int((running_median(power, 1) + power).argmax())
     if power[peak] <= 0 or peak in (0, v.size - 1) or power[peak:].min() > 0.97 * power[peak]:
         return None, None
+    if v[peak + 1] - v[peak] > _WIDEST_GAP_AT_PEAK:
+        return None, None
     offset = (v - v[peak]) / v[peak]
     noise = max(math.hypot(2 * curve.volts.relative_noise, curve.amps.relative_noise), 2e-4)
 
@@ -138,12 +144,13 @@ def _maximum_power(curve: Curve) -> tuple[float | None, float | None]:
     distance = np.where(offset > 0, 1.7 * offset, -offset)
     distance[peak - 1 : peak + 2] = 0
     fewest = 5 + v.size // 30 if v.size > 15 else 3
-    coefficients, chosen = _local_fit(curve, distance, 0.16, fewest, problem)
+    coefficients, chosen = _local_fit(curve, distance, _PEAK_WIDTH, fewest, problem)
     grid = offset[chosen].min() + np.ptp(offset[chosen]) * _PEAK_GRID
     fitted = coefficients @ _powers(grid, chosen.size)
     best = int(fitted.argmax())
     v_mp, p_mp = v[peak] * (1 + grid[best]), fitted[best]
-    if v_mp <= 0 or not 0.9 < p_mp / power[peak] < 1.03:
+    # The peak of a stepped curve is a corner, which a polynomial rounds off.
+    if v_mp <= 0 or not power[peak] - 3 * noise < p_mp < 1.03 * power[peak]:
         v_mp, p_mp = v[peak], power[peak]
     return float(v_mp * curve.volts.scale), float(p_mp / v_mp * curve.amps.scale)
 

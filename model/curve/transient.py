@@ -175,6 +175,8 @@ def _capacitance(
     """C (F) from the charge balance V = V₀ + ∫I·dt/C + I·R, or None if the load is no capacitor."""
     voltage, current = running_median(voltage, 1), running_median(current, 1)
     charge = np.concatenate(([0.0], np.cumsum(np.diff(time) * (current[1:] + current[:-1]) / 2)))
+    if not scales(voltage[steady], current[steady])[0]:
+        return None
     volts, amps = describe(voltage[steady], current[steady])
     # Near Voc an error in the current's offset would be all that still adds up.
     used = steady & (running_mean(current, current.size // 200) > 0.05 * amps.scale)

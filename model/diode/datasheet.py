@@ -8,25 +8,31 @@ import math
 from dataclasses import replace
 
 from ..sweep import Datasheet
-from .equation import ZERO_CELSIUS, Parameters, thermal_voltage
+from .equation import ZERO_CELSIUS, Parameters, current_at, thermal_voltage
 from .translation import STC_IRRADIANCE, STC_TEMPERATURE
 
 SILICON_BAND_GAP = 1.12  # eV
+_MOST_SHUNT_SHARE = 0.8
 
 
 def apparent_ideality(module: Datasheet, series: float, shunt: float) -> float | None:
     """Da Luz's A (eq. 19 and 20): today's resistances (Ω) put into the new module's key points.
 
     It falls as Rs grows and turns negative at Rs = (Voc − Vmp)/Imp. Eq. 19 is printed with Voc as
-    its divisor; Ns·kT/q reproduces the paper's table. None if the datasheet lacks a value, or if
-    the shunt alone would take more than Isc − Imp.
+    its divisor; Ns·kT/q reproduces the paper's table. None if the datasheet lacks a value.
+
+    The formula has no answer once the shunt would take all of Isc − Imp, which a large Rs brings
+    about. The shunt is therefore held to four fifths of it.
     """
     if not (module.cells and module.i_sc and module.v_oc and module.i_mp and module.v_mp):
         return None
+    if module.i_mp >= module.i_sc:
+        return None
     junction = module.v_mp + series * module.i_mp
+    shunt = max(shunt, junction / (_MOST_SHUNT_SHARE * (module.i_sc - module.i_mp)))
     diode_at_maximum = module.i_sc - module.i_mp - junction / shunt
     diode_at_open_circuit = module.i_sc - module.v_oc / shunt
-    if not 0 < diode_at_maximum < diode_at_open_circuit:
+    if diode_at_maximum >= diode_at_open_circuit:
         return None
     scale = module.cells * thermal_voltage(STC_TEMPERATURE)
     return (junction - module.v_oc) / (scale * math.log(diode_at_maximum / diode_at_open_circuit))
@@ -45,7 +51,11 @@ def from_datasheet(
     a = ideality * module.cells * thermal_voltage(STC_TEMPERATURE)
     decay = math.exp(-module.v_oc / a)
     saturation = (module.i_sc - module.v_oc / shunt) * decay / (1 - decay)
-    return Parameters(module.i_sc, saturation, series, shunt, a) if saturation > 0 else None
+    if saturation <= 0:
+        return None
+    model = Parameters(module.i_sc, saturation, series, shunt, a)
+    misses = abs(float(current_at(module.v_mp or 0.0, model)) - (module.i_mp or 0.0))
+    return model if misses < 0.01 * module.i_sc else None
 
 
 def at_conditions(

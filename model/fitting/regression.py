@@ -13,7 +13,7 @@ from ..sweep import Floats
 from .first_guess import TYPICAL_A, first_guess
 from .solver import SERIES, A, Solution, diode_model, minimise, slope_of
 
-_REWEIGHTINGS = 2
+_MOST_REWEIGHTINGS = 4
 _VAGUE_A = 0.15  # relative standard error
 _TYPICAL_A_SPREAD = 0.012  # of Voc
 _OUTLIER = 4.0  # standard deviations; a point further out counts less and less
@@ -119,7 +119,7 @@ def fit_weighted(curve: Curve) -> Regression:
     v_variance = curve.volts.relative_noise**2 / curve.samples
     weight = np.ones(v.size)
     solution = minimise(partial(diode_model, voltage=v), first_guess(v, i), i, weight, 0.05)
-    for _ in range(_REWEIGHTINGS):
+    for _ in range(_MOST_REWEIGHTINGS):
         slope = slope_of(solution.unknowns, solution.jacobian)
         residual = solution.residual
         variance = _with_misfit(residual, noise_variance(curve, slope))
@@ -129,6 +129,8 @@ def fit_weighted(curve: Curve) -> Regression:
         weight = 1 / (variance * (1 + (squared / limit) ** 2))
         model = partial(diode_model, voltage=v + slide)
         solution = minimise(model, solution.unknowns, i + slope * slide, weight, 1e-3)
+        if solution.cost > 0.9 * float((residual * weight) @ residual):
+            break  # the fit hardly moved, so the weights would not either
 
     fit = Regression(solution, weight, curve.volts.scale, curve.amps.scale)
     if fit.uncertainty and fit.uncertainty.nNsVth < _VAGUE_A * fit.parameters.nNsVth:

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from pvsweep.model import Sweep, analyse
+from pvsweep.simulator.physics.module import MODULES, Shade
+from support import curves
+
+
+def swept(scene, count=8):
+    rng = np.random.default_rng(11)
+    return [analyse(curves.tracer_sweep(scene, rng)) for _ in range(count)]
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_sound_modules_are_good(name):
+    assert {r.quality for r in swept(curves.cell_level_scene(name, 1000), 30)} == {"good"}
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [{}, {"shunt": 4}, {"shunt": 100}, {"breakdown": -5}, {"shunt": 100, "breakdown": -3}],
+    ids=["usual", "leaky", "tight", "low breakdown", "back contact"],
+)
+@pytest.mark.parametrize("weakness", [0.1, 0.3, 0.7, 0.99])
+def test_one_weak_cell_of_sixty(weakness, cell):
+    scene = curves.weak_cell_scene(weakness, **cell)
+    rng = np.random.default_rng(11)
+    for sweep in (curves.tracer_sweep(scene, rng) for _ in range(8)):
+        result = analyse(sweep)
+        assert (result.quality, result.steps) == ("mismatch", 1)
+        assert result.step_details[0].depth == pytest.approx(weakness, abs=0.05)
+        assert 0.38 < result.step_details[0].voltage / result.v_oc < 0.75
+        # The peak is a corner that may fall between two points, so only the points bound it below.
+        best_point = (sweep.voltage * sweep.current).max()
+        assert 0.995 * best_point < result.p_mp < 1.005 * (scene.voltage * scene.current).max()
+        assert result.i_sc == pytest.approx(scene.current[0], rel=0.003)
+        assert result.v_oc == pytest.approx(scene.voltage[-1], rel=0.003)
+
+
+@pytest.mark.parametrize("weakness", [0.1, 0.9])
+def test_a_half_cell_takes_half_as_much(weakness):
+    for result in swept(curves.weak_cell_scene(weakness, "half-cut")):
+        assert [s.depth for s in result.step_details] == pytest.approx([weakness / 2], abs=0.015)
+
+
+def test_two_shaded_sections():
+    for result in swept(curves.cell_level_scene(shades=(Shade(0, 5, 0.7), Shade(1, 5, 0.4)))):
+        assert [s.depth for s in result.step_details] == pytest.approx([0.3, 0.3], abs=0.02)
+        shares = [s.voltage / result.v_oc for s in result.step_details]
+        assert shares == pytest.approx([0.22, 0.55], abs=0.07)
+
+
+def test_a_weak_cell_on_an_oscilloscope():
+    result = analyse(curves.scope_sweep(curves.weak_cell_scene(0.1), np.random.default_rng(2)))
+    assert [s.depth for s in result.step_details] == pytest.approx([0.1], abs=0.015)
+
+
+def test_the_round_knee_of_thin_film_is_no_step():
+    junction = np.linspace(0, 90, 4000)
+    collected = 1 - 0.06 / (1.08 - junction / 90)
+    current = 1.2 * (collected - np.exp((junction - 88) / 7)) - junction / 2000
+    voltage = junction - 12 * current
+    grid = np.linspace(0, voltage[current > 0][-1], 150)
+    noise = np.random.default_rng(0).normal(0, 5e-4, grid.size)
+    assert analyse(Sweep(grid, np.interp(grid, voltage, current) + noise)).quality == "good"
