@@ -16,7 +16,7 @@ from ..mqtt.messenger import Messenger
 from ..records import Record, alarm_record
 from .control import Request
 from .problems import Problems
-from .recorder import Record, alarm_recorder
+from .recorder import Recorder
 from .storage import Storage
 from .upkeep import Upkeep
 
