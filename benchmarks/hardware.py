@@ -26,7 +26,7 @@ from pvsweep.daemon.acquisition.rig import Rig
 from pvsweep.daemon.acquisition.workers import Acquisition
 from pvsweep.daemon.clock import SystemClock
 from pvsweep.firmware_bridge.device import DeviceError
-from pvsweep.simulator.devices.faults import Faults
+from pvsweep.simulator.devices.faults import Fault, Faults
 from pvsweep.simulator.devices.iv_swinger import SimulatedSwinger
 from pvsweep.simulator.devices.modbus import RtuBus, TcpGateway
 from pvsweep.simulator.devices.modbus_tracer import SimulatedTracer
@@ -101,14 +101,16 @@ def faults(folder: Path) -> None:
 
     Every sweep has the same noise, so a `good` row that differs from the rest was damaged.
     """
-    for driver in DRIVERS:
-        injectors = [Faults(rate=0.1, seed=k, delay=0.5) for k in range(TRACERS_PER_DRIVER)]
+    runs = {driver: (driver, list(Fault)) for driver in DRIVERS}
+    runs["iv-swinger-2 without flips"] = ("iv-swinger-2", [f for f in Fault if f != Fault.FLIP])
+    for name, (driver, kinds) in runs.items():
+        injectors = [Faults(kinds, rate=0.1, seed=k, delay=0.5) for k in range(TRACERS_PER_DRIVER)]
         with ExitStack() as stack:
             tracers = [
                 stack.enter_context(_repeating(driver, folder / f"tty{k}", injector))
                 for k, injector in enumerate(injectors)
             ]
-            daemon, database = stack.enter_context(_daemon(folder / driver, tracers))
+            daemon, database = stack.enter_context(_daemon(folder / name, tracers))
             wait_for(lambda: len(_rows(database)) >= SWEEPS_PER_DRIVER, timeout=1800)  # noqa: B023
             is_alive = daemon.poll() is None
         rows = _rows(database)
@@ -116,7 +118,7 @@ def faults(folder: Path) -> None:
         (usual, intact), *_ = good.most_common()
         injected = sum((injector.injected for injector in injectors), Counter())
         print(
-            f"{driver}: alive {is_alive}; {injected.total()} of "
+            f"{name}: alive {is_alive}; {injected.total()} of "
             f"{sum(injector.exchanges for injector in injectors)} exchanges faulted; "
             f"{dict(Counter(row[0] for row in rows))}; good but changed {good.total() - intact}, "
             f"Rs by at most {max(abs(row[0] / usual[0] - 1) for row in good):.2%}"

@@ -136,6 +136,20 @@ class Config(Section):
     def settings(self) -> Settings:
         return Settings(**dict(self.alarms))
 
+    def ids_in_use(self) -> set[str]:
+        """Of the modules that are swept, and of their tracers and sensors."""
+        return {
+            id
+            for module in self.modules
+            for id in (
+                module.id,
+                module.tracer,
+                module.irradiance_sensor,
+                module.temperature_sensor,
+            )
+            if id and module.tracer
+        }
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         tracers = [tracer.id for tracer in self.tracers]

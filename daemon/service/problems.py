@@ -21,8 +21,8 @@ class Problems:
         self._open: dict[_Key, Alarm] = {}
         self._unsaved: list[Alarm] = []
 
-    def resume(self, store: Store, configured: Collection[str]) -> None:
-        """Take over the last run's alarms, less the problems of things no longer configured.
+    def resume(self, store: Store, in_use: Collection[str]) -> None:
+        """Take over the last run's alarms, less the problems of things no longer in use.
 
         A problem of a device or a module is named `cause:id`.
         """
@@ -30,7 +30,7 @@ class Problems:
             if "problems" in alarm.evidence:
                 self._open.setdefault((alarm.module, alarm.kind), alarm)
                 for name in alarm.evidence["problems"]:
-                    if (id := name.partition(":")[2]) and id not in configured:
+                    if (id := name.partition(":")[2]) and id not in in_use:
                         self.report(alarm.kind, name, None, module=alarm.module)
         if (missing := store.ids_never_stored()) and (None, "storage") not in self._open:
             # Also clears the retained alarm of a run that ended with its disk still full.

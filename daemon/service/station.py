@@ -119,12 +119,8 @@ class Station:
         """Pick up where the last run ended, as soon as the database allows."""
         if self._has_resumed or not (pipeline := self._storage.writable):
             return
-        config = self._config
-        ids = {
-            item.id for group in (config.tracers, config.sensors, config.modules) for item in group
-        }
         with self._storage.guard():
-            self._problems.resume(pipeline.store, ids)
+            self._problems.resume(pipeline.store, self._config.ids_in_use())
             if not self._recorder.held and (count := pipeline.finish_pending()):
                 log.info("Finished %d sweeps that the last run had only stored.", count)
             self._has_resumed = True

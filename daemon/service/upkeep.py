@@ -140,7 +140,8 @@ class Upkeep:
         self._problems.report("storage", "corrupt", corrupt if damaged else None)
 
     def _check_relays(self, pipeline: Pipeline) -> None:
-        for tracer in self._config.tracers:
+        in_use = self._config.ids_in_use()
+        for tracer in (tracer for tracer in self._config.tracers if tracer.id in in_use):
             count = pipeline.store.facts.relay_operations(tracer.id)
             is_worn = tracer.relay_life is not None and count >= tracer.relay_life
             worn = (

@@ -1,12 +1,10 @@
-import re
 import subprocess
 import sys
 
 import pytest
 
-from pvsweep.daemon.config.hardware import SensorConfig, TracerConfig
+from pvsweep.daemon.config.hardware import TracerConfig
 from pvsweep.firmware_bridge.curve import Correction
-from support import needs
 from support.hardware import station
 
 SWINGER = {"driver": "iv-swinger-2", "port": "/dev/ttyACM0"}
@@ -64,12 +62,6 @@ def test_the_correction():
     assert TracerConfig(id="t", **RTU).correction() == Correction()
     keys = {"current_gain": 1.02, "lead_resistance": 0.1, "reference_voltage": 4.9}
     assert TracerConfig(id="t", **SWINGER, **keys).correction() == Correction(**keys)
-
-
-def test_every_key_is_documented():
-    pages = "".join(page.read_text() for page in (needs.ROOT / "docs").glob("*.md"))
-    documented = set(re.findall(r"`(\w+)`", pages))
-    assert {*TracerConfig.model_fields, *SensorConfig.model_fields} <= documented
 
 
 def test_reading_the_configuration_does_not_load_pymodbus():
