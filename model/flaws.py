@@ -15,6 +15,7 @@ from .weather import DARK_IRRADIANCE, Weather, sane_irradiance
 _MOST_NOISE = 0.02  # of Isc, in one conditioned point
 # A sensor may be wrong, so it takes both a low irradiance (W/m²) and a noisy curve to mean dark.
 _DIM_AND_NOISY = ((DARK_IRRADIANCE, 0.0005), (100.0, 0.004))
+_BRIGHT = 200.0  # W/m²
 _MOST_RISE = 0.006  # of Isc
 _MOST_SENSOR_CHANGE = 0.03
 _SENSOR_NOISE = 10.0  # W/m²
@@ -52,7 +53,9 @@ def darkness(curve: Curve, keys: KeyPoints, weather: Weather, module: Datasheet)
     light = None if module.i_sc else weather.irradiance
     if light is not None and any(light < most and noise > least for most, least in _DIM_AND_NOISY):
         return Flaw(Quality.DARK, f"the irradiance is only {light:.0f} W/m²")
-    if noise > _MOST_NOISE:
+    is_bright = (weather.irradiance or 0.0) > _BRIGHT
+    # Among few points the noise is only roughly known.
+    if noise > (2 * _MOST_NOISE if is_bright or curve.voltage.size < 40 else _MOST_NOISE):
         return Flaw(Quality.DARK, f"the current is only {1 / noise:.0f} times its noise")
     return None
 

@@ -56,8 +56,9 @@ def require_channels(columns: Columns, headings: Row) -> None:
 
 
 def from_flag(flag: str, headings: Row, units: Row, width: int) -> Columns:
-    """`time,voltage,current` names all columns in order. `voltage=CH1` picks one, and leaves
-    the rest to the headings. A role may carry a unit, as in `current[mA]`.
+    """`time,voltage,current` names columns in order, and `voltage=CH1` picks one out.
+
+    A role may carry a unit, as in `current[mA]`. The other columns are left to their headings.
     """
     items = [item.strip() for item in flag.split(",")]
     columns: Columns = {}
@@ -73,16 +74,16 @@ def from_flag(flag: str, headings: Row, units: Row, width: int) -> Columns:
             raise Unreadable(f"--columns gives the {role}, or its column, twice.")
         unit_text = unit_text or split_unit(_cell(headings, index))[1] or _cell(units, index)
         columns[role] = Column(index, unit_for(role, unit_text))
-    if "=" in flag:
-        columns = _left_to_headings(columns, headings, units) | columns
+    listed = {position for position, item in enumerate(items) if "=" not in item}
+    columns = _left_to_headings(columns, listed, headings, units) | columns
     for role in CHANNELS:
         if role not in columns:
             raise Unreadable(f"--columns does not say which column is the {role}. Add it.")
     return columns
 
 
-def _left_to_headings(picked: Columns, headings: Row, units: Row) -> Columns:
-    taken = {column.index for column in picked.values()}
+def _left_to_headings(picked: Columns, listed: set[int], headings: Row, units: Row) -> Columns:
+    taken = listed | {column.index for column in picked.values()}
     meanings = [meaning_of(heading, _cell(units, n)) for n, heading in enumerate(headings)]
     left = [
         "" if n in taken or (meaning and meaning.role in picked) else heading

@@ -71,7 +71,7 @@ class Dates:
         except (ValueError, OverflowError, OSError):
             raise Unreadable(
                 f"{quoted(cell)} is not a date that can be read. Write it like "
-                "2026-06-01T12:00:00Z, check --date-order, or leave the column out of --columns."
+                "2026-06-01T12:00:00Z, check --date-order, or skip the column with --columns."
             ) from None
 
     def position(self, cell: str) -> float:

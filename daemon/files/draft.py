@@ -96,7 +96,7 @@ def read_defect(cell: str) -> Quality | None:
     except ValueError:
         raise Unreadable(
             f"the defect {quoted(cell)} is none of: {', '.join(Quality)}. "
-            "If the column means something else, leave it out of --columns."
+            "If the column means something else, skip it with --columns."
         ) from None
 
 

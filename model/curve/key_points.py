@@ -56,7 +56,7 @@ def _local_fit(
     distance: Floats,
     width: float,
     fewest: int,
-    problem: Callable[[Indices], tuple[Floats, Floats, float]],
+    problem: Callable[[Indices], tuple[Floats, Floats, Floats | float]],
 ) -> tuple[Floats, Indices]:
     """Coefficients for the points within `width`, or fewer if need be, and which those were.
 
@@ -68,10 +68,10 @@ def _local_fit(
         chosen = nearest[:count]
         terms, target, noise = problem(chosen)
         # The pile at Voc is one operating point, however many samples it holds.
-        weight = np.minimum(curve.samples[chosen], 4 * curve.samples[chosen[-1]])
+        weight = np.minimum(curve.samples[chosen], 4 * curve.samples[chosen[-1]]) / noise**2
         coefficients = regress(terms, target, weight)
         misses = target - coefficients @ terms
-        if count <= fewest or (misses * misses) @ weight <= 4 * noise**2 * chosen.size:
+        if count <= fewest or (misses * misses) @ weight <= 4 * chosen.size:
             return coefficients, chosen
         count = max(int(_SHRINK * count), fewest)
 
@@ -106,7 +106,8 @@ def _open_circuit(curve: Curve, i_sc: float) -> tuple[float | None, float | None
     end = float(i.min())
     if end > HIGHEST_END:
         return curve.resting_voltage, None
-    noise = max(curve.volts.relative_noise, 0.2 * curve.amps.noise / i_sc, 3e-4)
+    lean = min(2 * abs(1 - float(v[np.abs(i - 0.5).argmin()])), 1.0)  # about −dV/dI
+    noise = max(math.hypot(curve.volts.relative_noise, lean * curve.amps.noise / i_sc), 3e-4)
 
     def problem(chosen: Indices) -> tuple[Floats, Floats, float]:
         near = i[chosen]
@@ -135,10 +136,14 @@ def _maximum_power(curve: Curve) -> tuple[float | None, float | None]:
     if v[peak + 1] - v[peak] > _WIDEST_GAP_AT_PEAK:
         return None, None
     offset = (v - v[peak]) / v[peak]
-    noise = max(math.hypot(2 * curve.volts.relative_noise, curve.amps.relative_noise), 2e-4)
+    # At the peak the slope is about −1, and it carries the voltage's noise into the power.
+    slope = np.clip(1 + 12 * offset, 0.3, 3)
+    noise = np.maximum(
+        np.hypot(slope * curve.volts.relative_noise, curve.amps.relative_noise), 2e-4
+    )
 
-    def problem(chosen: Indices) -> tuple[Floats, Floats, float]:
-        return _powers(offset[chosen], chosen.size), power[chosen], noise
+    def problem(chosen: Indices) -> tuple[Floats, Floats, Floats]:
+        return _powers(offset[chosen], chosen.size), power[chosen], noise[chosen]
 
     # The power falls about twice as fast above the peak as below it.
     distance = np.where(offset > 0, 1.7 * offset, -offset)
@@ -150,7 +155,7 @@ def _maximum_power(curve: Curve) -> tuple[float | None, float | None]:
     best = int(fitted.argmax())
     v_mp, p_mp = v[peak] * (1 + grid[best]), fitted[best]
     # The peak of a stepped curve is a corner, which a polynomial rounds off.
-    if v_mp <= 0 or not power[peak] - 3 * noise < p_mp < 1.03 * power[peak]:
+    if v_mp <= 0 or not power[peak] - 3 * noise[peak] < p_mp < 1.03 * power[peak]:
         v_mp, p_mp = v[peak], power[peak]
     return float(v_mp * curve.volts.scale), float(p_mp / v_mp * curve.amps.scale)
 

@@ -20,7 +20,8 @@ _SHALLOWEST_HOLLOW = 0.007  # across the curve, in units of Voc and Isc
 _SHALLOWEST_FOOT = 0.012  # Voc is often read apart from the sweep, and a little off
 _FAINTEST_KNEE = 0.002
 _NARROWEST_STEP = 0.08  # of Voc, from floor to floor, unless both hollows are deep
-_DEEP_HOLLOW = 0.04
+_DEEP_HOLLOW = 0.03
+_FEWEST_FOR_VOLTAGE_NOISE = 45  # points; with fewer, too few are steep to show that noise
 _HULL_SIGMAS = 6  # the hull rides on the peaks of the noise, and a hollow's floor on its troughs
 
 
@@ -103,11 +104,17 @@ def _hollows(path: _Path, first: int, last: int) -> list[tuple[int, float]]:
         depth, noise = path.below_chord(a, b)
         # A hollow with only one point in it may be a stray sample, unless it is deep.
         backed = np.minimum(depth[1:-1], 3 * np.maximum(depth[:-2], depth[2:]) + depth[1:-1] / 8)
-        least = _SHALLOWEST_FOOT if path.i[b] < 0.05 else _SHALLOWEST_HOLLOW
-        if (backed - _HULL_SIGMAS * noise[1:-1]).max() >= least:
+        if (backed - _HULL_SIGMAS * noise[1:-1]).max() >= _least_hollow(path, a, b):
             floor = a + 1 + int(depth[1:-1].argmax())
             found += [*_hollows(path, a, floor), (floor, depth.max()), *_hollows(path, floor, b)]
     return found
+
+
+def _least_hollow(path: _Path, first: int, last: int) -> float:
+    is_steep = path.i[first] - path.i[last] > (path.v[last] - path.v[first]) / 2
+    if is_steep and path.v.size < _FEWEST_FOR_VOLTAGE_NOISE:
+        return _DEEP_HOLLOW
+    return _SHALLOWEST_FOOT if path.i[last] < 0.05 else _SHALLOWEST_HOLLOW
 
 
 def _distinct(path: _Path, hollows: list[tuple[int, float]]) -> list[int]:

@@ -58,7 +58,7 @@ class Regression:
         """From the curvature of the cost, scaled by the residuals. None if it is flat."""
         jacobian = self.solution.jacobian
         try:
-            inverse = np.linalg.inv((jacobian * self.weight) @ jacobian.T)
+            inverse = np.asarray(np.linalg.inv((jacobian * self.weight) @ jacobian.T), dtype=float)
         except np.linalg.LinAlgError:
             return None
         if not (inverse.diagonal() > 0).all():

@@ -122,7 +122,8 @@ def test_a_bad_flag_is_named(single, flags):
 
 
 def test_the_plot(several, tmp_path):
-    assert len(records(several, "--plot", path := tmp_path / "curves.svg")) == 3
+    path = tmp_path / "curves.svg"
+    assert len(records(several, "--plot", path)) == 3
     drawing = path.read_text()
     assert all(
         text in drawing for text in ("$east^$: good", "night: sparse", "Residual", "fit: Rs")

@@ -152,6 +152,11 @@ def test_columns_named_by_the_flag(read, content, columns):
     assert curve.sweep.current.tolist() == pytest.approx(CURRENT)
 
 
+def test_columns_past_the_flag_keep_their_headings(read):
+    (curve,) = read("T,a,b,G\n" + rows("45,{v},{i},800"), columns="-,voltage,current")
+    assert (curve.sweep.irradiance, curve.sweep.temperature) == (800, None)
+
+
 def test_probe_scales_and_skew(read):
     (curve,) = read("t,V,I\n" + rows("{n},{v},{i}"), voltage_scale=10, current_scale=2, skew=1)
     assert curve.sweep.voltage[1] == 105

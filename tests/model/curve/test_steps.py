@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -53,6 +55,14 @@ def test_two_shaded_sections():
 def test_a_weak_cell_on_an_oscilloscope():
     result = analyse(curves.scope_sweep(curves.weak_cell_scene(0.1), np.random.default_rng(2)))
     assert [s.depth for s in result.step_details] == pytest.approx([0.1], abs=0.015)
+
+
+def test_a_few_points_with_unsteady_voltages_show_no_step():
+    sweep = curves.stepped_sweep(
+        np.linspace(0, 1, 30), replace(curves.MODULE, resistance_series=1.5)
+    )
+    jitter = np.random.default_rng(0).normal(0, 0.25, (100, 30))
+    assert not any(analyse(Sweep(sweep.voltage + each, sweep.current)).steps for each in jitter)
 
 
 def test_the_round_knee_of_thin_film_is_no_step():
