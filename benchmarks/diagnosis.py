@@ -198,7 +198,7 @@ def weak_cell(seed: int, mapped: Map) -> None:
 
 def rate(seed: int, mapped: Map) -> None:
     drift = partial(faults.Corrosion, percent_per_year=5)
-    errors, covered, widths = [], 0, []
+    errors, ohm_errors, covered, widths = [], [], 0, []
     for outcome in mapped(run, [Trial(seed + 800 + k, 700, drift) for k in range(RATE_RUNS)]):
         state = outcome.monitor.state
         trend = state.trends["resistance_series"]
@@ -207,13 +207,16 @@ def rate(seed: int, mapped: Map) -> None:
             for end in (trend.rate_low, trend.rate_high)
         )
         errors.append(trend.rate_percent - 5)
+        module = draw_site(outcome.trial)[0].module
+        ohm_errors.append(100 * trend.rate * module.strings / module.cells / module.cell.series - 5)
         widths.append((high - low) / 2)
         covered += low <= 5 <= high
-    print(
-        f"Rs drift of 5 %/year: mean error {mean(errors):+.2f} points, worst "
-        f"{max(errors, key=abs):+.2f}; the interval (±{median(widths):.2f}) covers the truth in "
-        f"{covered} of {RATE_RUNS} runs"
-    )
+    for base, values in (("fitted baseline", errors), ("true Rs", ohm_errors)):
+        print(
+            f"Rs drift of 5 %/year, in percent of the {base}: mean error {mean(values):+.2f}, "
+            f"worst {max(values, key=abs):+.2f}, within 1.5 in {sum(abs(e) <= 1.5 for e in values)}"
+        )
+    print(f"The interval (±{median(widths):.2f}) covers the truth in {covered} of {RATE_RUNS} runs")
 
 
 def da_luz(seed: int, mapped: Map) -> None:

@@ -49,9 +49,12 @@ class Baseline:
             base = max(base, _LEAST_SERIES * self.scale.v_oc / self.scale.i_sc)
         return 100 * change / base if base else None
 
-    def changes(self, summaries: Sequence[Summary], response: Response) -> Floats:
+    def changes(
+        self, summaries: Sequence[Summary], response: Response, ignored: Sequence[Channel] = ()
+    ) -> Floats:
         """How far each channel of each summary has moved, with NaN where that is unknown."""
         corrected = response.corrected([self.level, *summaries])
+        corrected[:, list(ignored)] = np.nan
         return np.asarray(corrected[1:] - corrected[0])
 
     def moved(self, change: Floats, tradeoff: float) -> Standard:
@@ -67,11 +70,13 @@ class Learned:
     days: tuple[Summary, ...]
 
 
-def add_lesson(lessons: Lessons, bright: Sequence[Reading], scale: Scale, wanted: int) -> Lessons:
+def add_lesson(
+    lessons: Lessons, bright: Sequence[Reading], full_sun: float, wanted: int
+) -> Lessons:
     """Add a day, and forget those that a brighter one has shown to be dull."""
     sample = evenly(bright, max(_KEPT_READINGS // wanted, QUALIFYING_SWEEPS))
     days = (*lessons, tuple(map(_compacted, sample)))
-    kept = (tuple(r for r in day if r.i_sc >= 0.95 * BRIGHT * scale.i_sc) for day in days)
+    kept = (tuple(r for r in day if r.i_sc >= 0.95 * BRIGHT * full_sun) for day in days)
     return tuple(day for day in kept if len(day) >= QUALIFYING_SWEEPS)
 
 

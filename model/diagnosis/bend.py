@@ -14,6 +14,7 @@ from ..sweep import Quality
 from .records import Observation
 
 _BENT = 0.015
+_GROWTH_IN_DIM_LIGHT = 3.0
 _DEPTH_PER_ROOT_OF_BEND = 0.38  # from cell-level simulation, good to about a third
 _DEEPEST_SOFT_STEP = 0.15
 _MOST_SERIES = 0.25  # Voc/Isc; behind more, the slope at short circuit says little
@@ -32,13 +33,13 @@ def with_soft_steps(observations: Sequence[Observation], usual: float | None) ->
 
     Where that is not yet known, a bend is believed only if the analysis found a step in many.
     """
-    allowed = 2 * max(usual or 0.0, 0.0)  # it varies with the light
-    bends = [bend_of(o.result) - allowed for o in observations]
+    bends = [bend_of(o.result) for o in observations]
     if usual is None:
         bent = [o.result for o, bend in zip(observations, bends, strict=True) if bend > _BENT]
         if 4 * sum(0 < _depth(result) < _DEEPEST_SOFT_STEP for result in bent) < len(bent):
             return list(observations)
-    return [_stepped(o, b) if b > _BENT else o for o, b in zip(observations, bends, strict=True)]
+    limit = _BENT + max(usual or 0.0, 0.0) * _GROWTH_IN_DIM_LIGHT
+    return [_stepped(o, b) if b > limit else o for o, b in zip(observations, bends, strict=True)]
 
 
 def _depth(result: Result) -> float:

@@ -1,6 +1,7 @@
 """The facts of a day, or of a few sweeps, as the checks see them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..sweep import Datasheet, Floats
@@ -9,9 +10,12 @@ from .mismatch import Pattern
 from .records import Finding, Kind
 from .response import Channel, Response, Summary
 from .settings import Settings
+from .solar_day import DAY
 from .standard import Losses, Standard
 from .state import ModuleState
 
+_SNOW_TEMPERATURE = 8.0  # °C; the sweeps miss the cold of the night
+_UNKNOWN_TEMPERATURE_MARGIN = 10.0  # K
 _CAPACITANCE_NOISE = 0.03
 _GAIN_LEVERAGE = 3.0  # an error of the voltage gain moves the ideality more than twice as much
 
@@ -46,8 +50,10 @@ class Comparison:
         return 100 * watts / self.baseline.values["p_mp"]
 
 
-def compare(summary: Summary, baseline: Baseline, response: Response) -> Comparison:
-    change = baseline.changes([summary], response)[0]
+def compare(
+    summary: Summary, baseline: Baseline, response: Response, ignored: Sequence[Channel] = ()
+) -> Comparison:
+    change = baseline.changes([summary], response, ignored)[0]
     now = baseline.moved(change, summary.tradeoff)
     doubt = response.doubt(summary, baseline.level)
     return Comparison(baseline, summary, change, doubt, now, now.losses_since(baseline.standard))
@@ -75,6 +81,14 @@ class Case:
 
     def open_alarm(self, kind: Kind) -> Finding | None:
         return next((finding for finding in self.state.findings if finding.kind == kind), None)
+
+    def may_snow(self, time: float) -> bool:
+        """Whether the module was cold enough for snow in the days around `time`."""
+        reference = self.state.reference
+        knows = reference.scale.knows_temperature if reference else bool(self.datasheet.v_oc)
+        limit = _SNOW_TEMPERATURE + (0.0 if knows else _UNKNOWN_TEMPERATURE_MARGIN)
+        around = [day.coldest for day in self.state.patterns if abs(day.starts - time) < 10 * DAY]
+        return any(coldest is None or coldest < limit for coldest in around)
 
     @property
     def against_baseline(self) -> Comparison | None:

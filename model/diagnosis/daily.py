@@ -7,7 +7,7 @@ from typing import Any
 
 from ..sweep import Datasheet
 from .baseline import QUALIFYING_SWEEPS
-from .case import Case, Comparison
+from .case import Case, Comparison, compare
 from .readings import mismatch_depth
 from .records import DailyValues, Observation
 from .response import Channel
@@ -70,6 +70,8 @@ def blind_spots(state: ModuleState, module: Datasheet) -> tuple[str, ...]:
 
 
 def _of_smooth_day(case: Case, comparison: Comparison) -> dict[str, Any]:
+    if ignored := case.state.ignored_channels:
+        comparison = compare(comparison.summary, comparison.baseline, case.state.response, ignored)
     values: dict[str, Any] = comparison.now.values(case.rated)
     sees_current = comparison.change_of(Channel.CURRENT) is not None
     if not sees_current:

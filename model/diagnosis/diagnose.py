@@ -21,7 +21,7 @@ from .response import summarise
 from .settings import Settings
 from .state import ModuleState
 from .survey import Survey, full_sun, sound_module, survey
-from .trends import find_trends
+from .trends import with_trends
 
 _DULLEST_BASELINE = 0.5  # suns, at its brightest
 _SPOILS_THE_SLOPES = {Kind.IDEALITY, Kind.SHUNT, Kind.HOT_SPOT, Kind.TRACER}
@@ -109,7 +109,7 @@ def _with_lesson(case: Case, found: Survey) -> Case:
         compared = replace(case, comparison=compare(day.summary, draft, state.response))
         if has_risen_grossly(compared):
             return compared
-    lessons = add_lesson(state.lessons, found.bright, found.scale, wanted)
+    lessons = add_lesson(state.lessons, found.bright, found.full_sun, wanted)
     learned = learn(lessons, case.datasheet)
     state = replace(state, lessons=lessons, draft=learned.baseline, response=learned.response)
     if len(lessons) >= wanted:
@@ -117,7 +117,7 @@ def _with_lesson(case: Case, found: Survey) -> Case:
         state = replace(state, baseline=learned.baseline, history=history, lessons=(), draft=None)
     rated = filled(case.datasheet, learned.baseline.datasheet)
     comparison = compare(learned.days[-1], learned.baseline, learned.response)
-    return _with_trends(replace(case, state=state, rated=rated, comparison=comparison))
+    return replace(case, state=with_trends(state, rated), rated=rated, comparison=comparison)
 
 
 def _with_day(case: Case, found: Survey) -> Case:
@@ -125,21 +125,13 @@ def _with_day(case: Case, found: Survey) -> Case:
     assert state.baseline is not None
     day = summarise(found.bright, found.scale, state.response)
     comparison = compare(day.summary, state.baseline, state.response)
-    response = state.response
-    if not _SPOILS_THE_SLOPES & {finding.kind for finding in state.findings}:
-        response = response.taught(day, state.history.recent[-1])
-    state = replace(state, response=response, history=state.history.with_day(day.summary))
-    return _with_trends(replace(case, state=state, comparison=comparison))
-
-
-def _with_trends(case: Case) -> Case:
-    state = case.state
-    if state.baseline is None:
-        return case
-    trends, steps = find_trends(
-        state.baseline, state.history, state.response, case.rated, state.steps
-    )
-    return replace(case, state=replace(state, trends=trends, steps=steps))
+    response, history = state.response, state.history
+    is_stray = response.is_stray(day.summary, history.recent)
+    if not (is_stray or _SPOILS_THE_SLOPES & {finding.kind for finding in state.findings}):
+        response = response.taught(day, history.recent[-1])
+    history = history.with_day(day.summary, is_stray=is_stray)
+    state = replace(state, response=response, history=history)
+    return replace(case, state=with_trends(state, case.rated), comparison=comparison)
 
 
 def _with_power(state: ModuleState, row: DailyValues) -> ModuleState:

@@ -18,8 +18,10 @@ class History:
     periods: tuple[Summary, ...] = ()
     width: float = 4 * DAY
 
-    def with_day(self, day: Summary) -> "History":
-        periods, width = _grouped((*self.periods, day), self.width), self.width
+    def with_day(self, day: Summary, *, is_stray: bool = False) -> "History":
+        """A stray day is kept out of the periods, whose means it would spoil for good."""
+        periods = self.periods if is_stray else _grouped((*self.periods, day), self.width)
+        width = self.width
         while len(periods) > _MOST_PERIODS:
             width *= 2
             periods = _grouped(periods, width)

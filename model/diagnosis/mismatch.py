@@ -24,9 +24,10 @@ _SAMPLED_SWEEPS = 9
 class Pattern(NamedTuple):
     """One day's mismatch, among the sweeps from `starts` to `ends` that could have shown it.
 
-    `share` of them were mismatched, by a median `depth` of Isc with the interquartile `spread`,
+    `share` of them were mismatched, by a median `depth` of Isc give or take `spread`,
     which cost them the share `loss` of their power. Bit h of the two masks stands for the hour h
-    of the UTC day. `coldest` is the day's lowest module temperature in °C, if it can be told.
+    of the UTC day. `coldest` is the day's lowest module temperature in °C, if it can be told,
+    and `peak_current` is in A.
     """
 
     starts: float
@@ -38,6 +39,7 @@ class Pattern(NamedTuple):
     mismatched_hours: int
     smooth_hours: int
     coldest: float | None
+    peak_current: float
 
     @property
     def all_day(self) -> bool:
@@ -54,9 +56,10 @@ def find_pattern(
         if (depth := mismatch_depth(o.result)) is not None
     ]
     uneven = [(o, depth) for o, suns, depth in judged if depth and suns >= BRIGHT]
-    depths = np.quantile([depth for _, depth in uneven] or [0.0], [0.25, 0.5, 0.75])
+    depths = [depth for _, depth in uneven] or [0.0]
+    typical = median(depths)
     # A shadow vanishes under cloud and a crack does not, so dim sweeps count if they could show it.
-    dimmest = min(max(_VISIBLE_STEP / max(depths[1], 1e-3), _DIMMEST), BRIGHT)
+    dimmest = min(max(_VISIBLE_STEP / max(typical, 1e-3), _DIMMEST), BRIGHT)
     votes = [(o.time, bool(depth)) for o, suns, depth in judged if suns >= dimmest]
     if sum(suns >= BRIGHT for _, suns, _ in judged) < _FEWEST_SWEEPS:
         return None
@@ -65,12 +68,20 @@ def find_pattern(
         votes[0][0],
         votes[-1][0],
         compact(sum(is_uneven for _, is_uneven in votes) / len(votes)),
-        compact(depths[1]),
-        compact(depths[2] - depths[0]),
+        compact(typical),
+        compact(median(abs(depth - typical) for depth in depths)),
         compact(median([loss for loss in losses if loss is not None] or [0.0])),
         *_hours(votes),
         _coldest(observations, full_sun, scale),
+        peak_current(observations),
     )
+
+
+def peak_current(observations: Sequence[Observation]) -> float:
+    """Isc near the top of the day, mismatched or not."""
+    judged = (o.result for o in observations if mismatch_depth(o.result) is not None)
+    currents = sorted(result.i_sc or 0.0 for result in judged)
+    return compact(currents[int(0.9 * len(currents))]) if currents else 0.0
 
 
 def _hours(votes: Sequence[tuple[float, bool]]) -> tuple[int, int]:

@@ -30,6 +30,8 @@ class Channel(IntEnum):
     CAPACITANCE = 5  # logarithm
 
 
+SENSOR_CHANNELS = {"irradiance": Channel.CURRENT, "temperature": Channel.HEAT}
+
 _TERMS = 4  # 1 − suns; 1/suns − 1; (T − 25 °C)/25 K; the product of the last two
 _USUAL_SLOPES = np.zeros((len(Channel), _TERMS))
 _USUAL_SLOPES[Channel.SERIES, 2] = 0.003
@@ -48,6 +50,7 @@ _SWEEP_NOISE = np.array([0.0012, 0.012, 0.003, 0.03, 1.5, 0.005])  # in full sun
 # What no straight line captures, for each 25 K away from the baseline.
 _CURVATURE = np.array([0.0012, 0.012, 0.001, 0.01, 1.0, 0.008])
 _INDEPENDENT_SWEEPS = 8  # a day's errors are shared, so more sweeps than this teach no more
+_STRAY = 4.0  # times the noise of a sweep
 _NEIGHBOURS = 5 * DAY
 _MEMORY = 0.998  # a day
 
@@ -106,6 +109,14 @@ class Response:
         """The standard error of each channel's correction from one's conditions to the other's."""
         gap = np.subtract(summary.terms, reference.terms)
         return np.asarray(np.sqrt(gap @ self._covariance @ gap + (_CURVATURE * gap[2]) ** 2))
+
+    def is_stray(self, day: Summary, earlier: Sequence[Summary]) -> bool:
+        """Whether n has leapt or Rs has dropped, as under snow that leaves the curve smooth."""
+        corrected = self.corrected([day, *earlier[-3:]])
+        leap = corrected[0] - np.median(corrected[1:], axis=0)
+        limit = _STRAY * _SWEEP_NOISE
+        series, ideality = Channel.SERIES, Channel.IDEALITY
+        return bool(leap[series] < -limit[series] or abs(leap[ideality]) > limit[ideality])
 
     def taught(self, day: "Day", previous: Summary | None) -> "Response":
         """With the lessons of a day's sweeps, and of its difference from the day before."""

@@ -15,7 +15,7 @@ from ..diode.translation import STC_IRRADIANCE, STC_TEMPERATURE
 from ..sweep import Datasheet, Floats
 from .readings import Columns, Reading, columns
 
-BRIGHT = 0.35  # suns; in less light the fitted values follow the weather too much
+BRIGHT = 0.3  # suns; in less light the fitted values follow the weather too much
 
 _STC_KELVIN = STC_TEMPERATURE + ZERO_CELSIUS
 _CELL_VOLTS_AT_ZERO_KELVIN = 1.284

@@ -6,10 +6,9 @@ from .baseline import Baseline, Lessons
 from .history import History
 from .latch import Watch
 from .mismatch import Pattern
-from .records import Finding, Trend
-from .response import Response
+from .records import Finding, Kind, Trend
+from .response import SENSOR_CHANNELS, Channel, Response
 from .solar_day import Calendar
-from .trends import Steps
 
 _DAYS_OF_A_USABLE_DRAFT = 2
 
@@ -32,7 +31,7 @@ class ModuleState:
     draft: Baseline | None = None
     response: Response = field(default_factory=Response)
     history: History = field(default_factory=History)
-    steps: Steps = field(default_factory=dict)
+    steps: dict[str, tuple[tuple[float, float], ...]] = field(default_factory=dict)  # time, size
     patterns: tuple[Pattern, ...] = ()
     watches: dict[str, Watch] = field(default_factory=dict)
     short_since: float | None = None
@@ -49,6 +48,12 @@ class ModuleState:
     @property
     def learned_days(self) -> int:
         return self.baseline.days if self.baseline else len(self.lessons)
+
+    @property
+    def ignored_channels(self) -> list[Channel]:
+        """Those of the sensors that an open alarm names."""
+        named = [name for f in self.findings if f.kind == Kind.SENSOR for name in f.evidence]
+        return [channel for name, channel in SENSOR_CHANNELS.items() if name in named]
 
     @property
     def reference(self) -> Baseline | None:

@@ -8,16 +8,17 @@ import numpy as np
 
 from ..sweep import Datasheet, Quality
 from .checks.bypass import working_share
+from .mismatch import peak_current
 from .readings import Reading, mismatch_depth, smooth_readings
 from .records import Observation
-from .response import Channel
+from .response import SENSOR_CHANNELS
 from .scale import BRIGHT, Scale, find_scale, nominal_scale
 from .sensors import stuck_sensors, without
 from .standard import Standard
 from .state import ModuleState
 
 _FEWEST_SWEEPS = 3
-_SENSORS = frozenset({"irradiance", "temperature"})
+_FEW_DAYS = 6
 _BRIGHTEST_USUAL_SUN = 1.1
 _USUAL_SERIES = 0.07  # Voc/Isc
 
@@ -55,6 +56,9 @@ def survey(
     if good and not state.baseline:
         scale = find_scale([*_learned(state), *good], module)
     full = full_sun(state, scale)
+    if not (scale.knows_light or state.baseline):
+        # A weak cell may spoil every bright sweep and leave only dim ones good.
+        full = max(full, peak_current(observations) / _BRIGHTEST_USUAL_SUN)
     # A shorted section makes the ideality look unphysical, so such fits are wanted here.
     smooth = smooth_readings(observations, (Quality.GOOD, Quality.POOR_FIT))
     smooth = [reading for reading in smooth if reading.i_sc >= BRIGHT * full]
@@ -65,18 +69,20 @@ def survey(
 
 def full_sun(state: ModuleState, scale: Scale) -> float:
     """Isc at one sun. Where that was a guess, a brighter season corrects it."""
-    peaks = sorted(period.peak_current for period in state.history.periods)
-    if scale.knows_light or len(peaks) < 3:
+    if scale.knows_light:
         return scale.i_sc
-    return max(scale.i_sc, peaks[-3] / _BRIGHTEST_USUAL_SUN)
+    peaks = [period.peak_current for period in state.history.periods]
+    peaks = sorted(peaks + [day.peak_current for day in state.patterns])
+    # One day of a wrong gain must not make all others dull.
+    peak = peaks[-3 if len(peaks) > _FEW_DAYS else -1] if peaks else 0.0
+    return max(scale.i_sc, peak / _BRIGHTEST_USUAL_SUN)
 
 
 def sound_module(state: ModuleState, scale: Scale, module: Datasheet) -> Standard:
     """The module at standard conditions when it was last seen without mismatch, or a usual one."""
     if state.baseline and state.history.recent:
         last = state.history.recent[-1]
-        change = state.baseline.changes([last], state.response)[0]
-        change[[Channel.CURRENT, Channel.HEAT]] = 0.0
+        change = state.baseline.changes([last], state.response, [*SENSOR_CHANNELS.values()])[0]
         return state.baseline.moved(change, last.tradeoff)
     if state.reference:
         return state.reference.standard
@@ -91,7 +97,7 @@ def _learned(state: ModuleState) -> list[Reading]:
 
 
 def _early_scale(state: ModuleState, good: Sequence[Reading], module: Datasheet) -> Scale | None:
-    readings = [*_learned(state), *without(good, _SENSORS)]
+    readings = [*_learned(state), *without(good, frozenset(SENSOR_CHANNELS))]
     return find_scale(readings, module) if readings else None
 
 

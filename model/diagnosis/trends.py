@@ -10,12 +10,10 @@ from scipy.special import stdtrit
 
 from ..sweep import Datasheet, Floats
 from .baseline import Baseline
-from .history import History
 from .records import Trend
-from .response import Channel, Response, Summary
+from .response import Channel, Summary
 from .solar_day import DAY, YEAR
-
-Steps = dict[str, tuple[tuple[float, float], ...]]  # the time and size of each
+from .state import ModuleState
 
 # The smallest step worth a date, in percent, and the error that a season can leave behind.
 _LEAST_STEP = {
@@ -34,7 +32,9 @@ _LONGEST_GAP = 21 * DAY
 _KEPT_STEPS = 4
 _SHORTEST_SPAN = 28 * DAY
 _SPAN_FOR_SEASONS = 1.4 * YEAR
-_RATE_ERROR = 0.06  # of the rate: a single diode is not quite a real module
+# Of the rate. A fit with one diode finds up to a fifth less Rs than a module with two has, and what
+# is added to Rs may follow the temperature differently.
+_RATE_ERROR = 0.14
 _SENSED = {"i_sc": Channel.CURRENT, "v_oc": Channel.HEAT}
 
 
@@ -46,42 +46,46 @@ class _Series:
     values: Floats
 
 
-def find_trends(
-    baseline: Baseline, history: History, response: Response, datasheet: Datasheet, steps: Steps
-) -> tuple[dict[str, Trend], Steps]:
-    """The trends up to the newest day, and the steps with any that the last days have shown."""
-    recent = _series(history.recent, baseline, response, datasheet)
-    periods = _series(history.periods, baseline, response, datasheet)
-    trends, found = {}, dict(steps)
-    for name, series in recent.items():
-        unit = abs(100 / (baseline.percent(name, 1.0) or math.inf)) / 100
-        least = _LEAST_STEP[name] * unit
+def with_trends(state: ModuleState, datasheet: Datasheet) -> ModuleState:
+    """With the trends up to the newest day, and any step that the last days have shown."""
+    baseline = state.baseline
+    if baseline is None:
+        return state
+    periods = _series(state.history.periods, state, baseline, datasheet)
+    trends, steps = {}, dict(state.steps)
+    for name, recent in _series(state.history.recent, state, baseline, datasheet).items():
+        least = _LEAST_STEP[name] / (baseline.percent(name, 1.0) or math.inf)
         known = steps.get(name, ())
-        step = _new_step(series, max(least, 4 * baseline.scatter[name]))
-        if step and not (known and known[-1][0] >= series.summaries[-_DAYS_AFTER - 3].starts):
-            known = found[name] = (*known, step)[-_KEPT_STEPS:]
-        value = median(series.values[-3:].tolist())
-        change = value - baseline.values[name]
-        trend = Trend(value, change, baseline.percent(name, change))
-        if known:
-            trend = replace(trend, step_time=known[-1][0], step_size=known[-1][1])
-        if name in periods and (rate := _rate(periods[name], known, _SEASONAL_ERROR * least)):
-            slope, margin = rate
-            trend = replace(
-                trend,
-                rate=slope,
-                rate_low=slope - margin,
-                rate_high=slope + margin,
-                rate_percent=baseline.percent(name, slope),
-            )
-        trends[name] = trend
-    return trends, found
+        step = _new_step(recent, max(least, 4 * baseline.scatter[name]))
+        if step and not (known and known[-1][0] >= recent.summaries[-_DAYS_AFTER - 3].starts):
+            known = steps[name] = (*known, step)[-_KEPT_STEPS:]
+        rate = _rate(periods[name], known, _SEASONAL_ERROR * least) if name in periods else None
+        trends[name] = _trend(name, median(recent.values[-3:].tolist()), known, rate, baseline)
+    return replace(state, trends=trends, steps=steps)
+
+
+def _trend(
+    name: str,
+    value: float,
+    steps: Sequence[tuple[float, float]],
+    rate: tuple[float, float] | None,
+    baseline: Baseline,
+) -> Trend:
+    change = value - baseline.values[name]
+    trend = Trend(value, change, baseline.percent(name, change))
+    if steps:
+        trend = replace(trend, step_time=steps[-1][0], step_size=steps[-1][1])
+    if rate is None:
+        return trend
+    slope, margin = rate
+    trend = replace(trend, rate=slope, rate_low=slope - margin, rate_high=slope + margin)
+    return replace(trend, rate_percent=baseline.percent(name, slope))
 
 
 def _series(
-    summaries: Sequence[Summary], baseline: Baseline, response: Response, datasheet: Datasheet
+    summaries: Sequence[Summary], state: ModuleState, baseline: Baseline, datasheet: Datasheet
 ) -> dict[str, _Series]:
-    changes = baseline.changes(summaries, response)
+    changes = baseline.changes(summaries, state.response, state.ignored_channels)
     rows = [
         baseline.moved(change, summary.tradeoff).values(datasheet)
         for change, summary in zip(changes, summaries, strict=True)
@@ -103,7 +107,8 @@ def _new_step(series: _Series, least: float) -> tuple[float, float] | None:
     *earlier, between = series.values[:-_DAYS_AFTER].tolist()
     before, after = earlier[-_DAYS_BEFORE:], series.values[-_DAYS_AFTER:].tolist()
     size = median(after) - median(before)
-    wobble = max(max(before) - min(before), max(after) - min(after))
+    calm = sorted(before, key=lambda value: abs(value - median(before)))[:-1]
+    wobble = max(max(calm) - min(calm), max(after) - min(after))
     if abs(size) < least or wobble > 0.45 * abs(size):
         return None
     days = series.summaries[-_DAYS_AFTER - _DAYS_BEFORE - 1 :]

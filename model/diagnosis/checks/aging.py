@@ -85,7 +85,9 @@ def ideality(case: Case) -> Verdict | None:
         "an electroluminescence image."
     )
     evidence = _evidence(before and before * ratio, before, rise, loss)
-    return Verdict(Kind.IDEALITY, level, hold, what, evidence)
+    # Snow on one half of a half-cut module softens the knee and leaves no step.
+    days = 2 * settings.persistence_days if case.may_snow(comparison.summary.time) else None
+    return Verdict(Kind.IDEALITY, level, hold, what, evidence, days)
 
 
 def shunt(case: Case) -> Verdict | None:

@@ -16,13 +16,12 @@ KEPT_PATTERNS = 24
 
 _NEAR_ZERO = 0.25
 _CLEAR_OF_ZERO = 0.15  # the hysteresis
-_DIRT_DEPTH = 0.06  # pollen and dust reach this for some days
-_SNOW_DEPTH = 0.45
+_DIRT_DEPTH = 0.07  # pollen and dust reach this for some days
+_SNOW_DEPTH = 0.6
 _CRITICAL_DEPTH = 0.25
 _DAYS_TO_OUTLAST_WEATHER = 12
 _DAYS_TO_OUTLAST_SNOW = 20
-_SNOW_TEMPERATURE = 8.0  # °C; the sweeps miss the cold of the night
-_UNKNOWN_TEMPERATURE_MARGIN = 10.0  # K
+_MOST_OF_A_DAY = 0.65  # of the sweeps; in weak sun some of them miss a weak cell
 _SHORTEST_DAY = 3 * HOUR
 _CELLS_PER_DIODE = 20
 
@@ -94,15 +93,13 @@ def current_spell(case: Case) -> Spell | None:
     for pattern in reversed(patterns):
         if pattern.share < 0.5:
             break
-        if pattern.all_day:
+        if pattern.share >= _MOST_OF_A_DAY:
             days.insert(0, pattern)
-    if not days:
+    if 2 * sum(day.all_day for day in days[-5:]) <= len(days[-5:]):
         return None
-    spell = Spell(tuple(days), case.settings.persistence_days, _is_cold(case, days[0].starts))
+    spell = Spell(tuple(days), case.settings.persistence_days + 1, case.may_snow(days[0].starts))
     if not _spans_the_day(days, patterns):
         return replace(spell, needed=float("inf"))
-    if spell.may_be_snow:
-        spell = replace(spell, needed=spell.needed + 1)
     if not _is_steady(days[-int(spell.needed) :]):
         wait = _DAYS_TO_OUTLAST_SNOW if spell.may_be_snow else _DAYS_TO_OUTLAST_WEATHER
     elif spell.depth < _DIRT_DEPTH or (spell.may_be_snow and spell.depth > _SNOW_DEPTH):
@@ -178,12 +175,5 @@ def _is_steady(days: Sequence[Pattern]) -> bool:
     """A damaged cell is as weak at any hour on any day. Shadows move, and snow melts."""
     depths = [day.depth for day in days]
     allowed = 0.06 + 0.1 * median(depths)
-    return max(depths) - min(depths) <= allowed and median(day.spread for day in days) <= allowed
-
-
-def _is_cold(case: Case, began: float) -> bool:
-    reference = case.state.reference
-    knows = reference.scale.knows_temperature if reference else bool(case.datasheet.v_oc)
-    limit = _SNOW_TEMPERATURE + (0.0 if knows else _UNKNOWN_TEMPERATURE_MARGIN)
-    around = [day.coldest for day in case.state.patterns if abs(day.starts - began) < 10 * DAY]
-    return any(coldest is None or coldest < limit for coldest in around)
+    within_days = 2 * median(day.spread for day in days)
+    return max(max(depths) - min(depths), within_days) <= allowed

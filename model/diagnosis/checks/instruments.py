@@ -5,13 +5,12 @@ import math
 from ..case import Case, Comparison
 from ..latch import HYSTERESIS, Verdict, grade
 from ..records import Kind, Severity
-from ..response import Channel
+from ..response import SENSOR_CHANNELS, Channel
 from .light import dimming, sensor_reads_high
 
 _LIGHT_DRIFT = 0.10  # logarithm
 _HEAT_DRIFT = 8.0  # K
 _CAPACITANCE_SHIFT = 5.0  # percent
-_SENSED = {"irradiance": Channel.CURRENT, "temperature": Channel.HEAT}
 _ADVICE = {
     "irradiance": "Clean it, and check its aim, its wiring and its calibration.",
     "temperature": "Check its wiring, and that it is still fixed to the back of the module.",
@@ -61,7 +60,7 @@ def _problems(case: Case) -> dict[str, Problem]:
     comparison = case.against_baseline
     if comparison is None:
         return problems
-    for name, channel in _SENSED.items():
+    for name, channel in SENSOR_CHANNELS.items():
         if comparison.baseline.level.channels[channel] is None or name in problems:
             continue
         if comparison.summary.channels[channel] is None:

@@ -6,7 +6,6 @@ brighter than any before, while an aging module stops reaching its old peak curr
 
 import math
 from collections.abc import Sequence
-from statistics import median
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from ..solar_day import DAY, YEAR
 _LONGEST_DRY_SEASON = 240 * DAY
 _AROUND_A_STEP = 30 * DAY
 _DAYS_AFTER_A_STEP = 10
+_MOST_OF_IT = 0.6
 _BRIGHTEST_USUAL_SUN = 1100.0  # W/m²
 
 
@@ -29,15 +29,14 @@ def dimming(case: Case) -> float:
 def sensor_reads_high(case: Case) -> bool:
     loss, periods = dimming(case), _losses(case)
     if sides := _sides_of_step(case):
-        return _sun_rise(*sides) > 0.6 * loss
+        return _clear_sun(sides[1]) > _clear_sun(sides[0]) * math.exp(_MOST_OF_IT * loss)
     clean = [period for period, lost in periods if lost < loss / 3]
-    peaks = sorted(day.peak_irradiance or 0.0 for day in case.state.history.recent)[-3:]
-    if not clean or not peaks:
+    if not clean:
         return False
-    limit = max(period.peak_irradiance or 0.0 for period in clean) * math.exp(loss / 2)
+    limit = _clear_sun(clean) * math.exp(_MOST_OF_IT * loss)
     if clean[-1].ends - clean[0].starts < 0.8 * YEAR:
         limit = max(limit, _BRIGHTEST_USUAL_SUN)  # the brightest season may be yet to come
-    return median(peaks) > limit
+    return _clear_sun(case.state.history.recent) > limit
 
 
 def lasting_dimming(case: Case) -> float:
@@ -47,7 +46,7 @@ def lasting_dimming(case: Case) -> float:
         return 0.0
     if sides := _sides_of_step(case):
         has_lasted = sum(period.days for period in sides[1]) >= _DAYS_AFTER_A_STEP
-        return loss if has_lasted and _current_fall(*sides) > 0.6 * loss else 0.0
+        return loss if has_lasted and _current_fall(*sides) > _MOST_OF_IT * loss else 0.0
     cut = periods[-1][0].ends - _LONGEST_DRY_SEASON
     earlier = [period for period, _ in periods if period.ends < cut]
     lately = [(period, lost) for period, lost in periods if period.ends >= cut]
@@ -80,11 +79,15 @@ def _sides_of_step(case: Case) -> tuple[list[Summary], list[Summary]] | None:
     return (before, after) if before and after else None
 
 
-def _sun_rise(before: Sequence[Summary], after: Sequence[Summary]) -> float:
-    peaks = [max(period.peak_irradiance or 1.0 for period in side) for side in (before, after)]
-    return math.log(peaks[1] / peaks[0])
+def _clear_sun(summaries: Sequence[Summary]) -> float:
+    return _near_top([summary.peak_irradiance or 1.0 for summary in summaries])
 
 
 def _current_fall(before: Sequence[Summary], after: Sequence[Summary]) -> float:
-    peaks = [max(period.peak_current for period in side) for side in (before, after)]
+    peaks = [_near_top([period.peak_current for period in side]) for side in (before, after)]
     return math.log(peaks[0] / peaks[1])
+
+
+def _near_top(peaks: Sequence[float]) -> float:
+    """Fresh snow and bright clouds lift a few peaks far above those of a clear sky."""
+    return sorted(peaks)[-min(math.ceil(0.3 * len(peaks)), 3)]

@@ -120,7 +120,7 @@ def test_a_diode_shorted_from_the_start_is_caught():
 
 @pytest.mark.parametrize("cells", [None, 72, 120])
 def test_a_missing_or_wrong_cell_count_raises_nothing_and_hides_nothing(cells):
-    monitor = Monitor(Datasheet(cells)).replay(observations(25, softer=after(20, 0.15)))
+    monitor = Monitor(Datasheet(cells)).replay(observations(27, softer=after(20, 0.15)))
     assert monitor.kinds == {"ideality"}
 
 

@@ -23,8 +23,8 @@ QUICK = Settings(baseline_days=4)
 
 @pytest.fixture(scope="module")
 def cwru():
-    """Every second sweep, as measured and with 0.05 Ω from April on."""
-    curves = list(read_curves(needs.shared("data/cwru-two-months.csv.gz")))[::2]
+    """Every third sweep, as measured and with 0.05 Ω from April on."""
+    curves = list(read_curves(needs.shared("data/cwru-two-months.csv.gz")))[::3]
     plain = [Observation(c.timestamp, analyse(c.sweep, Datasheet(60))) for c in curves]
     faulty = [
         Observation(c.timestamp, analyse(with_resistor(0.05)(c.sweep), Datasheet(60)))

@@ -26,6 +26,8 @@ def test_a_wrong_sensor_is_blamed_and_the_module_is_not(shape, error, size, word
     monitor = Monitor().replay(observations(50, **{error: shape(size)}))
     assert monitor.kinds <= {"sensor", "shading"}
     assert monitor.open.keys() == {"sensor"}
+    assert abs(monitor.days[-1].p_mp_change) < 2
+    assert abs(monitor.state.trends["p_mp"].change_percent) < 2
     said = monitor.open["sensor"].message.split(", ")[1].split()
     expected = words.split()
     assert float(said.pop(4)) == pytest.approx(float(expected.pop(3)), abs=2)

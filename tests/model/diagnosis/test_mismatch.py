@@ -22,6 +22,15 @@ def test_a_cell_that_is_weak_from_the_first_day_needs_no_baseline(depth, severit
     assert 60 < alarm.evidence["worst_case_watts"] < 100  # a third of the module
 
 
+def test_dim_sweeps_that_hide_a_weak_cell_do_not_pass_for_bright_ones():
+    series = observations(12, hours=np.arange(6, 18, 0.5), climate="temperate", sensors=False)
+    weak = stepped(series, lambda *_: 0.1)
+    seen = [w if (o.result.i_sc or 0) > 2.4 else o for o, w in zip(series, weak, strict=True)]
+    monitor = Monitor().replay(seen)
+    assert monitor.delay("hot_spot", onset(0)) <= 5
+    assert monitor.state.learned_days == 0
+
+
 def test_a_hot_spot_clears_once_the_leaf_is_gone():
     monitor = Monitor().replay(stepped(observations(30), lambda day, _: 0.15 * (18 <= day < 25)))
     assert monitor.kinds == {"hot_spot"}
