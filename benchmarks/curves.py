@@ -1,6 +1,6 @@
 """Accuracy and speed of the curve analysis: every measured figure in docs/curves.md.
 
-Run: .venv/bin/python benchmarks/curves.py (about two minutes; needs ../shared/data)
+Run: .venv/bin/python benchmarks/curves.py (about a minute; needs ../shared/data)
 """
 
 import os

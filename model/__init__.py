@@ -4,6 +4,7 @@ The names below are the public interface. Everything else may change between rel
 """
 
 from .analysis import analyse, conditioned_points, parameters_of
+from .diode.datasheet import at_conditions, from_datasheet
 from .diode.equation import Parameters, current_at, voltage_at
 from .fitting.methods import Method
 from .result import Result, Source, Step
@@ -19,8 +20,10 @@ __all__ = [
     "Step",
     "Sweep",
     "analyse",
+    "at_conditions",
     "conditioned_points",
     "current_at",
+    "from_datasheet",
     "parameters_of",
     "voltage_at",
 ]

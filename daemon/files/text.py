@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import os
+import re
 import zlib
 from collections.abc import Callable, Generator
 from contextlib import ExitStack
@@ -14,6 +15,7 @@ from .options import Unreadable
 LONGEST_LINE = 64_000_000  # characters: room for two lists of a million numbers
 _PROGRESS_EVERY = 200_000  # characters
 _SNIFFED = 4096  # bytes
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as the decoder escapes it
 
 # UTF-32's marks come first, because one of them begins like UTF-16's.
 _MARKS = (
@@ -85,9 +87,10 @@ def _wide_encoding(head: bytes) -> str | None:
 
 def _repaired(line: str) -> str:
     """Bytes that are not UTF-8 are taken as Windows' Latin-1. No number depends on that guess."""
-    try:
-        line.encode()
-    except UnicodeEncodeError:
-        line = line.encode(errors="surrogateescape").decode("cp1252", errors="replace")
+    line = _STRAY_BYTE.sub(lambda stray: _as_windows(stray[0]), line)
     # Joined files keep their byte-order marks, and a power cut leaves zeros.
     return line.replace("\ufeff", "").replace("\0", "")
+
+
+def _as_windows(stray: str) -> str:
+    return stray.encode(errors="surrogateescape").decode("cp1252", errors="replace")

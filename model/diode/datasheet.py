@@ -1,7 +1,7 @@
 """The model seen from a datasheet.
 
 After da Luz, Tofoli, Vicente and Vicente, "Assessment of the ideality factor on the performance
-of photovoltaic modules", Energy Conversion and Management (2018).
+of photovoltaic modules" (2018).
 """
 
 import math

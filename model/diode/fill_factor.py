@@ -38,13 +38,9 @@ def optimum_load(parameters: Parameters, i_mp: float, v_mp: float) -> float:
     """The load (Ω) that draws most power: Rs + Rsh/X, the module's own dynamic resistance there.
 
     Kapoor, Sharma and Tripathi, phys. stat. sol. (a) 136, 261 (1993), eq. 6 with X from eq. 9.
+    Their fill factor, eq. 10, is Imp² times this over Isc·Voc.
     """
     return dynamic_resistance(v_mp, i_mp, parameters)
-
-
-def fill_factor_at_load(load: float, i_mp: float, i_sc: float, v_oc: float) -> float:
-    """The fill factor with both resistances, from the optimum load (Kapoor, eq. 10)."""
-    return i_mp**2 * load / (i_sc * v_oc)
 
 
 def efficiency(p_mp: float, irradiance: float, area: float) -> float:

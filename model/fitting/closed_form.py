@@ -3,6 +3,8 @@
 The governing equations say that the curve passes through short and open circuit, has the measured
 slopes there, and has its greatest power at the measured point. Each function gives None when the
 key points admit no physical model.
+
+Equation numbers are those of the dissertation chapter "Solar Cell I-V Characteristics".
 """
 
 import math
@@ -30,7 +32,7 @@ class Landmarks:
 
 
 def analytic(marks: Landmarks) -> Parameters | None:
-    """The closed form of Phang, Chan and Phillips (Electronics Letters 20, 406, 1984)."""
+    """The closed form, eq. 3.22 to 3.26. The minus in the exponent of 3.26 is a misprint."""
     a = _analytic_a(marks)
     if a is None:
         return None
@@ -40,7 +42,7 @@ def analytic(marks: Landmarks) -> Parameters | None:
 
 
 def tangent(marks: Landmarks, nNsVth: float | None = None) -> Parameters | None:
-    """Rs and Rsh that give both tangents, for a chosen a (V) or else the analytic one."""
+    """Rs and Rsh that give both tangents (eq. 3.27 to 3.30), for this a or the analytic one."""
     a = nNsVth or _analytic_a(marks)
     leak = 1 / marks.rsh0
     if a is None or marks.i_sc <= marks.v_oc * leak:
@@ -54,7 +56,7 @@ def tangent(marks: Landmarks, nNsVth: float | None = None) -> Parameters | None:
 
 
 def newton(marks: Landmarks) -> Parameters | None:
-    """All five governing equations solved together.
+    """All five governing equations (3.11, 3.12, 3.15, 3.17 and 3.21) solved together.
 
     For a given Rs and a, three of them are linear in the other parameters. Newton's method on
     those two then meets the slopes at open circuit and at maximum power.

@@ -64,7 +64,7 @@ def test_kapoors_load_and_fill_factor_are_those_of_the_maximum_power_point():
     keys = curves.truth()
     load = fill_factor.optimum_load(curves.MODULE, keys["i_mp"], keys["v_mp"])
     assert load == pytest.approx(keys["v_mp"] / keys["i_mp"])
-    factor = fill_factor.fill_factor_at_load(load, keys["i_mp"], keys["i_sc"], keys["v_oc"])
+    factor = keys["i_mp"] ** 2 * load / (keys["i_sc"] * keys["v_oc"])
     assert factor == pytest.approx(keys["p_mp"] / (keys["i_sc"] * keys["v_oc"]))
 
 
