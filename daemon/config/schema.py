@@ -138,17 +138,9 @@ class Config(Section):
 
     def ids_in_use(self) -> set[str]:
         """Of the modules that are swept, and of their tracers and sensors."""
-        return {
-            id
-            for module in self.modules
-            for id in (
-                module.id,
-                module.tracer,
-                module.irradiance_sensor,
-                module.temperature_sensor,
-            )
-            if id and module.tracer
-        }
+        swept = [module for module in self.modules if module.tracer]
+        named = ((m.id, m.tracer, m.irradiance_sensor, m.temperature_sensor) for m in swept)
+        return {id for ids in named for id in ids if id}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
