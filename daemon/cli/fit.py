@@ -1,5 +1,6 @@
 """`pvsweep fit`."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from pathlib import Path
@@ -16,27 +17,37 @@ from .fit_plot import Plot
 from .fit_table import Report
 from .output import json_option, print_json, progress
 
-_POSITIVE = click.FloatRange(1e-9, 1e6)
-_SIGNED = click.FloatRange(-1000, 1000)
 _Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 
-def _number(*names: str, unit: str, help: str, type: click.FloatRange = _POSITIVE) -> _Decorator:
-    return click.option(*names, metavar=unit, type=type, callback=finite, help=help)
+def _positive(_: click.Context, __: click.Parameter, value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise click.BadParameter("give a number above 0.")
+    return value
+
+
+def _rating(*names: str, unit: str, help: str) -> _Decorator:
+    return click.option(*names, metavar=unit, type=float, callback=_positive, help=help)
+
+
+def _coefficient(name: str, unit: str, help: str) -> _Decorator:
+    return click.option(name, metavar=unit, type=float, callback=finite, help=help)
 
 
 @click.command("fit")
 @click.argument("files", nargs=-1, required=True, type=click.Path(dir_okay=False, path_type=Path))
 @click.option("--cells", metavar="N", type=click.IntRange(1, 100_000), help="Cells in series.")
-@_number(
+@click.option(
     "--temperature",
-    unit="C",
+    metavar="C",
+    callback=finite,
     type=click.FloatRange(-60, 120),
     help="Cell temperature in °C, in place of the file's.",
 )
-@_number(
+@click.option(
     "--irradiance",
-    unit="W",
+    metavar="W",
+    callback=finite,
     type=click.FloatRange(0, 2000),
     help="Irradiance in W/m², in place of the file's.",
 )
@@ -47,13 +58,13 @@ def _number(*names: str, unit: str, help: str, type: click.FloatRange = _POSITIV
     show_default=True,
     help="The estimator.",
 )
-@_number("--i-sc", "--isc", "i_sc", unit="A", help="Datasheet short-circuit current.")
-@_number("--v-oc", "--voc", "v_oc", unit="V", help="Datasheet open-circuit voltage.")
-@_number("--i-mp", "--imp", "i_mp", unit="A", help="Datasheet current at maximum power.")
-@_number("--v-mp", "--vmp", "v_mp", unit="V", help="Datasheet voltage at maximum power.")
-@_number("--alpha-sc", unit="A/K", type=_SIGNED, help="Temperature coefficient of Isc.")
-@_number("--beta-voc", unit="V/K", type=_SIGNED, help="Temperature coefficient of Voc.")
-@_number("--area", unit="M2", help="Module area in m², for the efficiency.")
+@_rating("--i-sc", "--isc", "i_sc", unit="A", help="Datasheet short-circuit current.")
+@_rating("--v-oc", "--voc", "v_oc", unit="V", help="Datasheet open-circuit voltage.")
+@_rating("--i-mp", "--imp", "i_mp", unit="A", help="Datasheet current at maximum power.")
+@_rating("--v-mp", "--vmp", "v_mp", unit="V", help="Datasheet voltage at maximum power.")
+@_coefficient("--alpha-sc", unit="A/K", help="Temperature coefficient of Isc.")
+@_coefficient("--beta-voc", unit="V/K", help="Temperature coefficient of Voc.")
+@_rating("--area", unit="M2", help="Module area in m², for the efficiency.")
 @read_options
 @click.option(
     "--plot",

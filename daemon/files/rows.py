@@ -17,6 +17,7 @@ Row = list[str]
 _BARE_LIST = re.compile(r"\[\s*[-+.\d][^\[\]]*\]")
 _UNIT_APART = re.compile(r" ([(\[][^\d)\]][^)\]]{0,12}[)\]])")
 _CLOCK_APART = re.compile(r"(\d[-/.]\d{1,4}) (\d{1,2}:\d\d(?::[\d.]+)?)(?: ([AP]M)\b)?")
+_NUMBERED_LABEL = re.compile(r"#\d+")
 _GLUE = "\N{NO-BREAK SPACE}"
 
 
@@ -34,7 +35,9 @@ def read_rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, Row]]
 
 
 def is_comment(row: Row) -> bool:
-    return row[0].startswith(COMMENT_MARKS) and not is_spreadsheet_error(row[0])
+    if not row[0].startswith(COMMENT_MARKS):
+        return False
+    return not (is_spreadsheet_error(row[0]) or _NUMBERED_LABEL.fullmatch(row[0]))
 
 
 def _protected(line: str) -> str:

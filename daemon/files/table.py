@@ -22,6 +22,14 @@ _PAUSE = 20  # sample intervals; a longer wait between two samples begins a new 
 _SCRAP = 3  # points; curves this short that come round again are one curve, torn up
 
 
+def _without_totals(rows: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Row]]:
+    """A total is one row. Many rows that begin with such a word are a curve of that name."""
+    for first, group in itertools.groupby(rows, key=lambda numbered: numbered[1][:1]):
+        start = list(itertools.islice(group, 2))
+        if len(start) > 1 or "".join(first).lower() not in _SUMMARIES:
+            yield from itertools.chain(start, group)  # noqa: B031 (it goes on after `start`)
+
+
 class Table:
     """A curve ends where its label or timestamp changes, or where the headings come again."""
 
@@ -41,7 +49,7 @@ class Table:
         self._doubt: Unreadable | None = None
 
     def drafts(self, rows: Iterable[tuple[int, Row]]) -> Iterator[Draft]:
-        for line, row in rows:
+        for line, row in rows if self._layout.has_lists else _without_totals(rows):
             try:
                 ended = self._take(line, row) if any(row) else None
             except Unreadable as error:
@@ -55,7 +63,7 @@ class Table:
 
     def _take(self, line: int, row: Row) -> Draft | None:
         """Returns the curve that this row ends, if any."""
-        if is_comment(row) or row[0].lower() in _SUMMARIES:
+        if is_comment(row):
             return self._take_text(row)
         cells = row if len(row) >= self._width else row + [""] * (self._width - len(row))
         try:

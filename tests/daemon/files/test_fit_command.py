@@ -104,6 +104,7 @@ def test_a_bad_file_is_named_after_the_results_before_it(single, tmp_path):
     "flags",
     [
         "--cells 0",
+        "--area -1",
         "--temperature nan",
         "--beta-voc 0.1",
         "--i-sc 8 --i-mp 9",

@@ -231,6 +231,11 @@ def test_labels_are_kept_as_text_and_reach_down_empty_cells(read):
     assert [(c.label, c.sweep.voltage.size) for c in found] == [("007", 6), ("østre tak", 6)]
 
 
+def test_labels_that_look_like_a_comment_or_a_total(read):
+    found = read("sweep,V,I\n" + rows("#1,{v},{i}") + rows("mean,{v},{i}") + "Total,268,73.6\n")
+    assert [(c.label, c.sweep.voltage.size) for c in found] == [("#1", 6), ("mean", 6)]
+
+
 def test_an_export_comes_back_exactly(read):
     third = 1 / 3
     empty, full, last = read(
