@@ -1,6 +1,7 @@
 """Serving a simulated device in a background thread, on a pty or on a loopback port."""
 
 import os
+import re
 import select
 import socket
 import threading
@@ -20,6 +21,7 @@ _GLANCE = 0.02  # s between looks at a pty that nobody has open
 _CHUNK = 4096
 _PACED_CHUNK = 64
 _BITS_PER_BYTE = 10
+_OUR_LINKS = re.compile(r"/proc/\d+/fd/\d+|/dev/(pts/|ttys)\d+")
 
 
 class Device(Protocol):
@@ -108,19 +110,19 @@ class PtyServer(_Server):
         super().__init__(device, faults)
         self.link = link
         self._baud = baud
-        self._master = -1
+        self._master = self._anchor = -1
         self._name = ""
         self._is_open = False
         self._received = bytearray()
 
     def _plug(self) -> None:
         # A killed simulator leaves its link behind. Anything else there is not ours to replace.
-        if self.link.is_symlink() and self.link.readlink().parent == Path("/dev/pts"):
+        if self.link.is_symlink() and _OUR_LINKS.fullmatch(str(self.link.readlink())):
             self.link.unlink()
         master, slave = os.openpty()
         try:
             tty.setraw(slave)
-            self._name = os.ttyname(slave)
+            self._name = self._mortal_name(os.ttyname(slave))
             self.link.symlink_to(self._name)
         except OSError:
             os.close(master)
@@ -130,13 +132,25 @@ class PtyServer(_Server):
         os.set_blocking(master, False)
         self._master, self._is_open = master, False
 
+    def _mortal_name(self, name: str) -> str:
+        """A name for the pty that dies with this process.
+
+        Its number is soon given to another program, to which a daemon that followed the link of a
+        killed simulator would then talk.
+        """
+        if not Path("/proc/self/fd").is_dir():
+            return name
+        self._anchor = os.open(name, os.O_PATH)  # holds the name without opening the port
+        return f"{Path('/proc/self').resolve()}/fd/{self._anchor}"
+
     def _unplug(self) -> None:
         with suppress(OSError):
             if self.link.readlink() == Path(self._name):
                 self.link.unlink()
-        with suppress(OSError):
-            os.close(self._master)
-        self._master = -1
+        for descriptor in (self._master, self._anchor):
+            with suppress(OSError):
+                os.close(descriptor)
+        self._master = self._anchor = -1
 
     def _serve_once(self) -> None:
         poller = select.poll()

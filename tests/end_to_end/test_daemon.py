@@ -50,6 +50,15 @@ def test_mosquitto_sub_shows_the_rows_of_sweeps_and_sigterm_is_clean(tmp_path):
     assert query(config, "SELECT * FROM alarms") == []
 
 
+def test_a_killed_simulators_link_leads_nowhere(tmp_path):
+    with simulator(tmp_path) as process:
+        process.kill()
+    ptys = [os.openpty() for _ in range(4)]  # one of them takes over its number
+    assert not (tmp_path / "tracer").exists()
+    for descriptor in sum(ptys, ()):
+        os.close(descriptor)
+
+
 def test_the_will_reports_a_daemon_that_died(tmp_path):
     with (
         Mosquitto(tmp_path / "broker") as broker,
