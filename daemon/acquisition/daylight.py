@@ -54,9 +54,9 @@ class LightGate:
     then, and is ignored for as long as sweeps find light, so a covered sensor loses no day.
     """
 
-    def __init__(self, interval: float, now: float) -> None:
+    def __init__(self, interval: float) -> None:
         self._interval = interval
-        self._tried_at = now
+        self._tried_at = -math.inf
         self._pause = 0.0
         self._hinted_dark = False
         self._hint_is_wrong = False

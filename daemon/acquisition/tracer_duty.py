@@ -35,7 +35,7 @@ class _Slot:
         self.module = module
         self.due = site.clock.monotonic()
         self.is_retake = False
-        self.gate = LightGate(module.interval, self.due)
+        self.gate = LightGate(module.interval)
         self.limits = Watch("tracer", module.id, "limits", AT_ONCE, site.emit)
         self.missing = Watch("no_data", module.id, "missing", _MISSING_PATIENCE, site.emit)
         self.dark = Watch("no_data", module.id, "dark", _DARK_PATIENCE, site.emit)
@@ -112,8 +112,7 @@ class TracerDuty:
             self.decline_requests(f'tracer "{self._id}": {error}')
             self._note_all_missed()
             return
-        if self._retry_at == -math.inf:
-            log.info('tracer "%s" is %s', self._id, info.identity)
+        log.info("Connected to tracer %s: %s.", self._id, info.identity)
         self._is_connected = True
         # A tracer that answers but fails every sweep is not well until it gives one.
         if not self._sweep_failed_last:

@@ -157,15 +157,15 @@ def test_the_location_keeps_sweeps_to_daylight(bench):
     assert (hours[0], hours[-1]) == pytest.approx((4.1, 19.9), abs=0.15)
 
 
-def test_a_wrong_clock_that_says_night_loses_little(bench):
+def test_a_wrong_clock_that_says_night_loses_nothing(bench):
     station = bench(synced=False, **LONDON)
-    assert len(station.run(HOUR)) == 40
+    assert len(station.run(HOUR)) == 60
 
 
 def test_a_sensor_keeps_sweeps_from_the_dark_and_ends_the_wait_at_dawn(bench):
     station = bench({"irradiance_sensor": "sun"})
     station.irradiance, station.defect = 0.0, "dark"
-    assert len(station.run(HOUR + 130)) == 3
+    assert len(station.run(HOUR + 130)) == 4
     station.irradiance, station.defect = 100.0, None
     assert len(station.run(600)) == 10
 
@@ -173,7 +173,7 @@ def test_a_sensor_keeps_sweeps_from_the_dark_and_ends_the_wait_at_dawn(bench):
 def test_a_covered_sensor_does_not_stop_sweeps(bench):
     station = bench({"irradiance_sensor": "sun"})
     station.irradiance = 0.0
-    assert len(station.run(HOUR)) == 40
+    assert len(station.run(HOUR)) == 60
 
 
 def test_dark_sweeps_back_off_and_alarm_only_after_a_day(bench):
