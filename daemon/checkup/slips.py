@@ -20,6 +20,7 @@ _CELL_BETA_RANGE = (-0.0032, -0.0010)
 _LARGEST_ALPHA_SHARE = 0.002  # of Isc, per K
 _SMALLEST_ALPHA_SHARE = 0.0001
 _LARGEST_ISC = 10.0  # A, assumed where none is given
+_IMPOSSIBLE_ISC = 100.0
 _DATASHEET_VOC_TOLERANCE = 0.25
 
 
@@ -67,6 +68,9 @@ def measured_slips(subject: str, module: Datasheet, result: Result) -> Iterator[
         shift = _CELL_BETA * (result.temperature - 25)
         limits = (_CELL_VOC_RANGE[0] + shift - 0.02, _CELL_VOC_RANGE[1] + shift)
     yield from _cell_count(subject, module.cells, v_oc, "The measured", limits)
+    if (result.i_sc or 0) > _IMPOSSIBLE_ISC:
+        fix = "Are the currents in mA? In a file, write the unit in the heading, as I [mA]."
+        yield Verdict(subject, "failed", f"No module has an Isc of {result.i_sc:.0f} A. {fix}")
     if module.v_oc and abs(v_oc / module.v_oc - 1) > _DATASHEET_VOC_TOLERANCE:
         yield Verdict(
             subject,

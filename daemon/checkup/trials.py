@@ -8,12 +8,14 @@ from contextlib import closing
 
 from ...firmware_bridge.device import DeviceError
 from ...model.sweep import Quality
+from ..acquisition.daylight import DARK_IRRADIANCE
 from ..acquisition.rig import Rig
 from ..clock import Clock
 from ..config.schema import Config, ModuleConfig, MqttConfig
 from ..errors import Failure
 from ..mqtt.link import Acknowledged, Connected, Disconnected, Link, LinkEvent
 from ..mqtt.topics import Message, Topics
+from ..overview import module_ids
 from ..pipeline.analyst import Analyst
 from ..pipeline.timekeeper import Belief
 from ..records import ClockStatus
@@ -34,6 +36,8 @@ def check_station(config: Config, clock: Clock) -> Iterator[Verdict]:
     for module in config.modules:
         yield from datasheet_slips(f"module {module.id}", module.datasheet())
     yield (database := _database(config))
+    if database.outcome != "failed":
+        yield from _orphans(config)
     yield _clock(clock)
     if not daemon_is_running(config.station.database):
         yield from _hardware(config, clock)
@@ -62,6 +66,13 @@ def _database(config: Config) -> Verdict:
         return Verdict("database", "warning", f"Only {free / 1e6:.0f} MB free. Free some space.")
     state = "opens" if path.exists() else "will be created"
     return Verdict("database", "ok", f"{path} {state}; {free / 1e9:.1f} GB free.")
+
+
+def _orphans(config: Config) -> Iterator[Verdict]:
+    with reading(config.station.database) as store:
+        for id in module_ids(config, store)[len(config.modules) :]:
+            fix = "If it was renamed, change its id back: a new id starts a new baseline."
+            yield Verdict(f"module {id}", "warning", f"It has history, but no [[module]]. {fix}")
 
 
 def _clock(clock: Clock) -> Verdict:
@@ -121,6 +132,11 @@ def _trial_sweep(rig: Rig, analyst: Analyst, module: ModuleConfig) -> Iterator[V
         yield Verdict(subject, "warning", f"{finding}. {fix}")
     if result.quality in _LIT:
         yield from measured_slips(subject, module.datasheet(), result)
+        light = measured.capture.irradiance
+        if light is not None and light < DARK_IRRADIANCE:
+            finding = f"It gives {result.i_sc or 0:.1f} A, but its sensor reads {light:.0f} W/m²."
+            fix = "Check the sensor's model and unit, and that nothing covers it."
+            yield Verdict(subject, "warning", f"{finding} {fix}")
 
 
 def _hardware_in_use(config: Config) -> Iterator[Verdict]:
@@ -133,7 +149,10 @@ def _hardware_in_use(config: Config) -> Iterator[Verdict]:
             yield Verdict("hardware", "ok", "The running daemon holds it, and has no alarm on it.")
         for module in config.modules:
             latest = store.results.latest(module.id)
-            if latest and latest["quality"] in _LIT:
+            if latest is None and module.tracer:
+                fix = "If it was added since the daemon started, restart the daemon."
+                yield Verdict(f"module {module.id}", "warning", f"No sweep yet. {fix}")
+            elif latest and latest["quality"] in _LIT:
                 result = to_result(latest)
                 yield from measured_slips(f"module {module.id}", module.datasheet(), result)
 

@@ -3,6 +3,7 @@
 import importlib
 import io
 import os
+import signal
 import sys
 
 import click
@@ -37,7 +38,12 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        module = importlib.import_module(f"{__name__}.{COMMANDS[cmd_name][0]}")
+        # An interrupt inside numpy's or pydantic's import would come out as their own traceback.
+        handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
+        try:
+            module = importlib.import_module(f"{__name__}.{COMMANDS[cmd_name][0]}")
+        finally:
+            signal.signal(signal.SIGINT, handler)
         command: click.Command = module.command
         return command
 

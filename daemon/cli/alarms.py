@@ -12,7 +12,7 @@ from ..records import Alarm, alarm_record
 from ..store.opening import reading, writing
 from ..timestamps import to_timestamp
 from .options import chosen_modules, config_option, module_option
-from .output import json_option, print_json
+from .output import console, json_option, print_json
 
 _SEVERITY_COLOURS = {"warning": "yellow", "critical": "red"}
 
@@ -62,7 +62,9 @@ def print_alarms(alarms: Sequence[Alarm]) -> None:
 
 
 def _indented(text: str) -> str:
-    return click.wrap_text(text, 100, initial_indent="    ", subsequent_indent="    ")
+    return click.wrap_text(
+        text, min(console().width, 100), initial_indent="    ", subsequent_indent="    "
+    )
 
 
 def _listed(config: Config, module: str | None, with_cleared: bool) -> list[Alarm]:

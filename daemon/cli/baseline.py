@@ -88,7 +88,7 @@ def _print(record: Record, days_needed: int) -> None:
         )
     for restart in record["restarts"]:
         click.echo(f"Restarted at {restart['timestamp']}. {restart['note'] or ''}".strip())
-    click.echo("".join(f"{spot}\n" for spot in record["blind_spots"]))
+    click.echo("".join(f"{click.wrap_text(spot)}\n" for spot in record["blind_spots"]))
 
 
 def _row(name: str, value: float, trend: Record) -> list[str]:

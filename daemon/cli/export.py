@@ -18,6 +18,7 @@ from ..store.opening import reading
 from ..store.results import Selection
 from ..store.store import Store
 from .options import chosen_modules, config_option, module_option, since_option, until_option
+from .output import counted
 from .saving import output_option, replacing
 
 _CURVE_COLUMNS = ("irradiance", "irradiance_after", "temperature", "defect", "capacitance")
@@ -51,7 +52,7 @@ def command(
             opener(temporary, "wt", encoding="utf-8", newline="") as stream,
         ):
             count = _write(stream, store, Analyst(config), selection)
-    click.echo(f"Wrote {count} curves to {output}.", err=True)
+    click.echo(f"Wrote {counted(count, 'curve')} to {output}.", err=True)
 
 
 def _write(stream: TextIO, store: Store, analyst: Analyst, selection: Selection) -> int:
@@ -65,7 +66,7 @@ def _write(stream: TextIO, store: Store, analyst: Analyst, selection: Selection)
         else:
             expired += 1
     if expired:
-        click.echo(f"{expired} curves are past keep_raw_days, and were left out.", err=True)
+        click.echo(f"Left out {counted(expired, 'curve')} past keep_raw_days.", err=True)
     return written
 
 

@@ -8,18 +8,20 @@ from pathlib import Path
 import click
 from rich.progress import Progress
 
+from ..checkup.slips import measured_slips
 from ..config.reader import find_module
-from ..config.schema import Config
+from ..config.schema import Config, ModuleConfig
 from ..errors import InputError
 from ..files import ReadOptions, read_curves
 from ..pipeline.announcing import announce
-from ..pipeline.importing import ImportSummary, Incoming, Spool, import_curve
+from ..pipeline.importing import ImportSummary, Incoming, Spool, import_curve, withdraw_curve
 from ..pipeline.pipeline import Pipeline
 from ..store.opening import writing
+from ..store.results import to_result
 from ..timestamps import DAY, to_seconds, to_timestamp
 from .file_options import read_options
 from .options import config_option
-from .output import json_option, print_json, progress
+from .output import counted, json_option, print_json, progress
 from .reanalyse import replay_with_progress
 
 # A logger whose clock was never set counts from 1970.
@@ -32,6 +34,7 @@ _EARLIEST_REAL_TIME = to_seconds("1980-01-01")
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path, readable=False))
 @click.option("--publish", is_flag=True, help="Queue the results and alarms for MQTT too.")
 @click.option("--file-times", is_flag=True, help="Date undated curves by their file's time.")
+@click.option("--undo", is_flag=True, help="Remove what this same command had imported.")
 @read_options
 @json_option
 def command(
@@ -40,37 +43,55 @@ def command(
     files: tuple[Path, ...],
     publish: bool,
     file_times: bool,
+    undo: bool,
     options: ReadOptions,
     as_json: bool,
 ) -> None:
-    """Put curve files through the daemon's pipeline, in time order. Repeats are skipped.
+    """Put curve files through the daemon's pipeline, in time order. Repeats are skipped,
+    so an interrupted import can simply be run again.
 
     Example: pvsweep import -c roof.toml --module east-1 march.csv april.csv
     """
-    is_live = find_module(config, module).tracer is not None
+    target = find_module(config, module)
     if publish and config.mqtt is None:
         raise InputError("--publish needs an [mqtt] section in the configuration.")
     with closing(Spool()) as spool, writing(config.station.database) as store:
         with progress() as bar:
             spool.extend(_read(files, options, file_times, bar))
-        if is_live and spool.newest > time.time() + DAY:
+        pipeline = Pipeline(store, config)
+        if undo:
+            _undo(pipeline, module, spool, as_json)
+            return
+        future = to_timestamp(spool.newest) if spool.newest > time.time() + DAY else None
+        if future and target.tracer:
             raise InputError(
-                f"a curve is dated {to_timestamp(spool.newest)}, which would put it after this "
-                "module's coming sweeps. Check the files' dates and this machine's clock."
+                f"a curve is dated {future}, which would put it after this module's coming "
+                "sweeps. Check the files' dates and this machine's clock."
             )
-        summary = _import(Pipeline(store, config), module, spool, publish)
+        summary = _import(pipeline, module, spool, publish)
         open_alarms = [alarm.kind for alarm in store.alarms.open_for(module)]
     if as_json:
         counts = {"imported": summary.qualities.total(), "repeated": summary.repeated}
         print_json({"module": module, **counts, "qualities": dict(summary.qualities)})
     else:
         _print(summary, module, open_alarms)
-    if summary.undated:
+    if doubts := list(_doubts(summary, target, future)):
         click.echo(
-            f"{summary.undated} curves have no usable timestamp. They are stored, but feed no "
-            "trend: that needs a timestamp column, or --file-times.",
-            err=True,
+            "\n".join([*doubts, "To take this import back, repeat it with --undo."]), err=True
         )
+
+
+def _doubts(summary: ImportSummary, module: ModuleConfig, future: str | None) -> Iterator[str]:
+    if summary.undated:
+        yield (
+            f"{counted(summary.undated, 'curve')} without a usable timestamp will feed no trend: "
+            "that needs a timestamp column, or --file-times."
+        )
+    if future:
+        yield f"A curve is dated {future}, which is in the future."
+    if summary.strongest:
+        for slip in measured_slips(module.id, module.datasheet(), to_result(summary.strongest)):
+            yield slip.message
 
 
 def _read(
@@ -95,20 +116,32 @@ def _import(pipeline: Pipeline, module: str, spool: Spool, publish: bool) -> Imp
     with progress() as bar:
         for curve in bar.track(spool.in_time_order(), spool.count, description="Importing"):
             import_curve(pipeline, module, curve, summary, publish=publish)
-    replay_with_progress(pipeline, module)
-    now = to_timestamp(time.time())
-    pipeline.close_days(module, now, publish=False)
+    _catch_up(pipeline, module)
     if publish:
         with pipeline.store.transaction():
-            announce(pipeline.store, module, now)
+            announce(pipeline.store, module, to_timestamp(time.time()))
     return summary
+
+
+def _undo(pipeline: Pipeline, module: str, spool: Spool, as_json: bool) -> None:
+    removed = sum(withdraw_curve(pipeline.store, module, c) for c in spool.in_time_order())
+    _catch_up(pipeline, module)
+    if as_json:
+        print_json({"module": module, "removed": removed})
+    else:
+        click.echo(f"Removed {counted(removed, 'sweep')} of {module}.")
+
+
+def _catch_up(pipeline: Pipeline, module: str) -> None:
+    replay_with_progress(pipeline, module)
+    pipeline.close_days(module, to_timestamp(time.time()), publish=False)
 
 
 def _print(summary: ImportSummary, module: str, open_alarms: list[str]) -> None:
     qualities = ", ".join(f"{count} {name}" for name, count in summary.qualities.most_common())
-    imported = f"Imported {summary.qualities.total()} sweeps of {module}"
+    imported = f"Imported {counted(summary.qualities.total(), 'sweep')} of {module}"
     click.echo(f"{imported}: {qualities}." if qualities else f"{imported}.")
     if summary.repeated:
-        click.echo(f"Skipped {summary.repeated} that were already stored.")
+        click.echo(f"Skipped {counted(summary.repeated, 'repeat')}.")
     if open_alarms:
         click.echo(f"Open alarms: {', '.join(open_alarms)}. See `pvsweep alarms`.")

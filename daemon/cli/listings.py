@@ -16,29 +16,28 @@ _RESULT_COLUMNS = {
     "v_oc": ("Voc V", ".2f"),
     "p_mp": ("Pmp W", ".1f"),
     "resistance_series": ("Rs Ω", ".3f"),
-    "resistance_shunt": ("Rsh Ω", ".0f"),
     "ideality": ("n", ".3f"),
 }
 _DAY_COLUMNS = {
     "sweeps": ("sweeps", "d"),
     "good_sweeps": ("good", "d"),
     "p_mp": ("Pmp W", ".1f"),
-    "p_mp_change": ("ΔPmp %", "+.1f"),
+    "p_mp_change": ("ΔP %", "+.1f"),
     "resistance_series": ("Rs Ω", ".3f"),
     "resistance_series_change": ("ΔRs %", "+.1f"),
     "ideality": ("n", ".3f"),
     "ideality_apparent": ("A", ".3f"),
 }
-_NUMBER_WIDTH = 7
+_NUMBER_WIDTH = 6
 
 
 def print_results(records: Iterable[Record], modules: Sequence[str]) -> None:
-    labels = {"timestamp": 20, "module": _width(modules), "quality": 9}
+    labels = {"timestamp": 20, **_module_column(modules), "quality": 9}
     _print_rows(records, labels, _RESULT_COLUMNS)
 
 
 def print_days(records: Iterable[Record], modules: Sequence[str]) -> None:
-    _print_rows(records, {"date": 10, "module": _width(modules)}, _DAY_COLUMNS)
+    _print_rows(records, {"date": 10, **_module_column(modules)}, _DAY_COLUMNS)
 
 
 def print_csv(records: Iterable[Record], keys: Sequence[str]) -> None:
@@ -47,8 +46,9 @@ def print_csv(records: Iterable[Record], keys: Sequence[str]) -> None:
     writer.writerows([cell(record[key]) for key in keys] for record in records)
 
 
-def _width(modules: Sequence[str]) -> int:
-    return max(map(len, ["module", *modules]))
+def _module_column(modules: Sequence[str]) -> dict[str, int]:
+    """Without it, one module's rows fit in 80 columns."""
+    return {"module": max(map(len, ["module", *modules]))} if len(modules) > 1 else {}
 
 
 def _print_rows(

@@ -12,7 +12,7 @@ from ..store.opening import writing
 from ..store.results import Selection
 from ..timestamps import to_timestamp
 from .options import chosen_modules, config_option, module_option
-from .output import progress
+from .output import counted, progress
 
 
 @click.command("reanalyse")
@@ -36,7 +36,8 @@ def command(config: Config, module: str | None) -> None:
             with store.transaction():
                 store.assessments.mark_stale(id, since="")
             count = replay_with_progress(pipeline, id)
-            click.echo(f"{id}: {count} sweeps, {len(store.alarms.open_for(id))} open alarms.")
+            alarms = counted(len(store.alarms.open_for(id)), "open alarm")
+            click.echo(f"{id}: {counted(count, 'sweep')}, {alarms}.")
     if daemon_is_running(config.station.database):
         click.echo("Restart the daemon if it has not read the corrected configuration yet.")
 

@@ -25,6 +25,8 @@ def replacing(target: Path, config: Config) -> Iterator[Path]:
     real, database = target.resolve(), config.station.database.resolve()
     if str(real) in (f"{database}{suffix}" for suffix in ("", "-wal", "-shm")):
         raise InputError(f"{target} is the station's database. Name another file.")
+    if real.suffix == ".toml":
+        raise InputError(f"{target} is named like a configuration. Name another file.")
     if not real.parent.is_dir():
         raise InputError(f"the folder {target.parent} does not exist. Create it first.")
     if target.exists() and not target.is_file():  # such as /dev/stdout, which must stay what it is

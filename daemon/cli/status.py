@@ -18,7 +18,7 @@ from ..store.opening import reading
 from ..store.store import Store
 from ..timestamps import DAY, to_seconds
 from .options import config_option
-from .output import json_option, print_json, print_table
+from .output import console, json_option, print_json, print_table
 
 _PLUGIN_CODES = {"ok": 0, "warning": 1, "critical": 2, "unknown": 3}
 
@@ -101,9 +101,11 @@ def _print_screen(status: Record, config: Config) -> None:
     click.echo(f"Station {status['station']}\n")
     needed = config.settings().baseline_days
     print_table(
-        ["module", "health", "power", "Rs", "Rs/year", "n", "last sweep", "alarms"],
+        ["module", "health", "ΔP", "ΔRs", "Rs/year", "Δn", "last sweep", "alarms"],
         [_module_row(module, needed) for module in status["modules"]],
     )
+    if not all(module["trends"] for module in status["modules"]):
+        click.echo("Changes show once a module's baseline has been learned.")
     lines = [("daemon", "running" if status["running"] else "not running")]
     for tracer in status["tracers"]:
         condition = tracer["problem"] or ("no alarm" if status["running"] else "idle")
@@ -120,7 +122,10 @@ def _print_screen(status: Record, config: Config) -> None:
     spots = dict.fromkeys(spot for module in status["modules"] for spot in module["blind_spots"])
     lines += [("cannot see", spot) for spot in spots]
     width = max(len(label) for label, _ in lines)
-    click.echo("\n" + "\n".join(f"{label.ljust(width)}  {text}" for label, text in lines))
+    click.echo()
+    for label, text in lines:
+        first, rest = label.ljust(width + 2), " " * (width + 2)
+        click.echo(click.wrap_text(text, console().width, first, rest))
 
 
 def _is_left_to_show(alarm: Record) -> bool:
@@ -136,6 +141,8 @@ def _module_row(module: Record, days_needed: int) -> list[str]:
         learning = f"learning {module['baseline_days']}/{days_needed} days"
         health = learning if health == "learning" else f"{health}, {learning}"
     last = module["timestamp"] and f"{_age(module['timestamp'])}, {module['quality']}"
+    if module["p_mp"] is not None:
+        last += f", {module['p_mp']:.0f} W"
     return [
         module["module"],
         health,

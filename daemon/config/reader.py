@@ -61,8 +61,12 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
+        fix = (
+            "Put text in straight double quotes, write numbers with a point, and use plain spaces."
+        )
+        if str(error).startswith("Cannot"):
+            fix = (
+                "Give each key once, and head each device as [[tracer]], [[sensor]] or [[module]]."
+            )
         # The line itself is not shown: it might hold a password.
-        raise InputError(
-            f"{path}: not valid TOML: {error}. Put text in straight double quotes, write numbers "
-            "with a point and no unit, use plain spaces, and give each key once."
-        ) from None
+        raise InputError(f"{path}: not valid TOML: {error}. {fix}") from None

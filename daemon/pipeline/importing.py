@@ -8,12 +8,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from ...firmware_bridge.device import Capture
-from ...model.sweep import Floats, Sweep
+from ...model.sweep import Floats, Quality, Sweep
 from ..clock import Stamp
-from ..records import ClockStatus
+from ..records import ClockStatus, Record
 from ..store.raw_sweeps import Entry, RawSweep
+from ..store.store import Store
 from ..timestamps import to_timestamp
-from .pipeline import Pipeline
+from .pipeline import Pipeline, Repeat
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,15 @@ class ImportSummary:
     qualities: Counter[str] = field(default_factory=Counter)
     repeated: int = 0
     undated: int = 0
+    strongest: Record | None = None
+
+    def count(self, record: Record) -> None:
+        self.qualities[str(record["quality"])] += 1
+        self.undated += record["clock"] == ClockStatus.WRONG
+        if record["quality"] == Quality.GOOD and record["i_sc"] > (self.strongest or {}).get(
+            "i_sc", 0
+        ):
+            self.strongest = record
 
 
 class Spool:
@@ -60,25 +70,36 @@ def import_curve(
     pipeline: Pipeline, module: str, curve: Incoming, summary: ImportSummary, *, publish: bool
 ) -> None:
     timestamp = to_timestamp(curve.time)
-    fingerprint = _fingerprint(curve.sweep, timestamp if curve.is_dated else "")
-    store = pipeline.store
-    if store.raw.has_fingerprint(module, fingerprint) or (
-        curve.is_dated and store.results.has_unfingerprinted(module, timestamp)
-    ):
+    stamp = Stamp(curve.time, uptime=0.0, boot="", synced=False)
+    raw = RawSweep.of(_capture(curve.sweep), None, stamp, _fingerprint(curve))
+    clock = ClockStatus.IMPORTED if curve.is_dated else ClockStatus.WRONG
+    if curve.is_dated and pipeline.store.results.has_unfingerprinted(module, timestamp):
         summary.repeated += 1
         return
-    stamp = Stamp(curve.time, uptime=0.0, boot="", synced=False)
-    raw = RawSweep.of(_capture(curve.sweep), None, stamp, fingerprint)
-    clock = ClockStatus.IMPORTED if curve.is_dated else ClockStatus.WRONG
-    entry = pipeline.admit(Entry(0, module, timestamp, clock, publish), raw)
-    summary.qualities[str(pipeline.finish(entry, raw)["quality"])] += 1
-    summary.undated += not curve.is_dated
+    try:
+        entry = pipeline.admit(Entry(0, module, timestamp, clock, publish), raw)
+    except Repeat:
+        summary.repeated += 1
+    else:
+        summary.count(pipeline.finish(entry, raw))
 
 
-def _fingerprint(sweep: Sweep, timestamp: str) -> int:
+def withdraw_curve(store: Store, module: str, curve: Incoming) -> int:
+    """Remove what importing this curve had stored. Returns the number of sweeps removed."""
+    with store.transaction():
+        ids = store.raw.with_fingerprint(module, _fingerprint(curve))
+        for id in ids:
+            store.raw.remove_with_result(id)
+            if curve.is_dated:
+                store.assessments.mark_stale(module, to_timestamp(curve.time))
+    return len(ids)
+
+
+def _fingerprint(curve: Incoming) -> int:
+    timestamp = to_timestamp(curve.time) if curve.is_dated else ""
     digest = hashlib.blake2b(timestamp.encode(), digest_size=8)
-    digest.update(sweep.voltage.astype("<f8").tobytes())
-    digest.update(sweep.current.astype("<f8").tobytes())
+    digest.update(curve.sweep.voltage.astype("<f8").tobytes())
+    digest.update(curve.sweep.current.astype("<f8").tobytes())
     return int.from_bytes(digest.digest(), "little", signed=True)
 
 

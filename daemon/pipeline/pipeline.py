@@ -21,6 +21,10 @@ from .assessor import Assessor
 log = logging.getLogger(__name__)
 
 
+class Repeat(Exception):
+    """The sweep has been imported before."""
+
+
 class Pipeline:
     def __init__(self, store: Store, config: Config) -> None:
         self.store = store
@@ -31,9 +35,14 @@ class Pipeline:
         self._foreign_writes = store.foreign_writes()
 
     def admit(self, entry: Entry, raw: RawSweep, *, operated_relay: bool = False) -> Entry:
-        """Store a raw sweep for good. It keeps `entry.id` if it has one that is still free."""
+        """Store a raw sweep for good. It keeps `entry.id` if it has one that is still free.
+
+        Raises Repeat for an imported sweep that is already stored.
+        """
         # An imported sweep need not wait for the card: its file is still there after a power cut.
         with self.store.transaction(durable=raw.tracer is not None):
+            if self.store.raw.with_fingerprint(entry.module, raw.fingerprint):
+                raise Repeat
             if not entry.id or self.store.raw.is_taken(entry.id):
                 entry = replace(entry, id=self.store.highest_id() + 1)
             self.store.raw.add(entry, raw)

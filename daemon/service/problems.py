@@ -34,8 +34,8 @@ class Problems:
                         self.report(alarm.kind, name, None, module=alarm.module)
         if (missing := store.ids_never_stored()) and (None, "storage") not in self._open:
             # Also clears the retained alarm of a run that ended with its disk still full.
-            problem = f"The {missing} newest sweeps of the last run are not in the database."
-            self.report("storage", "lost", problem)
+            problem = f"The newest {missing} sweep ids that were given out are not in the database."
+            self.report("storage", "lost", problem, "info")
             self.report("storage", "lost", None)
 
     def report(
@@ -49,14 +49,14 @@ class Problems:
         """Note that a named problem holds, or with None that it does not. Repeats are ignored."""
         old = self._open.get((module, kind))
         problems = dict(old.evidence["problems"]) if old else {}
-        known = problems.pop(name, {}).get("severity")
-        if known == (severity if problem else None):
+        known = problems.pop(name, {})
+        if known.get("severity") == (severity if problem else None):
             return
         if problem:
             problems[name] = {"severity": severity, "message": problem}
             log.warning("%s", problem, extra={"PVSWEEP_ALARM": kind})
         else:
-            log.info("Over: the %s problem %s.", kind, name, extra={"PVSWEEP_ALARM": kind})
+            log.info("No longer so: %s", known["message"], extra={"PVSWEEP_ALARM": kind})
         now = to_timestamp(self._clock.time())
         alarm = old or Alarm(module, kind, severity, now, None, "", {})
         if problems:

@@ -95,9 +95,13 @@ class RawSweeps(Tables):
     def is_taken(self, id: int) -> bool:
         return self._value("SELECT 1 FROM raw_sweeps WHERE id = ?", [id]) is not None
 
-    def has_fingerprint(self, module: str, fingerprint: int) -> bool:
-        sql = "SELECT 1 FROM raw_sweeps WHERE fingerprint = ? AND module = ?"
-        return self._value(sql, [fingerprint, module]) is not None
+    def with_fingerprint(self, module: str, fingerprint: int | None) -> list[int]:
+        sql = "SELECT id FROM raw_sweeps WHERE fingerprint = ? AND module = ?"
+        return self._column(sql, [fingerprint, module])
+
+    def remove_with_result(self, id: int) -> None:
+        for table in ("raw_sweeps", "pending", "sweeps"):
+            self._db.execute(f"DELETE FROM {table} WHERE id = ?", [id])
 
     def pending(self) -> list[Entry]:
         return [

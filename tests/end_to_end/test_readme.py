@@ -27,7 +27,7 @@ def test_the_tour_runs(tmp_path):
                     command, cwd=tmp_path, text=True, timeout=90
                 )
     assert "A good sweep" in printed["check"]
-    assert "pvsweep/roof/status online" in printed["mosquitto_sub"]
+    assert printed["mosquitto_sub"].count("pvsweep/roof/module-1/sweep {") == 2
     assert "connected, MQTT 5" in printed["status"]
     assert "good" in printed["history"]
     assert "module-1" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -49,6 +49,7 @@ def test_since_takes_an_age(tmp_path):
         (["alarms", "--ack", "99"], "there is no alarm 99"),
         (["alarms", "--note", "x"], "--note needs --ack"),
         (["baseline", "--restart"], "--module"),
+        (["export", "-o", "pvsweep.toml"], "like a configuration"),
         (["report", "-o", "/no/such/folder/r.html"], "does not exist"),
     ],
 )

@@ -1,9 +1,13 @@
 import os
+import subprocess
+
+import pytest
 
 from pvsweep.daemon.timestamps import to_seconds
 from support import needs
 from support.browser import assert_loads_cleanly
 from support.commands import invoke, records
+from support.processes import PVSWEEP
 from support.stations import QUICK_BASELINE, column, curve, query, write_config, write_history
 
 
@@ -63,6 +67,42 @@ def test_reanalysis_with_the_same_settings_changes_nothing(aged):
     before = derived(aged)
     invoke("reanalyse", "-c", aged)
     assert derived(aged) == before
+
+
+def test_two_imports_at_once_store_each_curve_once(aged, tmp_path):
+    config = write_config(tmp_path / "other", rest=QUICK_BASELINE)
+    command = [PVSWEEP, "import", "-c", config, "--module", "east", *aged.parent.glob("*.csv")]
+    processes = [subprocess.Popen(command, stdout=subprocess.DEVNULL) for _ in range(2)]
+    assert [process.wait(120) for process in processes] == [0, 0]
+    assert derived(config)["daily"] == derived(aged)["daily"]
+    assert len(derived(config)["sweeps"]) == 84
+
+
+def test_an_import_can_be_taken_back(aged, tmp_path):
+    before = derived(aged)
+    mistake = [
+        "import",
+        "-c",
+        aged,
+        "--module",
+        "east",
+        write_history(tmp_path / "x.csv", [20, 50]),
+    ]
+    invoke(*mistake)
+    assert derived(aged) != before
+    assert records(*mistake, "--undo")[0]["removed"] == 12
+    assert derived(aged) == before
+
+
+@pytest.mark.parametrize(
+    ("flags", "doubt"),
+    [(["--current-scale", 1000], "in mA?"), (["--voltage-scale", 1.7], "check cells")],
+)
+def test_curves_that_do_not_suit_the_module_are_doubted(tmp_path, flags, doubt):
+    file = write_history(tmp_path / "day.csv", [1])
+    command = ["import", "-c", write_config(tmp_path), "--module", "east", file]
+    assert invoke(*command).stderr == ""
+    assert doubt in invoke(*command, *flags).stderr
 
 
 def test_one_bad_file_stores_none(tmp_path):
