@@ -191,7 +191,7 @@ def weak_cell(seed: int, mapped: Map) -> None:
     hour = partial(faults.PoleShadow, hour=10, hours=1, percent=10, cells=1)
     shade = replace(crack, fault=hour, hours=HALF_HOURLY)
     for name, kind, trial in (("all day", "hot_spot", crack), ("one hour a day", "shading", shade)):
-        trials = [replace(trial, seed=seed + 700 + k) for k in range(RUNS_PER_FAULT)]
+        trials = [replace(trial, seed=seed + 900 + k) for k in range(RUNS_PER_FAULT)]
         outcomes = list(mapped(run, trials))
         print(f"| one cell 10 % weak, {name} | `{kind}` | {_score(outcomes, kind)} |")
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from ..sweep import Datasheet, Quality
 from . import solar_day
 from .baseline import filled
+from .bend import with_soft_steps
 from .case import Case, compare
 from .checks.aging import has_risen_grossly, is_huge, series_resistance
 from .checks.bypass import bypass_diode, working_share
@@ -57,6 +58,8 @@ def _watch_voltage(
     qualities = (Quality.GOOD, Quality.POOR_FIT)
     if not (state.reference or module.i_sc) or _is_critical(state, Kind.BYPASS_DIODE):
         return state
+    # A weak cell lowers the fitted nNsVth as far as a short does, and in heat Voc is low anyway.
+    bright = with_soft_steps(bright, state.reference.bend if state.reference else 0.0)
     share = working_share(smooth_readings(bright[-1:], qualities), state.reference, module)
     if share is None or share == 1:
         return state if state.short_since is None else replace(state, short_since=None)

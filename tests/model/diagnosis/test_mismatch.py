@@ -31,6 +31,17 @@ def test_dim_sweeps_that_hide_a_weak_cell_do_not_pass_for_bright_ones():
     assert monitor.state.learned_days == 0
 
 
+def test_a_weak_cell_that_sharpens_the_knee_in_heat_is_no_shorted_diode():
+    def sharpened(observation):
+        result = observation.result
+        changes = {"resistance_shunt": 27.0, "resistance_short_circuit": 230.0}
+        return Observation(observation.time, replace(result, nNsVth=0.6 * result.nNsVth, **changes))
+
+    series = observations(20, first=190, climate="hot", hours=np.arange(9, 15, 0.5))
+    series = [sharpened(o) if o.time > onset(10, 190) else o for o in series]
+    assert Monitor().replay(series).kinds - {"power_loss"} == {"hot_spot"}
+
+
 def test_a_hot_spot_clears_once_the_leaf_is_gone():
     monitor = Monitor().replay(stepped(observations(30), lambda day, _: 0.15 * (18 <= day < 25)))
     assert monitor.kinds == {"hot_spot"}
