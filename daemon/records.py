@@ -1,5 +1,6 @@
 """Results and alarms in the one form that JSON, MQTT and SQL share."""
 
+import json
 from dataclasses import asdict, dataclass, fields, replace
 from enum import StrEnum
 from typing import Any
@@ -54,3 +55,7 @@ def result_record(result: Result, *, id: int, module: str | None, timestamp: str
 
 def alarm_record(alarm: Alarm) -> Record:
     return {"id": alarm.id} | asdict(alarm)
+
+
+def compact_json(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"), ensure_ascii=False)

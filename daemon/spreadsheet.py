@@ -1,6 +1,6 @@
 """Values for CSV cells."""
 
-from .store.rows import compact_json
+from .records import compact_json
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

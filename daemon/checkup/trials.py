@@ -21,8 +21,8 @@ from ..pipeline.timekeeper import Belief
 from ..records import ClockStatus
 from ..store.files import daemon_is_running
 from ..store.opening import reading
-from ..store.raw_sweeps import RawSweep
-from ..store.results import to_result
+from ..store.tables.raw_sweeps import RawSweep
+from ..store.tables.results import to_result
 from .slips import datasheet_slips, measured_slips
 from .verdict import Verdict
 

@@ -12,22 +12,22 @@ from ..errors import Failure
 
 # name: (module, summary)
 COMMANDS = {
-    "demo": ("demo", "Run the whole system on simulated hardware."),
-    "init": ("init", "Write a commented configuration."),
-    "check": ("check", "Try each part of a configuration."),
-    "run": ("run", "Run the daemon."),
-    "sweep": ("sweep", "Take one sweep now."),
-    "simulate": ("simulate", "Serve a simulated tracer."),
-    "status": ("status", "Show the station on one screen."),
-    "alarms": ("alarms", "List or acknowledge alarms."),
-    "history": ("history", "List stored results."),
-    "report": ("report", "Write the HTML report."),
-    "baseline": ("baseline", "Show or restart a module's baseline."),
-    "fit": ("fit", "Analyse curve files."),
-    "import": ("import_", "Put curve files into the database."),
-    "export": ("export", "Write stored curves to a file."),
-    "reanalyse": ("reanalyse", "Rebuild all derived data from the raw sweeps."),
-    "backup": ("backup", "Copy the database, even while it is in use."),
+    "demo": ("station.demo", "Run the whole system on simulated hardware."),
+    "init": ("station.init", "Write a commented configuration."),
+    "check": ("station.check", "Try each part of a configuration."),
+    "run": ("station.run", "Run the daemon."),
+    "sweep": ("station.sweep", "Take one sweep now."),
+    "simulate": ("station.simulate", "Serve a simulated tracer."),
+    "status": ("station.status", "Show the station on one screen."),
+    "alarms": ("data.alarms", "List or acknowledge alarms."),
+    "history": ("data.history", "List stored results."),
+    "report": ("data.report", "Write the HTML report."),
+    "baseline": ("data.baseline", "Show or restart a module's baseline."),
+    "fit": ("fitting.fit", "Analyse curve files."),
+    "import": ("data.import_", "Put curve files into the database."),
+    "export": ("data.export", "Write stored curves to a file."),
+    "reanalyse": ("data.reanalyse", "Rebuild all derived data from the raw sweeps."),
+    "backup": ("data.backup", "Copy the database, even while it is in use."),
 }
 
 

@@ -12,7 +12,7 @@ from ...firmware_bridge.correction import Correction
 from ...firmware_bridge.iv_swinger.calibration import PYRANOMETER_GAIN
 from ...firmware_bridge.modbus.profile import load_profile
 from ...firmware_bridge.sensors.modbus import PRESETS, Model, SensorRegister
-from .section import FilePath, Id, Section
+from .section import HOST_PATTERN, FilePath, Id, Section
 
 _TCP_PORT = 502
 _BAUD = 19200
@@ -46,7 +46,7 @@ class DeviceConfig(Section):
     )
     host: str | None = Field(
         None,
-        pattern=r"^([\w-]{1,63}(\.[\w-]{1,63})*\.?|[0-9A-Fa-f.]*:[0-9A-Fa-f.]*:[\w:.%]*)$",
+        pattern=HOST_PATTERN,
         description='the device\'s name or address alone, such as "192.168.1.20"',
     )
     unit: int = Field(1, ge=0, le=255, description="the Modbus device address, such as 1")

@@ -10,7 +10,7 @@ from pydantic import Field, SecretStr, create_model, model_validator
 from ...model.diagnosis import Settings
 from ...model.sweep import Datasheet
 from .hardware import SensorConfig, TracerConfig, check_buses
-from .section import FilePath, Id, Section
+from .section import HOST_PATTERN, FilePath, Id, Section
 
 _MQTT_PORT = 1883
 _MQTT_TLS_PORT = 8883
@@ -38,7 +38,7 @@ class StationConfig(Section):
 
 class MqttConfig(Section):
     host: str = Field(
-        pattern=r"^([\w-]{1,63}(\.[\w-]{1,63})*\.?|[0-9A-Fa-f:.]+(%\w+)?)$",
+        pattern=HOST_PATTERN,
         description='the broker\'s name or address alone, such as "127.0.0.1"',
     )
     port: int | None = Field(None, ge=1, le=65535, description="the broker's port")

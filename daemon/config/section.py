@@ -7,6 +7,8 @@ from typing import Annotated
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
 
 _LONGEST_ID = 64
+# A name, an IPv4 address or an IPv6 address, with no scheme and no port.
+HOST_PATTERN = r"^([\w-]{1,63}(\.[\w-]{1,63})*\.?|[0-9A-Fa-f.]*:[0-9A-Fa-f.]*:[\w:.%]*)$"
 
 
 class Section(BaseModel):

@@ -6,8 +6,7 @@ from importlib.metadata import version
 
 from ...model.diagnosis import Kind
 from ..config.schema import Config
-from ..records import Record
-from ..store.rows import compact_json
+from ..records import Record, compact_json
 from .topics import Message, Topics
 
 BIRTH_TOPIC = "homeassistant/status"

@@ -6,10 +6,9 @@ from ...model.sweep import Floats
 from ..config.schema import Config
 from ..overview import module_overview
 from ..pipeline.analyst import Analyst
-from ..records import Record
-from ..store.outbox import Queued
-from ..store.rows import compact_json
+from ..records import Record, compact_json
 from ..store.store import Store
+from ..store.tables.outbox import Queued
 from .topics import Message, Topics
 
 

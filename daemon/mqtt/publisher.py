@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import chain, islice
 
 from ..records import Record
-from ..store.outbox import Queued
 from ..store.store import Store
+from ..store.tables.outbox import Queued
 from .link import Acknowledged, Session
 from .payloads import Payloads
 from .topics import Message

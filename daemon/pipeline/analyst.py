@@ -7,7 +7,7 @@ from ...model.analysis import analyse
 from ...model.result import Result
 from ...model.sweep import Datasheet, Quality, Sweep
 from ..config.schema import Config
-from ..store.raw_sweeps import RawSweep
+from ..store.tables.raw_sweeps import RawSweep
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from ...model import diagnosis
 from ...model.diagnosis import DailyValues, ModuleState, Observation
 from ...model.sweep import Datasheet
 from ..records import Alarm
-from ..store.assessments import Checkpoint
 from ..store.store import Store
+from ..store.tables.assessments import Checkpoint
 from ..timestamps import to_timestamp
 from .analyst import Analyst
 

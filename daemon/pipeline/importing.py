@@ -11,8 +11,8 @@ from ...firmware_bridge.device import Capture
 from ...model.sweep import Floats, Quality, Sweep
 from ..clock import Stamp
 from ..records import ClockStatus, Record
-from ..store.raw_sweeps import Entry, RawSweep
 from ..store.store import Store
+from ..store.tables.raw_sweeps import Entry, RawSweep
 from ..timestamps import to_timestamp
 from .pipeline import Pipeline, Repeat
 

@@ -10,9 +10,9 @@ from ...model.result import Result
 from ...model.sweep import Datasheet
 from ..config.schema import Config
 from ..records import Alarm, ClockStatus, Record
-from ..store.raw_sweeps import Entry, RawSweep
-from ..store.results import entry_record
 from ..store.store import Store
+from ..store.tables.raw_sweeps import Entry, RawSweep
+from ..store.tables.results import entry_record
 from ..timestamps import to_seconds
 from .analyst import Analyst
 from .announcing import announce

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from ...model.diagnosis import Observation
 from ..records import Alarm, ClockStatus, Record
-from ..store.assessments import Staleness
-from ..store.results import Position, entry_record, to_entry, to_result
+from ..store.tables.assessments import Staleness
+from ..store.tables.results import Position, entry_record, to_entry, to_result
 from ..timestamps import to_seconds
 from .announcing import announce
 from .assessor import Assessor, is_diagnosed

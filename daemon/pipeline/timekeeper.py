@@ -8,8 +8,8 @@ from dataclasses import asdict, dataclass, replace
 from ..clock import Stamp
 from ..records import ClockStatus
 from ..store import retiming
-from ..store.raw_sweeps import Entry
 from ..store.store import Store
+from ..store.tables.raw_sweeps import Entry
 from ..timestamps import DAY, to_seconds, to_timestamp
 
 _EARLIEST = to_seconds("2025-01-01T00:00:00Z")  # before any station ran

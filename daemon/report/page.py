@@ -11,8 +11,8 @@ from ..config.schema import Config
 from ..overview import module_overview
 from ..pipeline.analyst import Analyst
 from ..records import SEVERITIES, Alarm, Record
-from ..store.results import Selection
 from ..store.store import Store
+from ..store.tables.results import Selection
 from ..timestamps import to_timestamp
 from . import panels
 from .charts import Chart

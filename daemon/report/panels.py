@@ -14,8 +14,8 @@ from ...model.sweep import Datasheet
 from .. import trend_text
 from ..pipeline.analyst import Analyst
 from ..records import Alarm, Record
-from ..store.results import to_result
 from ..store.store import Store
+from ..store.tables.results import to_result
 from ..timestamps import DAY, to_seconds, to_timestamp
 from . import charts
 from .charts import Chart, Line

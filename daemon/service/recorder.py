@@ -13,8 +13,8 @@ from ..pipeline.analyst import Analyst
 from ..pipeline.timekeeper import Belief, review_clock
 from ..records import Record
 from ..store.files import LastId
-from ..store.raw_sweeps import Entry, RawSweep
-from ..store.results import entry_record
+from ..store.tables.raw_sweeps import Entry, RawSweep
+from ..store.tables.results import entry_record
 from .storage import Storage
 
 log = logging.getLogger(__name__)

@@ -1,1 +1,1 @@
-"""The SQLite file: one class for each group of tables, gathered in `Store`."""
+"""The SQLite file: opening it, its tables, and recovering from its failures."""

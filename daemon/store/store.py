@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .alarms import Alarms
-from .assessments import Assessments
-from .facts import Facts
 from .files import LastId
 from .library import Database
-from .outbox import Outbox
-from .raw_sweeps import RawSweeps
-from .results import Results
+from .tables.alarms import Alarms
+from .tables.assessments import Assessments
+from .tables.facts import Facts
+from .tables.outbox import Outbox
+from .tables.raw_sweeps import RawSweeps
+from .tables.results import Results
 
 _PROBE_BYTES = 2**17
 

@@ -11,7 +11,7 @@ from support.needs import ROOT
 PACKAGES = ("model", "firmware_bridge", "simulator", "daemon")
 MODEL_TYPES = ("pvsweep.model.sweep",)
 BRIDGE_CODECS = ("codec", "registers", "calibration", "profile", "device")
-SIMULATOR_USERS = ("daemon/demo/", "daemon/cli/demo.py", "daemon/cli/simulate.py")
+SIMULATOR_USERS = ("daemon/demo/", "daemon/cli/station/demo.py", "daemon/cli/station/simulate.py")
 IMPURE = {"io", "os", "pathlib", "random", "socket", "sqlite3", "subprocess", "time", "logging"}
 
 
@@ -58,7 +58,7 @@ def test_imports_point_the_way_the_design_says(package):
         ("model", "model/x.py", "time"),
         ("firmware_bridge", "firmware_bridge/x.py", "pvsweep.model.analysis.analyse"),
         ("simulator", "simulator/x.py", "pvsweep.model.diode.equation.current_at"),
-        ("daemon", "daemon/cli/run.py", "pvsweep.simulator.scene.Scene"),
+        ("daemon", "daemon/cli/station/run.py", "pvsweep.simulator.scene.Scene"),
     ],
 )
 def test_the_rule_catches_wrong_imports(wrong):

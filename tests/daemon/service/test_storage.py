@@ -8,7 +8,7 @@ from pvsweep.daemon.config.reader import load_config
 from pvsweep.daemon.pipeline.pipeline import Pipeline
 from pvsweep.daemon.records import ClockStatus
 from pvsweep.daemon.store.opening import writing
-from pvsweep.daemon.store.raw_sweeps import Entry, RawSweep
+from pvsweep.daemon.store.tables.raw_sweeps import Entry, RawSweep
 from pvsweep.daemon.timestamps import DAY, to_timestamp
 from support.commands import invoke, records
 from support.mosquitto import Subscriber

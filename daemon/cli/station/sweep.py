@@ -4,23 +4,23 @@ from contextlib import closing
 
 import click
 
-from ...firmware_bridge.curve import operated_relay
-from ...firmware_bridge.device import DeviceError
-from ..acquisition.rig import Rig
-from ..clock import SystemClock
-from ..config.reader import find_module
-from ..config.schema import Config
-from ..errors import Failure, InputError
-from ..pipeline.pipeline import Pipeline
-from ..pipeline.timekeeper import review_clock
-from ..records import Record
-from ..service.control import ask_for_sweep
-from ..store.files import daemon_is_running
-from ..store.opening import writing
-from ..store.raw_sweeps import RawSweep
-from .listings import print_results
-from .options import config_option
-from .output import json_option, print_json
+from ....firmware_bridge.curve import operated_relay
+from ....firmware_bridge.device import DeviceError
+from ...acquisition.rig import Rig
+from ...clock import SystemClock
+from ...config.reader import find_module
+from ...config.schema import Config
+from ...errors import Failure, InputError
+from ...pipeline.pipeline import Pipeline
+from ...pipeline.timekeeper import review_clock
+from ...records import Record
+from ...service.control import ask_for_sweep
+from ...store.files import daemon_is_running
+from ...store.opening import writing
+from ...store.tables.raw_sweeps import RawSweep
+from ..listings import print_results
+from ..options import config_option
+from ..output import json_option, print_json
 
 
 @click.command("sweep")

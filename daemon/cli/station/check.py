@@ -4,12 +4,12 @@ from dataclasses import asdict
 
 import click
 
-from ..checkup.trials import check_station
-from ..clock import SystemClock
-from ..config.schema import Config
-from ..errors import Failure
-from .options import config_option
-from .output import json_option, print_json
+from ...checkup.trials import check_station
+from ...clock import SystemClock
+from ...config.schema import Config
+from ...errors import Failure
+from ..options import config_option
+from ..output import json_option, print_json
 
 _COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
 

@@ -4,8 +4,8 @@ import json
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..records import Alarm
-from .rows import Tables, compact_json
+from ...records import Alarm, compact_json
+from .rows import Tables
 
 
 class Alarms(Tables):

@@ -8,20 +8,20 @@ from pathlib import Path
 import click
 from rich.progress import Progress
 
-from ..checkup.slips import measured_slips
-from ..config.reader import find_module
-from ..config.schema import Config, ModuleConfig
-from ..errors import InputError
-from ..files import ReadOptions, read_curves
-from ..pipeline.announcing import announce
-from ..pipeline.importing import ImportSummary, Incoming, Spool, import_curve, withdraw_curve
-from ..pipeline.pipeline import Pipeline
-from ..store.opening import writing
-from ..store.results import to_result
-from ..timestamps import DAY, to_seconds, to_timestamp
-from .file_options import read_options
-from .options import config_option
-from .output import counted, json_option, print_json, progress
+from ...checkup.slips import measured_slips
+from ...config.reader import find_module
+from ...config.schema import Config, ModuleConfig
+from ...errors import InputError
+from ...files import ReadOptions, read_curves
+from ...pipeline.announcing import announce
+from ...pipeline.importing import ImportSummary, Incoming, Spool, import_curve, withdraw_curve
+from ...pipeline.pipeline import Pipeline
+from ...store.opening import writing
+from ...store.tables.results import to_result
+from ...timestamps import DAY, to_seconds, to_timestamp
+from ..file_options import read_options
+from ..options import config_option
+from ..output import counted, json_option, print_json, progress
 from .reanalyse import replay_with_progress
 
 # A logger whose clock was never set counts from 1970.

@@ -1,6 +1,5 @@
 """`fit --plot`: the points, the fitted curve and the residuals."""
 
-import importlib.util
 import math
 import warnings
 from collections.abc import Sequence
@@ -10,10 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...model import Result, Sweep, conditioned_points, current_at, parameters_of
-from ...model.sweep import Floats
-from ..errors import Failure, InputError
-from ..records import Record
+from ....model import Result, Sweep, conditioned_points, current_at, parameters_of
+from ....model.sweep import Floats
+from ...errors import InputError
+from ...records import Record
+from ..extras import require_extra
 from .fit_table import curve_name
 
 if TYPE_CHECKING:
@@ -41,8 +41,7 @@ class Plot:
             raise InputError(f"--plot {path}: end the name with one of {', '.join(_FORMATS)}.")
         if not path.parent.is_dir():
             raise InputError(f"--plot {path}: there is no folder {path.parent}. Create it first.")
-        if importlib.util.find_spec("matplotlib") is None:
-            raise Failure("--plot needs matplotlib. Install it: pip install 'pvsweep[report]'")
+        require_extra("report", "matplotlib")
         self._path = path
         self._names_files = len(inputs) > 1
         self._panels: list[_Panel] = []

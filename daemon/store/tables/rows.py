@@ -1,11 +1,10 @@
 """Reading and writing rows as dictionaries, without a look at the schema for each one."""
 
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ..records import Record
-from .library import Database
+from ...records import Record
+from ..library import Database
 
 
 class Tables:
@@ -35,7 +34,3 @@ class Tables:
         slots = ", ".join("?" * len(row))
         sql = f"INSERT OR REPLACE INTO {table} ({', '.join(row)}) VALUES ({slots})"
         return self._db.execute(sql, list(row.values())).lastrowid or 0
-
-
-def compact_json(value: object) -> str:
-    return json.dumps(value, separators=(",", ":"), ensure_ascii=False)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
-from ..records import Record
-from .output import number
+from ...records import Record
+from ..output import number
 
 # key, label, unit
 _SECTIONS = {

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import click
 
-from ..config.schema import Config
-from ..store.opening import reading
-from .extras import require_extra
-from .options import chosen_modules, config_option, module_option
-from .output import progress
-from .saving import output_option, replacing
+from ...config.schema import Config
+from ...store.opening import reading
+from ..extras import require_extra
+from ..options import chosen_modules, config_option, module_option
+from ..output import progress
+from ..saving import output_option, replacing
 
 
 @click.command("report")
@@ -28,7 +28,7 @@ def command(config: Config, module: str | None, output: Path) -> None:
 
 def write_report(config: Config, output: Path, module: str | None = None) -> None:
     require_extra("report", "matplotlib", "jinja2")
-    from ..report.page import module_section, render
+    from ...report.page import module_section, render
 
     with replacing(output, config) as temporary, reading(config.station.database) as store:
         with progress() as bar:

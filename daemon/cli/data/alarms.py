@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import click
 
-from ..config.schema import Config
-from ..errors import InputError
-from ..records import Alarm, alarm_record
-from ..store.opening import reading, writing
-from ..timestamps import to_timestamp
-from .options import chosen_modules, config_option, module_option
-from .output import console, json_option, print_json
+from ...config.schema import Config
+from ...errors import InputError
+from ...records import Alarm, alarm_record
+from ...store.opening import reading, writing
+from ...timestamps import to_timestamp
+from ..options import chosen_modules, config_option, module_option
+from ..output import console, json_option, print_json
 
 _SEVERITY_COLOURS = {"warning": "yellow", "critical": "red"}
 

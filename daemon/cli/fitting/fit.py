@@ -8,14 +8,14 @@ from typing import Any
 
 import click
 
-from ...model import Datasheet, Method, Result, Sweep, analyse
-from ..files import ReadOptions, read_curves
-from ..records import Record, result_record
-from ..timestamps import to_timestamp
-from .file_options import finite, read_options
+from ....model import Datasheet, Method, Result, Sweep, analyse
+from ...files import ReadOptions, read_curves
+from ...records import Record, result_record
+from ...timestamps import to_timestamp
+from ..file_options import finite, read_options
+from ..output import json_option, print_json, progress
 from .fit_plot import Plot
 from .fit_table import Report
-from .output import json_option, print_json, progress
 
 _Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 

@@ -2,13 +2,13 @@
 
 import click
 
-from ...model.sweep import Quality
-from ..config.schema import Config
-from ..store.opening import reading
-from ..store.results import Selection
-from .listings import print_csv, print_days, print_results
-from .options import chosen_modules, config_option, module_option, since_option, until_option
-from .output import json_option, print_json
+from ....model.sweep import Quality
+from ...config.schema import Config
+from ...store.opening import reading
+from ...store.tables.results import Selection
+from ..listings import print_csv, print_days, print_results
+from ..options import chosen_modules, config_option, module_option, since_option, until_option
+from ..output import json_option, print_json
 
 
 @click.command("history")

@@ -4,10 +4,10 @@ import json
 import zlib
 from dataclasses import dataclass
 
-from ...firmware_bridge.device import Capture, Scale
-from ..clock import Stamp
-from ..records import ClockStatus, Record
-from .rows import Tables, compact_json
+from ....firmware_bridge.device import Capture, Scale
+from ...clock import Stamp
+from ...records import ClockStatus, Record, compact_json
+from .rows import Tables
 
 
 @dataclass(frozen=True)

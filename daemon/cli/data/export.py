@@ -9,17 +9,17 @@ from typing import TextIO
 
 import click
 
-from ...model.sweep import Sweep
-from ..config.schema import Config
-from ..pipeline.analyst import Analyst
-from ..records import Record
-from ..spreadsheet import cell
-from ..store.opening import reading
-from ..store.results import Selection
-from ..store.store import Store
-from .options import chosen_modules, config_option, module_option, since_option, until_option
-from .output import counted
-from .saving import output_option, replacing
+from ....model.sweep import Sweep
+from ...config.schema import Config
+from ...pipeline.analyst import Analyst
+from ...records import Record
+from ...spreadsheet import cell
+from ...store.opening import reading
+from ...store.store import Store
+from ...store.tables.results import Selection
+from ..options import chosen_modules, config_option, module_option, since_option, until_option
+from ..output import counted
+from ..saving import output_option, replacing
 
 _CURVE_COLUMNS = ("irradiance", "irradiance_after", "temperature", "defect", "capacitance")
 _HEADER = ("module", "sweep", "timestamp", *_CURVE_COLUMNS, "time", "voltage", "current")

@@ -8,17 +8,17 @@ from pathlib import Path
 
 import click
 
-from ..clock import SimulatedClock
-from ..config.reader import load_config
-from ..config.schema import Config
-from ..errors import InputError
-from ..mqtt.topics import Message
-from ..overview import module_overview
-from ..store.opening import reading
-from .alarms import print_alarms
-from .extras import require_extra
-from .output import print_table, progress
-from .report import write_report
+from ...clock import SimulatedClock
+from ...config.reader import load_config
+from ...config.schema import Config
+from ...errors import InputError
+from ...mqtt.topics import Message
+from ...overview import module_overview
+from ...store.opening import reading
+from ..data.alarms import print_alarms
+from ..data.report import write_report
+from ..extras import require_extra
+from ..output import print_table, progress
 
 _SAMPLE_KEYS = ("id", "timestamp", "quality", "p_mp", "resistance_series", "ideality")
 
@@ -40,7 +40,7 @@ def command(folder: Path) -> None:
     Example: pvsweep demo
     """
     require_extra("demo", "amqtt", "matplotlib", "jinja2")
-    from ..demo import broker, field
+    from ...demo import broker, field
 
     path = _prepare(folder, field.HEADER)
     clock = SimulatedClock(field.START)

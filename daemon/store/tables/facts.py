@@ -2,8 +2,8 @@
 
 import json
 
-from ..records import Record
-from .rows import Tables, compact_json
+from ...records import Record, compact_json
+from .rows import Tables
 
 
 class Facts(Tables):

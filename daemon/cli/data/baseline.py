@@ -4,17 +4,17 @@ import time
 
 import click
 
-from .. import trend_text
-from ..config.reader import find_module
-from ..config.schema import Config
-from ..errors import InputError
-from ..overview import module_overview
-from ..pipeline.pipeline import Pipeline
-from ..records import Record
-from ..store.opening import reading, writing
-from ..timestamps import to_seconds, to_timestamp
-from .options import chosen_modules, config_option, module_option, when
-from .output import json_option, number, print_json, print_table
+from ... import trend_text
+from ...config.reader import find_module
+from ...config.schema import Config
+from ...errors import InputError
+from ...overview import module_overview
+from ...pipeline.pipeline import Pipeline
+from ...records import Record
+from ...store.opening import reading, writing
+from ...timestamps import to_seconds, to_timestamp
+from ..options import chosen_modules, config_option, module_option, when
+from ..output import json_option, number, print_json, print_table
 from .reanalyse import replay_with_progress
 
 _KEYS = ("module", "baseline_days", "baseline", "trends", "blind_spots")

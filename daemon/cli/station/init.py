@@ -10,9 +10,9 @@ from urllib.parse import urlsplit
 import click
 from serial.tools.list_ports import comports
 
-from ..config.reader import parse_config
-from ..errors import Failure, InputError
-from .options import LOCAL_CONFIG
+from ...config.reader import parse_config
+from ...errors import Failure, InputError
+from ..options import LOCAL_CONFIG
 
 _NO_PORT = "/dev/ttyACM0"
 _STABLE_NAMES = (Path("/dev/serial/by-id"), Path("/dev/serial/by-path"))

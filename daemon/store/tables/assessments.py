@@ -6,8 +6,8 @@ from functools import cache
 
 from pydantic import TypeAdapter
 
-from ...model.diagnosis import DailyValues, ModuleState
-from ..records import Record
+from ....model.diagnosis import DailyValues, ModuleState
+from ...records import Record
 from .results import Selection
 from .rows import Tables
 

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from ..records import Record
-from .rows import Tables, compact_json
+from ...records import Record, compact_json
+from .rows import Tables
 
 Kind = Literal["alarm", "sweep", "curve"]
 

@@ -2,10 +2,10 @@
 
 import click
 
-from ..config.schema import Config
-from ..service.daemon import Daemon
-from ..service.logs import start_logging
-from .options import config_option
+from ...config.schema import Config
+from ...service.daemon import Daemon
+from ...service.logs import start_logging
+from ..options import config_option
 
 
 @click.command("run")

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import click
 
-from ..config.schema import Config
-from ..errors import Failure, InputError
-from ..store.opening import reading
-from .options import config_option
-from .saving import output_option, replacing
+from ...config.schema import Config
+from ...errors import Failure, InputError
+from ...store.opening import reading
+from ..options import config_option
+from ..saving import output_option, replacing
 
 
 @click.command("backup")

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import click
 
-from ...simulator.devices import stock
-from ...simulator.devices.faults import Fault, Faults
-from ...simulator.devices.iv_swinger import Board
-from ...simulator.devices.sensors import write_ds18b20
-from ...simulator.devices.serving import LOOPBACK, PtyServer, TcpServer
-from ...simulator.scenario import Scenario, load_scenario
-from ...simulator.scene import Scene
-from ..errors import Failure, InputError
+from ....simulator.devices import stock
+from ....simulator.devices.faults import Fault, Faults
+from ....simulator.devices.iv_swinger import Board
+from ....simulator.devices.sensors import write_ds18b20
+from ....simulator.devices.serving import LOOPBACK, PtyServer, TcpServer
+from ....simulator.scenario import Scenario, load_scenario
+from ....simulator.scene import Scene
+from ...errors import Failure, InputError
 
 _CHANNELS = 256
 _PROBE_REFRESH = 5.0  # s

@@ -6,19 +6,19 @@ from typing import NoReturn
 
 import click
 
-from .. import trend_text
-from ..config.schema import Config
-from ..errors import Failure
-from ..overview import module_ids, module_overview, worst_trouble
-from ..pipeline.timekeeper import stored_clock_status
-from ..records import Alarm, Record, alarm_record
-from ..service.control import ask_for_unsaved_alarms
-from ..store.files import daemon_is_running
-from ..store.opening import reading
-from ..store.store import Store
-from ..timestamps import DAY, to_seconds
-from .options import config_option
-from .output import console, json_option, print_json, print_table
+from ... import trend_text
+from ...config.schema import Config
+from ...errors import Failure
+from ...overview import module_ids, module_overview, worst_trouble
+from ...pipeline.timekeeper import stored_clock_status
+from ...records import Alarm, Record, alarm_record
+from ...service.control import ask_for_unsaved_alarms
+from ...store.files import daemon_is_running
+from ...store.opening import reading
+from ...store.store import Store
+from ...timestamps import DAY, to_seconds
+from ..options import config_option
+from ..output import console, json_option, print_json, print_table
 
 _PLUGIN_CODES = {"ok": 0, "warning": 1, "critical": 2, "unknown": 3}
 

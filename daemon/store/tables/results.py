@@ -4,13 +4,13 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from ...model.diagnosis import Observation
-from ...model.result import Result, Source, Step
-from ...model.sweep import Quality
-from ..records import RESULT_FIELDS, ClockStatus, Record, result_record
-from ..timestamps import to_seconds
+from ....model.diagnosis import Observation
+from ....model.result import Result, Source, Step
+from ....model.sweep import Quality
+from ...records import RESULT_FIELDS, ClockStatus, Record, compact_json, result_record
+from ...timestamps import to_seconds
 from .raw_sweeps import Entry
-from .rows import Tables, compact_json
+from .rows import Tables
 
 # A sweep's place in its module's history: (timestamp, id).
 Position = tuple[str, int]

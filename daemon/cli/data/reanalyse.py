@@ -4,15 +4,15 @@ import time
 
 import click
 
-from ..config.schema import Config
-from ..pipeline.pipeline import Pipeline
-from ..pipeline.replay import replay
-from ..store.files import daemon_is_running
-from ..store.opening import writing
-from ..store.results import Selection
-from ..timestamps import to_timestamp
-from .options import chosen_modules, config_option, module_option
-from .output import counted, progress
+from ...config.schema import Config
+from ...pipeline.pipeline import Pipeline
+from ...pipeline.replay import replay
+from ...store.files import daemon_is_running
+from ...store.opening import writing
+from ...store.tables.results import Selection
+from ...timestamps import to_timestamp
+from ..options import chosen_modules, config_option, module_option
+from ..output import counted, progress
 
 
 @click.command("reanalyse")

@@ -1,5 +1,5 @@
-import importlib.util
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -132,7 +132,7 @@ def test_the_plot(several, tmp_path):
 
 
 def test_the_plot_names_the_extra_that_it_needs(single, tmp_path, monkeypatch):
-    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
     done = fit(single, "--plot", tmp_path / "curve.png")
     assert done.exit_code == 1
-    assert "pvsweep[report]" in done.stderr
+    assert 'pip install ".[report]"' in done.stderr
