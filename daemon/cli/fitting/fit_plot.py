@@ -11,7 +11,7 @@ import numpy as np
 
 from ....model import Result, Sweep, conditioned_points, current_at, parameters_of
 from ....model.sweep import Floats
-from ...errors import InputError
+from ...errors import Failure, InputError
 from ...records import Record
 from ..extras import require_extra
 from .fit_table import curve_name
