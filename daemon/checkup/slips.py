@@ -91,6 +91,6 @@ def _cell_count(
         fix = f"Half-cut cells are two strings in parallel: set cells = {cells // 2}."
         yield Verdict(subject, "failed", f"{opening} {fix}")
         return
-    fix = f"Silicon would have about {v_oc / _CELL_VOC:.0f} in series: check cells."
+    fix = f"Silicon would have about {v_oc / _CELL_VOC:.0f}: check cells, then the bypass diodes."
     is_impossible = not 0.4 <= per_cell <= 1.0
     yield Verdict(subject, "failed" if is_impossible else "warning", f"{opening} {fix}")

@@ -1,8 +1,8 @@
 """From a module's sweeps to its baseline, trends and alarms."""
 
-from .baseline import Baseline
 from .diagnose import close_day, reference_datasheet, restart_baseline
 from .gross import RECENT_SWEEPS, note_sweep
+from .learning.baseline import Baseline
 from .records import DailyValues, Finding, Kind, Observation, Severity, Trend
 from .settings import Settings
 from .state import ModuleState

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..sweep import Datasheet, Floats
-from .baseline import Baseline
-from .mismatch import Pattern
+from .day.mismatch import Pattern
+from .learning.baseline import Baseline
+from .learning.response import Channel, Response, Summary
+from .learning.standard import Losses, Standard
 from .records import Finding, Kind
-from .response import Channel, Response, Summary
 from .settings import Settings
 from .solar_day import DAY
-from .standard import Losses, Standard
 from .state import ModuleState
 
 _SNOW_TEMPERATURE = 8.0  # °C; the sweeps miss the cold of the night

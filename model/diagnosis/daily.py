@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 from ..sweep import Datasheet
-from .baseline import QUALIFYING_SWEEPS
 from .case import Case, Comparison, compare
-from .readings import mismatch_depth
+from .day.readings import mismatch_depth
+from .day.survey import Survey
+from .learning.baseline import QUALIFYING_SWEEPS
+from .learning.response import Channel
+from .learning.scale import BRIGHT
 from .records import DailyValues, Observation
-from .response import Channel
-from .scale import BRIGHT
 from .state import ModuleState
-from .survey import Survey
 
 _COMPARED = (
     "resistance_series",

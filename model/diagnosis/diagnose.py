@@ -6,22 +6,22 @@ from functools import reduce
 
 from ..sweep import Datasheet
 from . import solar_day
-from .baseline import QUALIFYING_SWEEPS, add_lesson, filled, learn
-from .bend import with_soft_steps
 from .case import Case, compare
 from .checks import verdicts
 from .checks.aging import has_risen_grossly
 from .checks.hot_spot import KEPT_PATTERNS
 from .daily import blind_spots, daily_values
-from .history import History
+from .day.bend import with_soft_steps
+from .day.mismatch import find_pattern
+from .day.survey import Survey, full_sun, sound_module, survey
 from .latch import settle
-from .mismatch import find_pattern
+from .learning.baseline import QUALIFYING_SWEEPS, add_lesson, filled, learn
+from .learning.history import History
+from .learning.response import summarise
+from .learning.trends import with_trends
 from .records import DailyValues, Kind, Observation
-from .response import summarise
 from .settings import Settings
 from .state import ModuleState
-from .survey import Survey, full_sun, sound_module, survey
-from .trends import with_trends
 
 _DULLEST_BASELINE = 0.5  # suns, at its brightest
 _SPOILS_THE_SLOPES = {Kind.IDEALITY, Kind.SHUNT, Kind.HOT_SPOT, Kind.TRACER}

@@ -5,21 +5,21 @@ from dataclasses import replace
 
 from ..sweep import Datasheet, Quality
 from . import solar_day
-from .baseline import filled
-from .bend import with_soft_steps
 from .case import Case, compare
 from .checks.aging import has_risen_grossly, is_huge, series_resistance
 from .checks.bypass import bypass_diode, working_share
 from .checks.hot_spot import by_apparent_ideality
+from .day.bend import with_soft_steps
+from .day.readings import Reading, smooth_readings
+from .day.survey import full_sun, sound_module
 from .latch import raise_now
-from .readings import Reading, smooth_readings
+from .learning.baseline import filled
+from .learning.response import Channel, summarise
+from .learning.scale import BRIGHT, find_scale
+from .learning.standard import Standard, apparent_of
 from .records import Kind, Observation, Severity
-from .response import Channel, summarise
-from .scale import BRIGHT, find_scale
 from .settings import Settings
-from .standard import Standard, apparent_of
 from .state import ModuleState
-from .survey import full_sun, sound_module
 
 RECENT_SWEEPS = 12
 

@@ -108,6 +108,6 @@ def _is_daylight(recent: Sequence[Observation]) -> bool:
 
 def _date(midday: float, last_date: str | None) -> str:
     """Near the date line, noon wanders across midnight UTC, and a date could come twice."""
-    if last_date is not None and day_of(midday) <= last_date <= day_of(midday + 3 * HOUR):
+    if last_date is not None and day_of(midday) <= last_date < day_of(midday + 3 * HOUR):
         return (date.fromisoformat(last_date) + timedelta(days=1)).isoformat()
     return day_of(midday)

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from .baseline import Baseline, Lessons
-from .history import History
+from .day.mismatch import Pattern
 from .latch import Watch
-from .mismatch import Pattern
+from .learning.baseline import Baseline, Lessons
+from .learning.history import History
+from .learning.response import SENSOR_CHANNELS, Channel, Response
 from .records import Finding, Kind, Trend
-from .response import SENSOR_CHANNELS, Channel, Response
 from .solar_day import Calendar
 
 _DAYS_OF_A_USABLE_DRAFT = 2

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from ..case import Case, Comparison
 from ..latch import Verdict, grade
+from ..learning.response import Channel
+from ..learning.standard import Standard
 from ..records import Evidence, Kind, Severity
-from ..response import Channel
 from ..solar_day import DAY
-from ..standard import Standard
 from .hot_spot import nearing_zero
 from .instruments import doubted_sensors
 from .light import lasting_dimming

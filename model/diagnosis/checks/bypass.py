@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...sweep import Datasheet, Floats
-from ..baseline import Baseline
 from ..case import Case
+from ..day.readings import Reading, columns
 from ..latch import Verdict
-from ..readings import Reading, columns
+from ..learning.baseline import Baseline
+from ..learning.response import Channel
+from ..learning.scale import nominal_scale
 from ..records import Kind, Severity
-from ..response import Channel
-from ..scale import nominal_scale
 from .wording import cost
 
 _SHORTED = 0.82  # between one section of four and the scatter of a sound module

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from statistics import median
 
 from ..case import Case
+from ..day.mismatch import Pattern
 from ..latch import Verdict, is_above
-from ..mismatch import Pattern
+from ..learning.standard import apparent_of
 from ..records import Evidence, Kind, Severity
 from ..solar_day import DAY, HOUR
-from ..standard import apparent_of
 from .wording import cost, watts
 
 KEPT_PATTERNS = 24

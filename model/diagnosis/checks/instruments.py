@@ -4,8 +4,8 @@ import math
 
 from ..case import Case, Comparison
 from ..latch import HYSTERESIS, Verdict, grade
+from ..learning.response import SENSOR_CHANNELS, Channel
 from ..records import Kind, Severity
-from ..response import SENSOR_CHANNELS, Channel
 from .light import dimming, sensor_reads_high
 
 _LIGHT_DRIFT = 0.10  # logarithm

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..case import Case
-from ..response import Channel, Summary
+from ..learning.response import Channel, Summary
 from ..solar_day import DAY, YEAR
 
 _LONGEST_DRY_SEASON = 240 * DAY

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from statistics import median
 
 from ..case import Case
+from ..day.mismatch import Pattern
 from ..latch import HYSTERESIS, Verdict
-from ..mismatch import Pattern
 from ..records import Evidence, Kind, Severity
 from .hot_spot import current_spell
 from .instruments import doubted_sensors

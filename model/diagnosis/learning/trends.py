@@ -8,12 +8,12 @@ from statistics import median
 import numpy as np
 from scipy.special import stdtrit
 
-from ..sweep import Datasheet, Floats
+from ...sweep import Datasheet, Floats
+from ..records import Trend
+from ..solar_day import DAY, YEAR
+from ..state import ModuleState
 from .baseline import Baseline
-from .records import Trend
 from .response import Channel, Summary
-from .solar_day import DAY, YEAR
-from .state import ModuleState
 
 # The smallest step worth a date, in percent, and the error that a season can leave behind.
 _LEAST_STEP = {

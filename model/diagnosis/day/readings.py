@@ -6,10 +6,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..result import Result, Source
-from ..sweep import Floats, Quality
+from ...result import Result, Source
+from ...sweep import Floats, Quality
+from ..records import Observation
 from .bend import bend_of
-from .records import Observation
 
 T = TypeVar("T")
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..diode.equation import Parameters, maximum_power_point
-from ..sweep import Datasheet, Floats
-from .readings import Reading, compact, evenly
+from ...diode.equation import Parameters, maximum_power_point
+from ...sweep import Datasheet, Floats
+from ..day.readings import Reading, compact, evenly
 from .response import Channel, Response, Summary, summarise
 from .scale import BRIGHT, Scale, find_scale
 from .standard import Standard

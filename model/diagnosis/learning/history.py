@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from .readings import compact
+from ..day.readings import compact
+from ..solar_day import DAY
 from .response import Summary
-from .solar_day import DAY
 
 _RECENT_DAYS = 10
 _MOST_PERIODS = 56

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..diode.equation import ZERO_CELSIUS, thermal_voltage
-from ..diode.translation import STC_IRRADIANCE, STC_TEMPERATURE
-from ..sweep import Datasheet, Floats
-from .readings import Columns, Reading, columns
+from ...diode.equation import ZERO_CELSIUS, thermal_voltage
+from ...diode.translation import STC_IRRADIANCE, STC_TEMPERATURE
+from ...sweep import Datasheet, Floats
+from ..day.readings import Columns, Reading, columns
 
 BRIGHT = 0.3  # suns; in less light the fitted values follow the weather too much
 

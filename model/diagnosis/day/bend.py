@@ -9,9 +9,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..result import Result, Step
-from ..sweep import Quality
-from .records import Observation
+from ...result import Result, Step
+from ...sweep import Quality
+from ..records import Observation
 
 _BENT = 0.015
 _GROWTH_IN_DIM_LIGHT = 3.0

@@ -6,16 +6,16 @@ from statistics import median
 
 import numpy as np
 
-from ..sweep import Datasheet, Quality
-from .checks.bypass import working_share
+from ...sweep import Datasheet, Quality
+from ..checks.bypass import working_share
+from ..learning.response import SENSOR_CHANNELS
+from ..learning.scale import BRIGHT, Scale, find_scale, nominal_scale
+from ..learning.standard import Standard
+from ..records import Observation
+from ..state import ModuleState
 from .mismatch import peak_current
 from .readings import Reading, mismatch_depth, smooth_readings
-from .records import Observation
-from .response import SENSOR_CHANNELS
-from .scale import BRIGHT, Scale, find_scale, nominal_scale
 from .sensors import stuck_sensors, without
-from .standard import Standard
-from .state import ModuleState
 
 _FEWEST_SWEEPS = 3
 _FEW_DAYS = 6

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 
-from ..diode.datasheet import apparent_ideality
-from ..diode.equation import Parameters, maximum_power_point, thermal_voltage
-from ..diode.translation import STC_TEMPERATURE
-from ..sweep import Datasheet, Floats
+from ...diode.datasheet import apparent_ideality
+from ...diode.equation import Parameters, maximum_power_point, thermal_voltage
+from ...diode.translation import STC_TEMPERATURE
+from ...sweep import Datasheet, Floats
 from .response import Channel
 from .scale import Scale
 

@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..diode.translation import STC_IRRADIANCE, STC_TEMPERATURE
-from ..sweep import Floats
-from .readings import Reading, columns, compact
+from ...diode.translation import STC_IRRADIANCE, STC_TEMPERATURE
+from ...sweep import Floats
+from ..day.readings import Reading, columns, compact
+from ..solar_day import DAY
 from .scale import Scale
-from .solar_day import DAY
 
 
 class Channel(IntEnum):

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..sweep import Floats
+from ...sweep import Floats
+from ..learning.scale import Scale
 from .readings import Reading, columns
-from .scale import Scale
 
 _FEWEST_SWEEPS = 4
 _DIMMEST = 0.1  # suns

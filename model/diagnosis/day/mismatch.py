@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..sweep import Quality
+from ...sweep import Quality
+from ..learning.scale import BRIGHT, Scale
+from ..learning.standard import Standard
+from ..records import Observation
+from ..solar_day import hour_of
 from .readings import compact, evenly, measured_temperature, mismatch_depth
-from .records import Observation
-from .scale import BRIGHT, Scale
-from .solar_day import hour_of
-from .standard import Standard
 
 _FEWEST_SWEEPS = 3
 _DIMMEST = 0.15  # suns

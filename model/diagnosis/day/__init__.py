@@ -1,0 +1,1 @@
+"""What one day's sweeps say by themselves."""

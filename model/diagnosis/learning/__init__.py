@@ -1,0 +1,1 @@
+"""What is learned over many days: the baseline, the corrections and the trends."""
