@@ -1,8 +1,9 @@
 """The course of each daily value: sudden steps, and the slow drift between them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from statistics import median
 
 import numpy as np
@@ -29,6 +30,7 @@ _LEAST_STEP = {
 _SEASONAL_ERROR = 0.4  # of the least step
 _DAYS_BEFORE, _DAYS_AFTER = 5, 3
 _LONGEST_GAP = 21 * DAY
+_MOST_DRIFT = 0.45  # of a step
 _KEPT_STEPS = 4
 _SHORTEST_SPAN = 28 * DAY
 _SPAN_FOR_SEASONS = 1.4 * YEAR
@@ -113,12 +115,24 @@ def _new_step(series: _Series, least: float) -> tuple[float, float] | None:
         return None
     days = series.summaries[-_DAYS_AFTER - _DAYS_BEFORE - 1 :]
     gap = days[-_DAYS_AFTER].time - days[_DAYS_BEFORE - 1].time
-    # A drift through a spell of dull days is no step.
-    drift = (before[-1] - before[0]) * gap / (days[_DAYS_BEFORE - 1].time - days[0].time)
-    if gap > _LONGEST_GAP or drift / size > 0.6:
+    times = [day.time for day in days]
+    stretches = (times[:_DAYS_BEFORE], before), (times[-_DAYS_AFTER:], after)
+    # A fast drift, or one through a spell of dull days, is no step.
+    drift = _common_slope(stretches) * (median(stretches[1][0]) - median(stretches[0][0]))
+    if gap > _LONGEST_GAP or drift / size > _MOST_DRIFT:
         return None
     has_moved = (between - median(before)) / size > 0.5
     return days[-_DAYS_AFTER - has_moved].starts, size
+
+
+def _common_slope(stretches: Iterable[tuple[Sequence[float], Sequence[float]]]) -> float:
+    """The median slope between two days of the same stretch (Theil and Sen)."""
+    return median(
+        (later - earlier) / (end - start)
+        for times, values in stretches
+        for (start, earlier), (end, later) in combinations(zip(times, values, strict=True), 2)
+        if end > start
+    )
 
 
 def _rate(

@@ -66,6 +66,16 @@ def test_a_slow_drift_is_neither_absorbed_nor_taken_for_a_step():
     assert [finding.kind for _, finding in monitor.raised] == ["series_resistance"]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fast_drift_under_passing_clouds_is_no_step(seed):
+    series = observations(
+        60, climate="temperate", seed=seed, ohms=lambda day: 0.003 * np.maximum(day - 22, 0)
+    )
+    trend = Monitor().replay(series).state.trends["resistance_series"]
+    assert trend.change_percent > 25
+    assert trend.step_time is None
+
+
 def test_a_step_does_not_count_as_drift():
     trends = Monitor().replay(observations(120, ohms=after(60, 0.1))).state.trends
     assert trends["resistance_series"].rate_low < 0 < trends["resistance_series"].rate_high
