@@ -21,16 +21,16 @@ from ..timestamps import DAY, to_seconds
 from .broker import HOST
 
 START = to_seconds("2026-04-01")
-DAYS = 75
+DAYS = 65
 HEADER = "# Written by `pvsweep demo`. Its tracers and its broker ran only while the demo did."
 
-_HOURS = (8.5, 9.5, 10.5, 11.5, 12.5, 13.5, 14.5, 15.5)
+_HOURS = (8.75, 9.75, 10.75, 11.75, 12.75, 13.75, 14.75)
 _CATCH_UP_TIME = 20.0
 _scenario = partial(Scenario, climate=CLIMATES["hot"], start=START)
 SCENARIOS = {
     "healthy": _scenario(),
     "corroding": _scenario(faults=(Corrosion(day=25, percent_per_year=300),)),
-    "cracked": _scenario(faults=(CrackedCell(day=45, percent=20),)),
+    "cracked": _scenario(faults=(CrackedCell(day=42, percent=20),)),
     "shaded": _scenario(faults=(PoleShadow(day=20, hour=9, hours=1),)),
 }
 _ON_SERIAL = ("healthy", "corroding")

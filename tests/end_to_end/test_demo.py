@@ -44,7 +44,7 @@ def test_the_demo_flags_the_right_modules(tmp_path, installed):
     assert (done.returncode, done.stderr) == (0, "")
     folder = tmp_path / "pvsweep-demo"
     assert str(folder / "demo.db") in done.stdout
-    assert "2400 sweep" in done.stdout
+    assert "1820 sweep" in done.stdout
     assert "pvsweep/demo/corroding/alarm/series_resistance: warning" in done.stdout
     alarms = records("alarms", "-c", folder / "pvsweep.toml", "--all")
     assert sorted((alarm["module"], alarm["kind"]) for alarm in alarms) == [
