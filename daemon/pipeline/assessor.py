@@ -1,7 +1,10 @@
 """Walking one module's diagnosis forward through time, for live sweeps and replays alike."""
 
+import logging
 import math
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from ...model import diagnosis
@@ -12,6 +15,8 @@ from ..store.store import Store
 from ..store.tables.assessments import Checkpoint
 from ..timestamps import to_timestamp
 from .analyst import Analyst
+
+log = logging.getLogger(__name__)
 
 _MOST_SWEEPS_A_DAY = 600  # more would cost time and add nothing to a median
 _MONTH = slice(len("2000-01"))
@@ -33,13 +38,13 @@ class Assessor:
         self._datasheet = analyst.datasheet(module)
         self._settings = analyst.settings
         self._state = start.state
-        self._closed_until = start.timestamp
+        self._start = self._closed_until = start.timestamp
         self._recent: deque[Observation] = deque(maxlen=diagnosis.RECENT_SWEEPS)
         self._restarts: deque[str] = deque()
         self._open = {alarm.kind: alarm for alarm in alarms if is_diagnosed(alarm)}
         self._ended: list[Alarm] = []
         self._history: list[DailyValues | Checkpoint] = []
-        self._unsaved = False
+        self._unsaved = self._needs_replay = start.is_fallback
 
     @classmethod
     def current(cls, store: Store, analyst: Analyst, module: str) -> "Assessor":
@@ -75,7 +80,7 @@ class Assessor:
     def is_late(self, timestamp: str) -> bool:
         """Whether the diagnosis has already gone past this time."""
         newest = to_timestamp(self._recent[-1].time) if self._recent else ""
-        return timestamp < max(newest, self._closed_until)
+        return self._needs_replay or timestamp < max(newest, self._closed_until)
 
     def is_due(self, timestamp: str) -> bool:
         """Whether a day ends, or the baseline restarts, by this time."""
@@ -94,7 +99,9 @@ class Assessor:
     def observe(self, observation: Observation) -> None:
         self._recent.append(observation)
         recent = tuple(self._recent)
-        state = diagnosis.note_sweep(self._state, recent, self._datasheet, self._settings)
+        state = self._state
+        with self._surviving("A sweep"):
+            state = diagnosis.note_sweep(state, recent, self._datasheet, self._settings)
         self._adopt(state, to_timestamp(observation.time))
 
     def save(self, alarms: list[Alarm] | None = None) -> None:
@@ -102,6 +109,9 @@ class Assessor:
         if not self._unsaved:
             return
         assessments = self._store.assessments
+        if self._needs_replay:
+            assessments.mark_stale(self._module, self._start)
+            self._needs_replay = False
         for item in self._history:
             if isinstance(item, Checkpoint):
                 assessments.add_checkpoint(self._module, item)
@@ -131,11 +141,24 @@ class Assessor:
             return
         since = max(_first_timestamp_from(self._state.day_starts), previous)
         day = self._store.results.thinned(self._module, since, until, _MOST_SWEEPS_A_DAY)
-        state, values = diagnosis.close_day(self._state, day, self._datasheet, self._settings)
+        state, values = self._judge(day)
         self._adopt(state, to_timestamp(day[-1].time) if day else since)
         self._history.append(values)
         if previous[_MONTH] != until[_MONTH]:
             self._history.append(Checkpoint(until, state))
+
+    def _judge(self, day: list[Observation]) -> tuple[ModuleState, DailyValues]:
+        with self._surviving("A day"):
+            return diagnosis.close_day(self._state, day, self._datasheet, self._settings)
+        return diagnosis.close_day(self._state, [], self._datasheet, self._settings)
+
+    @contextmanager
+    def _surviving(self, what: str) -> Iterator[None]:
+        """The sweeps are already stored, so a failure would come back at every start."""
+        try:
+            yield
+        except Exception:
+            log.exception("%s of %s could not be assessed, and is skipped.", what, self._module)
 
     def _restart(self, timestamp: str) -> None:
         self._recent.clear()

@@ -66,7 +66,9 @@ def _write(stream: TextIO, store: Store, analyst: Analyst, selection: Selection)
         else:
             expired += 1
     if expired:
-        click.echo(f"Left out {counted(expired, 'curve')} past keep_raw_days.", err=True)
+        click.echo(
+            f"Left out {counted(expired, 'curve')} past keep_raw_days, or damaged.", err=True
+        )
     return written
 
 

@@ -1,7 +1,7 @@
 """What the diagnosis remembers of each module, and the `daily` table that it fills."""
 
 import zlib
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 
 from pydantic import TypeAdapter
@@ -14,10 +14,14 @@ from .rows import Tables
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A module's state once every sweep before `timestamp` had been assessed."""
+    """A module's state once every sweep before `timestamp` had been assessed.
+
+    `is_fallback` marks an older one that stands in for a current state that could not be read.
+    """
 
     timestamp: str = ""
     state: ModuleState = field(default_factory=ModuleState)
+    is_fallback: bool = False
 
 
 @dataclass(frozen=True)
@@ -37,17 +41,22 @@ def _encode(state: ModuleState) -> bytes:
     return zlib.compress(_codec().dump_json(state))
 
 
-def _checkpoint(row: Record | None) -> Checkpoint:
-    if row is None:
-        return Checkpoint()
-    return Checkpoint(row["timestamp"], _codec().validate_json(zlib.decompress(row["state"])))
+def _decode(row: Record) -> Checkpoint | None:
+    """None if it is damaged, which SQLite does not notice inside a value."""
+    try:
+        return Checkpoint(row["timestamp"], _codec().validate_json(zlib.decompress(row["state"])))
+    except (zlib.error, ValueError):
+        return None
 
 
 class Assessments(Tables):
     def current(self, module: str) -> Checkpoint:
         """The latest state. Its timestamp is the end of the last day closed."""
         sql = "SELECT timestamp, state FROM module_states WHERE module = ?"
-        return _checkpoint(self._row(sql, [module]))
+        row = self._row(sql, [module])
+        if row is None:
+            return Checkpoint()
+        return _decode(row) or replace(self.checkpoint_before(module, "~"), is_fallback=True)
 
     def save_current(self, module: str, current: Checkpoint) -> None:
         row = {"module": module, "timestamp": current.timestamp, "state": _encode(current.state)}
@@ -74,12 +83,10 @@ class Assessments(Tables):
         self._put("checkpoints", row)
 
     def checkpoint_before(self, module: str, timestamp: str) -> Checkpoint:
-        row = self._row(
-            """SELECT timestamp, state FROM checkpoints WHERE module = ? AND timestamp <= ?
-               ORDER BY timestamp DESC LIMIT 1""",
-            [module, timestamp],
-        )
-        return _checkpoint(row)
+        sql = """SELECT timestamp, state FROM checkpoints WHERE module = ? AND timestamp <= ?
+                 ORDER BY timestamp DESC"""
+        readable = filter(None, map(_decode, self._rows(sql, [module, timestamp])))
+        return next(readable, Checkpoint())
 
     def forget_after(self, module: str, checkpoint: Checkpoint) -> None:
         key = [module, checkpoint.timestamp]

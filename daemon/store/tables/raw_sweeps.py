@@ -69,6 +69,14 @@ class RawSweep:
         )
 
 
+def _is_intact(samples: bytes) -> bool:
+    try:
+        zlib.decompress(samples)  # it has a checksum, and SQLite has none
+    except zlib.error:
+        return False
+    return True
+
+
 class RawSweeps(Tables):
     def add(self, entry: Entry, raw: RawSweep) -> None:
         origin = {
@@ -85,9 +93,9 @@ class RawSweeps(Tables):
         self._put("pending", vars(entry))
 
     def get(self, id: int) -> RawSweep | None:
-        """None once the retention period has removed it."""
+        """None once the retention period has removed it, or if its samples are damaged."""
         row = self._row("SELECT * FROM raw_sweeps WHERE id = ?", [id])
-        if row is None:
+        if row is None or not _is_intact(row["samples"]):
             return None
         stamp = Stamp(row["time"], row["uptime"], row["boot"], bool(row["synced"]))
         return RawSweep(row["tracer"], stamp, row, row["fingerprint"])

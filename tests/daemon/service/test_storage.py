@@ -10,6 +10,7 @@ from pvsweep.daemon.records import ClockStatus
 from pvsweep.daemon.store.opening import writing
 from pvsweep.daemon.store.tables.raw_sweeps import Entry, RawSweep
 from pvsweep.daemon.timestamps import DAY, to_timestamp
+from pvsweep.model import diagnosis
 from support.commands import invoke, records
 from support.mosquitto import Subscriber
 from support.stations import bench, column, measured, query, write_config
@@ -165,3 +166,30 @@ def test_a_backup_of_a_live_database_is_whole_and_restores_without_reusing_ids(t
         station.sweep()
     assert column(config, "SELECT id FROM sweeps") == [1, 3]
     assert column(config, "PRAGMA journal_mode") == ["wal"]
+
+
+def test_rot_inside_stored_values_costs_no_baseline_and_no_result(aged, clock):
+    before, results = records("baseline", "-c", aged), query(aged, "SELECT * FROM sweeps")
+    with closing(sqlite3.connect(aged.with_name("roof.db"))) as db, db:
+        db.execute("UPDATE module_states SET state = substr(state, 1, 99)")
+        db.execute("UPDATE raw_sweeps SET samples = substr(samples, 1, 99) WHERE id = 80")
+    clock.sleep(39.5 * DAY)
+    with bench(aged, clock) as station:
+        station.sweep(added_ohms=0.1)
+        station.idle()
+    assert records("baseline", "-c", aged)[0]["baseline"] == before[0]["baseline"]
+    assert query(aged, "SELECT * FROM sweeps")[:-1] == results
+    assert [alarm["id"] for alarm in records("alarms", "-c", aged)] == [1]
+
+
+def test_a_fault_in_the_diagnosis_does_not_stop_the_measuring(tmp_path, clock, monkeypatch, caplog):
+    def fail_on_sweeps(state, observations, *rest, close_day=diagnosis.close_day):
+        assert not observations
+        return close_day(state, observations, *rest)
+
+    monkeypatch.setattr(diagnosis, "close_day", fail_on_sweeps)
+    config = write_config(tmp_path)
+    with bench(config, clock) as station:
+        station.live_through(range(3))
+    assert len(column(config, "SELECT id FROM sweeps")) == 18
+    assert caplog.text.count("A day of east could not be assessed") == 2
