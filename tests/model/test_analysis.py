@@ -145,7 +145,9 @@ def test_any_samples_give_a_sane_result(seed):
 
 
 def test_the_analysis_loads_only_the_light_part_of_scipy():
-    code = "import sys, pvsweep.model; print(*sys.modules)"
+    # Some releases of scipy.special bring scipy.linalg with them.
+    code = "import sys, scipy.special; had = {*sys.modules}; import pvsweep.model; "
+    code += "print(*sys.modules.keys() - had)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    heavy = {"scipy.optimize", "scipy.stats", "scipy.signal", "scipy.linalg", "matplotlib"}
-    assert not heavy.intersection(loaded)
+    assert "pvsweep.model.analysis" in loaded
+    assert [name for name in loaded if name.startswith(("scipy", "matplotlib"))] == []

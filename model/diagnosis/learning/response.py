@@ -189,7 +189,7 @@ def _robust_mean(values: Floats, weight: Floats) -> float | None:
     values, weight = values[known], weight[known]
     middle = _weighted_median(values, weight)
     reach = 2.5 * _weighted_median(np.abs(values - middle), weight)
-    return compact(middle + weight @ np.clip(values - middle, -reach, reach) / weight.sum())
+    return compact(middle + float(weight @ np.clip(values - middle, -reach, reach) / weight.sum()))
 
 
 def _weighted_median(values: Floats, weight: Floats) -> float:
