@@ -16,6 +16,7 @@ from .calibration import FULL_SCALE, PYRANOMETER_GAIN, Calibration
 from .codec import Kind, Line, version_number
 from .conversation import Conversation, OldSketch, Restarted
 from .report import Report
+from .rules import POINT_BUDGET
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,7 @@ _ISC_THRESHOLD = "MIN_ISC_ADC 100"
 # All are sent, since a board that did not reset keeps whatever another program gave it.
 _SETTINGS = (
     "CLK_DIV 5",
-    "MAX_IV_POINTS 140",
+    f"MAX_IV_POINTS {POINT_BUDGET}",
     _ISC_THRESHOLD,
     "MAX_ISC_POLL 5000",
     "ISC_STABLE_ADC 5",

@@ -20,6 +20,7 @@ from ..device import Capture
 from .calibration import FULL_SCALE, NOMINAL_REFERENCE
 
 SOURCE = "iv-swinger-2"
+POINT_BUDGET = 140
 
 _BANDGAP_FULL_SCALE = 1024
 _SUPPLY_RANGE = (4.0, 5.6)  # V; the board would not run outside it
@@ -120,7 +121,9 @@ def _stops_early(capture: Capture, voltage: Floats, current: Floats) -> bool:
     """The point budget ran out, or the contact bounced open and that was taken for the end."""
     i_sc = current.max()
     floor = capture.details.get("floor", [0])[0]
-    end = max(_END_CURRENT, 2 * floor) - _zero_current(capture) + 2 * _noise(capture)
+    # With points to spare, the board went on to the end, even if it kept no point there.
+    margin = _noise(capture) * (1 if len(capture.current) == POINT_BUDGET else 2)
+    end = max(_END_CURRENT, 2 * floor) - _zero_current(capture) + margin
     return bool(
         current[-1] > max(_END_FRACTION * i_sc, end)
         or current[-2] - current[-1] > _WIDEST_STEP * i_sc

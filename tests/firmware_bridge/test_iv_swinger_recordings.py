@@ -88,6 +88,7 @@ def test_the_current_offset_is_removed_and_the_timed_out_sweep_is_dark():
     results = [result_of(capture) for capture in play("min-isc-creep")]
     assert results.pop(7).quality == "dark"
     for result in results:
+        assert result.quality == "truncated"  # each used up its 140 points before the end
         assert_true_values(result, "min-isc-creep", tolerance=0.01)
 
 
