@@ -1,6 +1,6 @@
 """Years unattended: kills, a backlog, memory, disk and CPU, against real mosquitto.
 
-Run: .venv/bin/python benchmarks/endurance.py [kills] [backlog] [idle] [growth] [fleet]
+Run: .venv/bin/python benchmarks/endurance.py [kills] [backlog] [idle] [growth] [disk] [fleet]
 """
 
 import multiprocessing
@@ -11,16 +11,17 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
-from statistics import mean
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
+from pvsweep.daemon.acquisition.events import Measured
 from pvsweep.daemon.acquisition.rig import Rig
 from pvsweep.daemon.clock import SimulatedClock
 from pvsweep.daemon.config.reader import load_config
 from pvsweep.simulator.devices.stock import serve_iv_swinger
 from pvsweep.simulator.scenario import Scenario
+from support import transcripts
 from support.mosquitto import Mosquitto
 from support.processes import wait_for
 from support.stations import START, bench, column, write_config
@@ -85,26 +86,31 @@ def growth(folder: Path) -> Figures:
 
 
 def sweep_for_months(config: Path) -> Figures:
-    pid, clock, points = os.getpid(), SimulatedClock(START), []
+    pid, clock = os.getpid(), SimulatedClock(START)
     with bench(config, clock) as station, closing(Rig(load_config(config), clock)) as rig:
         for number in range(WARM_UP + SWEEPS):
             if number == WARM_UP:
                 memory, written = mebibytes(pid, "VmRSS"), proc(pid, "io", "write_bytes")
             clock.sleep(300)
-            measured = rig.measure("east")
-            station.station.post(measured)
+            station.station.post(rig.measure("east"))
             station.until(station.station.is_up_to_date)
-            if number < WARM_UP:
-                points.append(len(measured.capture.voltage))
-        figures: Figures = {
+        return {
             "MiB grown": round(mebibytes(pid, "VmRSS") - memory, 1),
             "kB written a sweep": round((proc(pid, "io", "write_bytes") - written) / SWEEPS / 1e3),
         }
+
+
+def disk(folder: Path) -> Figures:
+    """The real firmware's longest bright sweep, again and again. Each is compressed by itself."""
+    (capture,) = transcripts.play("normal-275-points")
+    config, clock, sweeps = write_config(folder), SimulatedClock(START), 3000
+    with bench(config, clock) as station:
+        for _ in range(sweeps):
+            clock.sleep(300)
+            station.station.post(Measured("east", "t1", clock.stamp(), capture))
+            station.station.turn(0)
     size = config.with_name("roof.db").stat().st_size
-    return figures | {
-        "points a sweep": round(mean(points)),
-        "bytes stored a sweep": size // (WARM_UP + SWEEPS),
-    }
+    return {"points": len(capture.voltage), "bytes stored a sweep": size // sweeps}
 
 
 def fleet(folder: Path) -> Figures:
@@ -131,6 +137,7 @@ PARTS: dict[str, Callable[[Path], Figures]] = {
     "backlog": drain,
     "idle": idle,
     "growth": growth,
+    "disk": disk,
     "fleet": fleet,
 }
 
