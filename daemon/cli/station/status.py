@@ -141,7 +141,7 @@ def _module_row(module: Record, days_needed: int) -> list[str]:
         learning = f"learning {module['baseline_days']}/{days_needed} days"
         health = learning if health == "learning" else f"{health}, {learning}"
     last = module["timestamp"] and f"{_age(module['timestamp'])}, {module['quality']}"
-    if module["p_mp"] is not None:
+    if module["p_mp"] is not None and not module["trends"]:
         last += f", {module['p_mp']:.0f} W"
     return [
         module["module"],
