@@ -1,18 +1,33 @@
-"""The flags that say how to read curve files, shared by `fit` and `import`."""
+"""Reading curve files as `fit` and `import` both do: the flags, and the progress bar."""
 
 import functools
 import io
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 from datetime import UTC, timedelta, timezone, tzinfo
+from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import click
 
-from ..files import ReadOptions
+from ..files import FileCurve, ReadOptions, read_curves
+from .output import progress
+
+
+def read_with_progress(
+    files: Sequence[Path], options: ReadOptions, label: str
+) -> Iterator[tuple[Path, FileCurve]]:
+    with progress() as bar:
+        task = bar.add_task(label, total=len(files))
+        for done, path in enumerate(files):
+
+            def show(share: float, done: int = done) -> None:
+                bar.update(task, completed=done + share)
+
+            yield from ((path, curve) for curve in read_curves(path, options, show))
 
 
 def finite(_: click.Context, __: click.Parameter, value: float | None) -> float | None:

@@ -36,9 +36,8 @@ class ImportSummary:
     def count(self, record: Record) -> None:
         self.qualities[str(record["quality"])] += 1
         self.undated += record["clock"] == ClockStatus.WRONG
-        if record["quality"] == Quality.GOOD and record["i_sc"] > (self.strongest or {}).get(
-            "i_sc", 0
-        ):
+        most_current = self.strongest["i_sc"] if self.strongest else 0
+        if record["quality"] == Quality.GOOD and record["i_sc"] > most_current:
             self.strongest = record
 
 

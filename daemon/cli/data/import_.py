@@ -6,20 +6,19 @@ from contextlib import closing
 from pathlib import Path
 
 import click
-from rich.progress import Progress
 
 from ...checkup.slips import measured_slips
 from ...config.reader import find_module
 from ...config.schema import Config, ModuleConfig
 from ...errors import InputError
-from ...files import ReadOptions, read_curves
+from ...files import ReadOptions
 from ...pipeline.announcing import announce
 from ...pipeline.importing import ImportSummary, Incoming, Spool, import_curve, withdraw_curve
 from ...pipeline.pipeline import Pipeline
 from ...store.opening import writing
 from ...store.tables.results import to_result
 from ...timestamps import DAY, to_seconds, to_timestamp
-from ..file_options import read_options
+from ..file_options import read_options, read_with_progress
 from ..options import config_option
 from ..output import counted, json_option, print_json, progress
 from .reanalyse import replay_with_progress
@@ -56,8 +55,7 @@ def command(
     if publish and config.mqtt is None:
         raise InputError("--publish needs an [mqtt] section in the configuration.")
     with closing(Spool()) as spool, writing(config.station.database) as store:
-        with progress() as bar:
-            spool.extend(_read(files, options, file_times, bar))
+        spool.extend(_read(files, options, file_times))
         pipeline = Pipeline(store, config)
         if undo:
             _undo(pipeline, module, spool, as_json)
@@ -94,20 +92,12 @@ def _doubts(summary: ImportSummary, module: ModuleConfig, future: str | None) ->
             yield slip.message
 
 
-def _read(
-    files: Sequence[Path], options: ReadOptions, file_times: bool, bar: Progress
-) -> Iterator[Incoming]:
-    task = bar.add_task("Reading", total=len(files))
-    for done, path in enumerate(files):
-
-        def show(share: float, done: int = done) -> None:
-            bar.update(task, completed=done + share)
-
-        for curve in read_curves(path, options, show):
-            if curve.timestamp is None:
-                yield Incoming(curve.sweep, path.stat().st_mtime, is_dated=file_times)
-            else:
-                yield Incoming(curve.sweep, curve.timestamp, curve.timestamp > _EARLIEST_REAL_TIME)
+def _read(files: Sequence[Path], options: ReadOptions, file_times: bool) -> Iterator[Incoming]:
+    for path, curve in read_with_progress(files, options, "Reading"):
+        if curve.timestamp is None:
+            yield Incoming(curve.sweep, path.stat().st_mtime, is_dated=file_times)
+        else:
+            yield Incoming(curve.sweep, curve.timestamp, curve.timestamp > _EARLIEST_REAL_TIME)
 
 
 def _import(pipeline: Pipeline, module: str, spool: Spool, publish: bool) -> ImportSummary:

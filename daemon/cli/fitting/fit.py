@@ -9,11 +9,11 @@ from typing import Any
 import click
 
 from ....model import Datasheet, Method, Result, Sweep, analyse
-from ...files import ReadOptions, read_curves
+from ...files import ReadOptions
 from ...records import Record, result_record
 from ...timestamps import to_timestamp
-from ..file_options import finite, read_options
-from ..output import json_option, print_json, progress
+from ..file_options import finite, read_options, read_with_progress
+from ..output import json_option, print_json
 from .fit_plot import Plot
 from .fit_table import Report
 
@@ -130,18 +130,9 @@ def _analysed(
     module: Datasheet,
     method: Method,
 ) -> Iterator[tuple[Record, Sweep, Result]]:
-    position = 0
-    with progress() as bar:
-        task = bar.add_task("Fitting", total=1.0)
-        for done, path in enumerate(files):
-
-            def show(share: float, done: int = done) -> None:
-                bar.update(task, completed=(done + share) / len(files))
-
-            for curve in read_curves(path, options, show):
-                position += 1
-                sweep = replace(curve.sweep, **overrides)
-                result = analyse(sweep, module, method)
-                timestamp = None if curve.timestamp is None else to_timestamp(curve.timestamp)
-                record = result_record(result, id=position, module=None, timestamp=timestamp)
-                yield record | {"file": str(path), "sweep": curve.label}, sweep, result
+    for position, (path, curve) in enumerate(read_with_progress(files, options, "Fitting"), 1):
+        sweep = replace(curve.sweep, **overrides)
+        result = analyse(sweep, module, method)
+        timestamp = None if curve.timestamp is None else to_timestamp(curve.timestamp)
+        record = result_record(result, id=position, module=None, timestamp=timestamp)
+        yield record | {"file": str(path), "sweep": curve.label}, sweep, result
