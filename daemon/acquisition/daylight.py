@@ -6,7 +6,6 @@ from ..clock import Clock
 from ..config.schema import StationConfig
 
 LOWEST_SUN = 2.0  # degrees above the horizon
-DARK_IRRADIANCE = 20.0  # W/m²
 LONGEST_PAUSE = 1200.0  # s between tries in the dark
 
 _J2000 = 946_728_000  # Unix time

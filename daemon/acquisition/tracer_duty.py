@@ -10,9 +10,10 @@ from typing import TypeVar
 from ...firmware_bridge.curve import to_sweep
 from ...firmware_bridge.device import DeviceError
 from ...model.sweep import Quality
+from ...model.weather import DARK_IRRADIANCE
 from ..config.schema import ModuleConfig
 from .conditions import AT_ONCE, Patience, Watch, sentence
-from .daylight import DARK_IRRADIANCE, LOWEST_SUN, LightGate
+from .daylight import LOWEST_SUN, LightGate
 from .duty import Site
 from .events import Declined, Measured
 from .limits import Unsuitable

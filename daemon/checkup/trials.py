@@ -8,7 +8,7 @@ from contextlib import closing
 
 from ...firmware_bridge.device import DeviceError
 from ...model.sweep import Quality
-from ..acquisition.daylight import DARK_IRRADIANCE
+from ...model.weather import DARK_IRRADIANCE
 from ..acquisition.rig import Rig
 from ..clock import Clock
 from ..config.schema import Config, ModuleConfig, MqttConfig
@@ -19,7 +19,7 @@ from ..overview import module_ids
 from ..pipeline.analyst import Analyst
 from ..pipeline.timekeeper import Belief
 from ..records import ClockStatus
-from ..store.files import daemon_is_running
+from ..store.files import daemon_is_running, nearest_existing_parent
 from ..store.opening import reading
 from ..store.tables.raw_sweeps import RawSweep
 from ..store.tables.results import to_result
@@ -54,7 +54,7 @@ def _database(config: Config) -> Verdict:
             store.highest_id()
     except Failure as failure:
         return Verdict("database", "failed", str(failure))
-    folder = next(folder for folder in path.parents if folder.exists())
+    folder = nearest_existing_parent(path)
     for needed in (folder, path):
         if needed.exists() and not os.access(needed, os.W_OK):
             fix = "Run this as the daemon's user, or change [station] database."

@@ -17,6 +17,11 @@ def beside(database: Path, suffix: str) -> Path:
     return real.with_name(real.name + suffix)
 
 
+def nearest_existing_parent(database: Path) -> Path:
+    """Where a database lies, or will once its folder has been made."""
+    return next(parent for parent in database.parents if parent.exists())
+
+
 def open_or_create(path: Path, flags: int) -> int:
     """A file that root creates goes to the folder's owner, or `sudo` would lock the daemon out."""
     try:

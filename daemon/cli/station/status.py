@@ -13,7 +13,7 @@ from ...overview import module_ids, module_overview, worst_trouble
 from ...pipeline.timekeeper import stored_clock_status
 from ...records import Alarm, Record, alarm_record
 from ...service.control import ask_for_unsaved_alarms
-from ...store.files import daemon_is_running
+from ...store.files import daemon_is_running, nearest_existing_parent
 from ...store.opening import reading
 from ...store.store import Store
 from ...timestamps import DAY, to_seconds
@@ -70,7 +70,6 @@ def _open_alarms(store: Store) -> list[Alarm]:
 def _gather(config: Config, store: Store, alarms: list[Alarm]) -> Record:
     database = config.station.database
     is_running = daemon_is_running(database)
-    folder = next(folder for folder in database.parents if folder.exists())
     return {
         "station": config.station.id,
         "running": is_running,
@@ -78,7 +77,7 @@ def _gather(config: Config, store: Store, alarms: list[Alarm]) -> Record:
         "broker": store.facts.get("broker") if config.mqtt and is_running else None,
         "backlog": store.outbox.backlog(),
         "database_bytes": database.stat().st_size if database.exists() else 0,
-        "free_bytes": shutil.disk_usage(folder).free,
+        "free_bytes": shutil.disk_usage(nearest_existing_parent(database)).free,
         "tracers": [_tracer(store, tracer.id, alarms) for tracer in config.tracers],
         "modules": [module_overview(store, module) for module in module_ids(config, store)],
         "alarms": [alarm_record(alarm) for alarm in alarms],

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from ..case import Case, Comparison
+from ..day.survey import USUAL_SERIES
 from ..latch import Verdict, grade
 from ..learning.response import Channel
 from ..learning.standard import Standard
@@ -17,7 +18,6 @@ from .wording import cost, watts
 _SIGMAS = 3.0  # a change must also exceed the scatter and the doubt of its correction this often
 
 _HUGE_SERIES = 0.35  # Voc/Isc; five times that of a usual module
-_USUAL_SERIES = 0.07
 _GROSS_RISE = 60.0  # percent; no weather does this to three sweeps in a row
 _SAME_EVENT = 21 * DAY
 
@@ -149,7 +149,7 @@ def _series_too_high(case: Case) -> Verdict | None:
     model = case.fitted
     if model is None or not (is_huge(model) or (not case.state.baseline and nearing_zero(case))):
         return None
-    usual = _USUAL_SERIES * case.sound.v_oc / case.sound.i_sc
+    usual = USUAL_SERIES * case.sound.v_oc / case.sound.i_sc
     loss = replace(case.sound, series=usual).power()
     loss -= replace(case.sound, series=model.series).power()
     what = (

@@ -20,7 +20,7 @@ from .sensors import stuck_sensors, without
 _FEWEST_SWEEPS = 3
 _FEW_DAYS = 6
 _BRIGHTEST_USUAL_SUN = 1.1
-_USUAL_SERIES = 0.07  # Voc/Isc
+USUAL_SERIES = 0.07  # Voc/Isc
 
 
 @dataclass(frozen=True)
@@ -87,9 +87,7 @@ def sound_module(state: ModuleState, scale: Scale, module: Datasheet) -> Standar
     if state.reference:
         return state.reference.standard
     scale = nominal_scale(module, scale.i_sc) or scale
-    return Standard(
-        scale.i_sc, scale.v_oc, scale.nNsVth, _USUAL_SERIES * scale.v_oc / scale.i_sc, 0
-    )
+    return Standard(scale.i_sc, scale.v_oc, scale.nNsVth, USUAL_SERIES * scale.v_oc / scale.i_sc, 0)
 
 
 def _learned(state: ModuleState) -> list[Reading]:
