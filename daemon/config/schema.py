@@ -5,15 +5,14 @@ import itertools
 from collections import Counter
 from typing import Any, Literal, Self
 
-from pydantic import Field, SecretStr, create_model, model_validator
+from pydantic import Field, create_model, model_validator
 
 from ...model.diagnosis import Settings
 from ...model.sweep import Datasheet
 from .hardware import SensorConfig, TracerConfig, check_buses
-from .section import HOST_PATTERN, FilePath, Id, Section
+from .mqtt import MqttConfig
+from .section import FilePath, Id, Section
 
-_MQTT_PORT = 1883
-_MQTT_TLS_PORT = 8883
 _QUANTITIES: tuple[Literal["irradiance", "temperature"], ...] = ("irradiance", "temperature")
 
 
@@ -33,52 +32,6 @@ class StationConfig(Section):
     def _whole_location(self) -> Self:
         if (self.latitude is None) != (self.longitude is None):
             raise ValueError("give both latitude and longitude, or neither")
-        return self
-
-
-class MqttConfig(Section):
-    host: str = Field(
-        pattern=HOST_PATTERN,
-        description='the broker\'s name or address alone, such as "127.0.0.1"',
-    )
-    port: int | None = Field(None, ge=1, le=65535, description="the broker's port")
-    username: str | None = Field(None, description="the login name, in quotes")
-    password: SecretStr | None = Field(None, strict=False, description="the password, in quotes")
-    password_file: FilePath | None = Field(None, description="a file that holds the password")
-    password_credential: str | None = Field(
-        None, pattern=r"^[\w.-]+$", description="the name of a systemd credential"
-    )
-    tls: bool = Field(False, description="true or false")
-    ca_file: FilePath | None = Field(None, description="a PEM file of certificates to trust")
-    cert_file: FilePath | None = Field(None, description="this station's PEM certificate")
-    key_file: FilePath | None = Field(None, description="the PEM key of cert_file")
-    publish_curves: bool = Field(False, description="true or false")
-    home_assistant: bool = Field(False, description="true or false")
-    commands: bool = Field(False, description="true or false")
-    command_interval: float = Field(
-        60, ge=2, description="the least time between commanded sweeps of a module, in seconds"
-    )
-
-    @property
-    def uses_tls(self) -> bool:
-        return self.tls or bool(self.ca_file or self.cert_file)
-
-    @property
-    def broker_port(self) -> int:
-        return self.port or (_MQTT_TLS_PORT if self.uses_tls else _MQTT_PORT)
-
-    @model_validator(mode="after")
-    def _consistent_login(self) -> Self:
-        passwords = [self.password, self.password_file, self.password_credential]
-        given = sum(source is not None for source in passwords)
-        if given > 1:
-            raise ValueError("keep only one of password, password_file and password_credential")
-        if given and self.username is None:
-            raise ValueError("a password needs a username: add one")
-        if self.key_file and not self.cert_file:
-            raise ValueError("key_file needs cert_file: add it")
-        if self.uses_tls and "tls" in self.model_fields_set and not self.tls:
-            raise ValueError("certificates need tls = true: set it, or remove them")
         return self
 
 

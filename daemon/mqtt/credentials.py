@@ -4,7 +4,7 @@ import os
 import ssl
 from pathlib import Path
 
-from ..config.schema import MqttConfig
+from ..config.mqtt import MqttConfig
 from ..errors import InputError
 
 

@@ -14,7 +14,7 @@ from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from ..config.schema import MqttConfig
+from ..config.mqtt import MqttConfig
 from ..errors import Failure
 from . import credentials
 from .topics import Message

@@ -5,7 +5,8 @@ import math
 import time
 from collections.abc import Callable
 
-from ..config.schema import Config, MqttConfig
+from ..config.mqtt import MqttConfig
+from ..config.schema import Config
 from ..records import Alarm, Record, alarm_record
 from ..store.store import Store
 from .home_assistant import BIRTH_TOPIC, discovery
