@@ -88,3 +88,7 @@ class Result:
     i_mp_stc: float | None = None
     v_mp_stc: float | None = None
     p_mp_stc: float | None = None
+
+    # (Voc − V at half of Isc) / that current. Read off the curve, so it needs no fit.
+    resistance_secant: float | None = None
+    resistance_secant_error: float | None = None

@@ -24,6 +24,15 @@ class Quality(StrEnum):
     INVALID = "invalid"
 
 
+class Technology(StrEnum):
+    """The absorber. `silicon` is any crystalline kind: PERC, TOPCon and heterojunction too."""
+
+    SILICON = "silicon"
+    CDTE = "cdte"
+    CIGS = "cigs"
+    AMORPHOUS = "amorphous"
+
+
 @dataclass(frozen=True, eq=False)
 class Sweep:
     """Samples in the order they were taken, in volts and amperes.
@@ -61,3 +70,4 @@ class Datasheet:
     beta_voc: float | None = None
     area: float | None = None
     bypass_diodes: int | None = None
+    technology: Technology = Technology.SILICON

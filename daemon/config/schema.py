@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, create_model, model_validator
 
 from ...model.diagnosis import Settings
-from ...model.sweep import Datasheet
+from ...model.sweep import Datasheet, Technology
 from .hardware import SensorConfig, TracerConfig, check_buses
 from .mqtt import MqttConfig
 from .section import FilePath, Id, Section
@@ -55,6 +55,9 @@ class ModuleConfig(Section):
     )
     area: float | None = Field(None, gt=0, le=100, description="the module's area, in m²")
     bypass_diodes: int | None = Field(None, ge=0, le=200, description="how many it has")
+    technology: Technology = Field(
+        Technology.SILICON, strict=False, description='"silicon", "cdte", "cigs" or "amorphous"'
+    )
 
     def datasheet(self) -> Datasheet:
         return Datasheet(**{f.name: getattr(self, f.name) for f in dataclasses.fields(Datasheet)})

@@ -5,13 +5,23 @@ from importlib.resources import files
 from .library import Database, Migrations
 
 APPLICATION_ID = 0x50565357  # "PVSW"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 migrations = Migrations("pvsweep")
 
 
+def _run_script(db: Database, version: int) -> None:
+    script = files(__package__).joinpath(f"format_{version}.sql")
+    db.executescript(script.read_text(encoding="utf-8"))
+    db.execute(f"PRAGMA user_version = {version}")
+
+
 @migrations()
 def format_1(db: Database) -> None:
-    db.executescript(files(__package__).joinpath("format_1.sql").read_text(encoding="utf-8"))
+    _run_script(db, 1)
     db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-    db.execute("PRAGMA user_version = 1")
+
+
+@migrations()
+def format_2(db: Database) -> None:
+    _run_script(db, 2)

@@ -109,7 +109,8 @@ def command(
 
 
 def _datasheet(values: dict[str, Any]) -> Datasheet:
-    module = Datasheet(**{field.name: values.get(field.name) for field in fields(Datasheet)})
+    given = (field.name for field in fields(Datasheet) if values.get(field.name) is not None)
+    module = Datasheet(**{name: values[name] for name in given})
     if module.i_mp and module.i_sc and module.i_mp >= module.i_sc:
         raise click.UsageError("--i-mp must be less than --i-sc.")
     if module.v_mp and module.v_oc and module.v_mp >= module.v_oc:

@@ -18,7 +18,9 @@ def test_the_tables_have_a_column_for_each_value(aged):
     def columns(table):
         return column(aged, f"SELECT name FROM pragma_table_info('{table}')")
 
-    assert columns("sweeps") == ["id", "module", "timestamp", *RESULT_FIELDS, "clock"]
+    # New columns go last, so that `SELECT *` keeps its order.
+    released, added = RESULT_FIELDS[:43], RESULT_FIELDS[43:]
+    assert columns("sweeps") == ["id", "module", "timestamp", *released, "clock", *added]
     assert columns("daily") == ["module", *(field.name for field in fields(DailyValues))]
     assert column(aged, "PRAGMA journal_mode") == ["wal"]
 
