@@ -30,6 +30,8 @@ def from_key_points(keys: KeyPoints, weather: Weather, module: Datasheet) -> Fig
         "resistance_short_circuit": keys.resistance_short_circuit,
     }
     if keys.i_sc and keys.v_oc:
+        figures["resistance_secant"] = keys.resistance_secant
+        figures["resistance_secant_error"] = keys.resistance_secant_error
         if p_mp and p_mp < keys.i_sc * keys.v_oc:
             figures["fill_factor"] = p_mp / (keys.i_sc * keys.v_oc)
         if keys.resistance_short_circuit:

@@ -132,7 +132,7 @@ def poor_fit(fit: Fit | None, misfit: float, v_oc: float, ideality: float | None
         reason = f"the fit misses the points by {fit.rmse:.2g} A"
     elif ideality is not None and not _IDEALITY_RANGE[0] < ideality < _IDEALITY_RANGE[1]:
         reason = f"an ideality of {ideality:.2g} is not physical; check the cells in series"
-    elif fit.parameters.resistance_series == 0:
+    elif fit.parameters.resistance_series < 1e-9 * v_oc / fit.parameters.photocurrent:
         reason = "the curve shows no series resistance, as is usual in dim light"
     elif _is_vague(fit):
         reason = "the points are too few or too noisy to tell Rs from the ideality"

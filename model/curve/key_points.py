@@ -1,4 +1,4 @@
-"""Isc, Voc, the maximum power point and the two tangents, read from the points themselves.
+"""Isc, Voc, the maximum power point, the two tangents and the secant, read from the points.
 
 Each comes from a small fit to the points near it, so none depends on the single-diode model and
 all hold on a stepped curve. The window of each fit shrinks until the fit is as close as the noise.
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..sweep import Floats
 from .points import Curve
-from .series import regress, running_median
+from .series import regress, running_median, solve_normal
 
 # How far the curve may be extended to an axis, in Voc and in Isc.
 _LATEST_START = 0.45
@@ -24,6 +24,10 @@ _STEEP_START = -0.1  # Isc per Voc
 _WIDEST_GAP_AT_PEAK = 0.23  # of Voc; the peak of a module lies about 0.2 short of Voc
 _PEAK_WIDTH = 0.16  # of Vmp
 _SHRINK = 0.6
+# Of Voc. No curve without a step strays this far from the secant's fit, so its window stays fixed.
+_SECANT_MISFIT = 1e-3
+_KNEE_TOP = 0.95  # of Isc; above it the current says little about the voltage
+_SECANT_TERMS = np.array([0, -1, 2 * math.log(2) - 1])  # the fall of each term, per unit of current
 _PEAK_GRID = np.linspace(0, 1, 201)
 
 Indices = NDArray[np.intp]
@@ -33,7 +37,8 @@ Indices = NDArray[np.intp]
 class KeyPoints:
     """In V, A and Ω. What the sweep does not reach is None.
 
-    The two resistances are −dV/dI at the ends, Rs0 and Rsh0. Rsh0 is infinite on a level curve.
+    The first two resistances are −dV/dI at the ends, Rs0 and Rsh0. Rsh0 is infinite on a level
+    curve. The secant runs from open circuit to half of Isc.
     """
 
     i_sc: float | None = None
@@ -42,13 +47,16 @@ class KeyPoints:
     v_mp: float | None = None
     resistance_open_circuit: float | None = None
     resistance_short_circuit: float | None = None
+    resistance_secant: float | None = None
+    resistance_secant_error: float | None = None
 
 
 def find_key_points(curve: Curve) -> KeyPoints:
     i_sc, short_circuit = _short_circuit(curve)
     v_oc, open_circuit = _open_circuit(curve, i_sc or curve.amps.scale)
     v_mp, i_mp = _maximum_power(curve)
-    return KeyPoints(i_sc, v_oc, i_mp, v_mp, open_circuit, short_circuit)
+    secant = _secant(curve, i_sc) if i_sc and v_oc else (None, None)
+    return KeyPoints(i_sc, v_oc, i_mp, v_mp, open_circuit, short_circuit, *secant)
 
 
 def _local_fit(
@@ -67,13 +75,17 @@ def _local_fit(
     while True:
         chosen = nearest[:count]
         terms, target, noise = problem(chosen)
-        # The pile at Voc is one operating point, however many samples it holds.
-        weight = np.minimum(curve.samples[chosen], 4 * curve.samples[chosen[-1]]) / noise**2
+        weight = _counts(curve, chosen) / noise**2
         coefficients = regress(terms, target, weight)
         misses = target - coefficients @ terms
         if count <= fewest or (misses * misses) @ weight <= 4 * chosen.size:
             return coefficients, chosen
         count = max(int(_SHRINK * count), fewest)
+
+
+def _counts(curve: Curve, chosen: Indices) -> Floats:
+    """The pile at Voc is one operating point, however many samples it holds."""
+    return np.asarray(np.minimum(curve.samples[chosen], 4 * curve.samples[chosen[-1]]))
 
 
 def _short_circuit(curve: Curve) -> tuple[float | None, float | None]:
@@ -106,13 +118,10 @@ def _open_circuit(curve: Curve, i_sc: float) -> tuple[float | None, float | None
     end = float(i.min())
     if end > HIGHEST_END:
         return curve.resting_voltage, None
-    lean = min(2 * abs(1 - float(v[np.abs(i - 0.5).argmin()])), 1.0)  # about −dV/dI
-    noise = max(math.hypot(curve.volts.relative_noise, lean * curve.amps.noise / i_sc), 3e-4)
+    noise = max(_steep_noise(curve, i_sc), 3e-4)
 
     def problem(chosen: Indices) -> tuple[Floats, Floats, float]:
-        near = i[chosen]
-        bend = np.log1p(-np.minimum(near, 0.98)) + near
-        return np.array([np.ones(chosen.size), near, bend]), v[chosen], noise
+        return _steep_terms(i[chosen]), v[chosen], noise
 
     (intercept, slope, _), _ = _local_fit(curve, np.abs(i), max(end, 0) + 0.6, 4, problem)
     last = float(v[np.abs(i).argmin()])
@@ -124,6 +133,52 @@ def _open_circuit(curve: Curve, i_sc: float) -> tuple[float | None, float | None
     if abs(intercept - last) > _LONGEST_EXTENSION and end > 0:
         return curve.resting_voltage, None
     return (float(intercept * curve.volts.scale) if intercept > 0 else None), ohms
+
+
+def _secant(curve: Curve, i_sc: float) -> tuple[float | None, float | None]:
+    """(Voc − V at half of Isc) / that current in Ω, and its standard error.
+
+    One fit spans both ends. It is linear in the voltage and picks its points by their current,
+    so a series resistor adds exactly its ohms. On a stepped curve it closes in on the two ends.
+    """
+    v, i = curve.voltage / curve.volts.scale, curve.current / i_sc
+    if i.min() > HIGHEST_END or np.count_nonzero(i < _KNEE_TOP) < 3 or not _passes_half(i):
+        return None, None
+    noise = _steep_noise(curve, i_sc)
+
+    def problem(chosen: Indices) -> tuple[Floats, Floats, float]:
+        return _steep_terms(i[chosen]), v[chosen], math.hypot(noise, _SECANT_MISFIT)
+
+    distance = np.minimum(np.abs(i), np.abs(i - 0.5))
+    half = int(np.count_nonzero(i > 0.5))
+    distance[[half - 1, half, int(np.abs(i).argmin())]] = 0
+    coefficients, chosen = _local_fit(curve, distance, 0.25, 3, problem)
+
+    terms, counts = _steep_terms(i[chosen]), _counts(curve, chosen)
+    squares = (v[chosen] - coefficients @ terms) ** 2 @ counts
+    # The channels' noise counts as one more residual, for when there are few.
+    variance = (squares + noise**2) / (chosen.size - 2)
+    influence = solve_normal(terms, counts, _SECANT_TERMS) @ terms
+    ohms = curve.volts.scale / i_sc
+    secant = float(_SECANT_TERMS @ coefficients) * ohms
+    error = math.sqrt(variance * float(influence**2 @ counts)) * ohms
+    return (secant, error) if secant > 0 else (None, None)
+
+
+def _passes_half(i: Floats) -> bool:
+    return bool(((i > 0.25) & (i < _KNEE_TOP)).any() and i.max() > 0.5)
+
+
+def _steep_terms(i: Floats) -> Floats:
+    """Of V = Voc − R·I + a·ln(1 − I/Isc), with the logarithm's own slope at Voc taken out."""
+    return np.array([np.ones(i.size), i, np.log1p(-np.minimum(i, 0.98)) + i])
+
+
+def _steep_noise(curve: Curve, i_sc: float) -> float:
+    """The scatter of one sample's voltage between the knee and open circuit, as a share of Voc."""
+    halfway = float(curve.voltage[np.abs(curve.current - 0.5 * i_sc).argmin()])
+    lean = min(2 * abs(1 - halfway / curve.volts.scale), 1.0)  # about −dV/dI
+    return math.hypot(curve.volts.relative_noise, lean * curve.amps.noise / i_sc)
 
 
 def _maximum_power(curve: Curve) -> tuple[float | None, float | None]:

@@ -32,12 +32,16 @@ def running_mean(values: Floats, reach: int) -> Floats:
 
 def regress(terms: Floats, target: Floats, weight: Floats | float = 1.0) -> Floats:
     """Weighted least squares with one row of `terms` for each coefficient, all of order one."""
-    weighted = terms * weight
-    normal = weighted @ terms.T
+    return solve_normal(terms, weight, terms @ (weight * target))
+
+
+def solve_normal(terms: Floats, weight: Floats | float, right_side: Floats) -> Floats:
+    """Solves the normal equations of such a regression for any right side."""
+    normal = (terms * weight) @ terms.T
     # The slightest ridge, so that repeated points give an answer and not a singular matrix.
     normal.flat[:: len(terms) + 1] *= 1 + 1e-13
     normal.flat[:: len(terms) + 1] += 1e-100
-    return np.asarray(np.linalg.solve(normal, weighted @ target), dtype=float)
+    return np.asarray(np.linalg.solve(normal, right_side), dtype=float)
 
 
 def line(x: Floats, y: Floats) -> tuple[float, float]:

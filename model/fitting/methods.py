@@ -1,7 +1,7 @@
 """The choice of estimator."""
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, fields
 from enum import StrEnum
 
 from ..curve.key_points import KeyPoints
@@ -47,7 +47,7 @@ def estimate(method: Method, curve: Curve, keys: KeyPoints, weighted: Regression
 
 
 def _from_key_points(method: Method, keys: KeyPoints) -> Parameters | None:
-    values = astuple(keys)
+    values = astuple(keys)[: len(fields(closed_form.Landmarks))]
     if None in values:
         return None
     marks = closed_form.Landmarks(*values)
