@@ -1,7 +1,8 @@
 import ast
+import shutil
 import subprocess
 import sys
-import tomllib
+import zipfile
 from importlib.util import resolve_name
 
 import pytest
@@ -65,10 +66,17 @@ def test_the_rule_catches_wrong_imports(wrong):
     assert not is_allowed(*wrong)
 
 
-def test_every_subpackage_is_listed_for_the_wheel():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    folders = {path.parent for name in PACKAGES for path in (ROOT / name).rglob("*.py")}
-    assert set(listed) == {".".join(("pvsweep", *f.relative_to(ROOT).parts)) for f in folders}
+def test_the_wheel_holds_every_source_file(tmp_path):
+    for name in PACKAGES:
+        shutil.copytree(ROOT / name, tmp_path / name)
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, tmp_path)
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation"]
+    subprocess.run(build, cwd=tmp_path, check=True, capture_output=True)
+    (wheel,) = tmp_path.glob("dist/*.whl")
+    packed = {name for name in zipfile.ZipFile(wheel).namelist() if name.endswith(".py")}
+    sources = {path for name in PACKAGES for path in (ROOT / name).rglob("*.py")}
+    assert packed == {f"pvsweep/{path.relative_to(ROOT)}" for path in sources}
 
 
 def modules_loaded_by(*arguments):
