@@ -1,5 +1,6 @@
 """A module, its weather and its faults: what a simulated tracer finds at any time."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
@@ -8,15 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from ..model.sweep import Datasheet
-from .physics.faults import Fault, Moment, Setup
-from .physics.module import MODULES, Module
-from .physics.weather import CLIMATES, DAY, Climate, Weather
+from .physics.fault_base import Fault, Moment, Setup
+from .physics.module import DEFAULT_MODULE, Module
+from .physics.weather import CLIMATES, DAY, Climate, Sky, Weather
 from .scenario_file import read_settings
 from .scene import Scene
 
 _DARK = 0.5  # W/m²
 _IRRADIANCE_NOISE = 0.015  # of the reading
 _TEMPERATURE_NOISE = 1.0  # K
+_SOAKING_LAG = 10 * DAY  # a film's state follows the light of the last weeks
+_ANNEALING_LAG = 60 * DAY  # the air lags the sun by a month, and annealing the air by another
+_LAMP = Sky(beam=1000.0, diffuse=0.0, height=1.0, facing=1.0)
 
 
 @dataclass(frozen=True)
@@ -27,13 +31,18 @@ class Scenario:
     climate's. The same seed gives the same weather and the same sensor noise.
     """
 
-    module: Module = MODULES["60-cell"]
+    module: Module = DEFAULT_MODULE
     climate: Climate = CLIMATES["temperate"]
     faults: tuple[Fault, ...] = ()
     start: float = datetime(2025, 4, 1, tzinfo=UTC).timestamp()
     latitude: float | None = None
     longitude: float = 0.0
     seed: int = 0
+
+    def __post_init__(self) -> None:
+        for number, fault in enumerate(self.faults, start=1):
+            if objection := fault.objection(self.module):
+                raise ValueError(f"[[fault]] number {number}: {objection}")
 
     @cached_property
     def weather(self) -> Weather:
@@ -42,8 +51,8 @@ class Scenario:
 
     def scene(self, time: float) -> Scene:
         """The module under the sky of that Unix time, with what imperfect sensors read."""
-        weather, setup = self.weather, self._setup(time)
-        irradiance = weather.irradiance(time)
+        weather, sky = self.weather, self.weather.sky(time)
+        setup, irradiance = self._setup(time, sky, self.faults), sky.in_plane
         temperature = weather.module_temperature(time, irradiance * setup.light)
         gain = setup.sensor_gain * (1 + _IRRADIANCE_NOISE * weather.wander("gain", time / 600))
         offset = setup.sensor_offset + _TEMPERATURE_NOISE * weather.wander("offset", time / 600)
@@ -53,23 +62,38 @@ class Scenario:
         self, irradiance: float, temperature: float = 25.0, time: float | None = None
     ) -> Scene:
         """The module under a lamp, in W/m² and °C, with the faults it has at `time` or at first."""
-        setup = self._setup(self.start if time is None else time)
+        setup = self._setup(self.start if time is None else time, _LAMP, self.faults)
         return _scene(setup, irradiance, temperature, irradiance, temperature)
+
+    def rated_power(self, day: float) -> float:
+        """The true Pmp (W) at 1000 W/m² and 25 °C, so many days after `start`.
+
+        Shade, snow, dirt, rear light and a loose contact are left out. A film's season is not.
+        """
+        lasting = (fault for fault in self.faults if fault.lasting)
+        scene = _scene(self._setup(self.start + day * DAY, _LAMP, lasting), 1000, 25, 1000, 25)
+        return float((scene.voltage * scene.current).max())
 
     def datasheet(self) -> Datasheet:
         return self.module.datasheet()
 
-    def _setup(self, time: float) -> Setup:
-        setup, day = Setup(self.module), (time - self.start) / DAY
-        for fault in self.faults:
+    def _setup(self, time: float, sky: Sky, faults: Iterable[Fault]) -> Setup:
+        setup, day, weather = Setup(self.module), (time - self.start) / DAY, self.weather
+        if self.module.is_film:
+            light, warmth = (weather.season(time - lag) for lag in (_SOAKING_LAG, _ANNEALING_LAG))
+            setup = setup.with_module(cell=self.module.cell.in_season(light, warmth))
+        for fault in faults:
             if fault.day <= day < fault.until:
-                setup = fault.apply(setup, Moment(time, day - fault.day, self.weather))
+                setup = fault.apply(setup, Moment(time, day - fault.day, weather, sky))
         return setup
 
 
 def load_scenario(path: Path | str) -> Scenario:
     """Read a TOML scenario. A ValueError names the file, the key and the fix."""
-    return Scenario(**read_settings(Path(path)))
+    try:
+        return Scenario(**read_settings(Path(path)))
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
 
 
 def _scene(

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .physics.faults import FAULTS, Fault
-from .physics.module import MODULES
+from .physics.module import DEFAULT_MODULE, MODULES
 from .physics.weather import CLIMATES
 
 T = TypeVar("T")
@@ -21,15 +21,16 @@ def read_settings(path: Path) -> dict[str, Any]:
     """The arguments of `Scenario` that the file sets."""
     try:
         document = tomllib.loads(_text(path.read_bytes()))
-        _require_known(document, _READERS)
-        settings = {key: _READERS[key](key, value) for key, value in document.items()}
     except OSError as error:
-        raise ValueError(f"{path}: {error.strerror}. Give the path of a scenario file.") from None
+        raise ValueError(f"{error.strerror}. Give the path of a scenario file.") from None
     except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{path}: this is not TOML: {error}. Correct that line.") from None
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise ValueError(f"this is not TOML: {error}. Correct that line.") from None
+    _require_known(document, _READERS)
+    settings: dict[str, Any] = {key: _READERS[key](key, value) for key, value in document.items()}
     settings["faults"] = settings.pop("fault", ())
+    if settings.pop("landscape", False):
+        module = settings.get("module", DEFAULT_MODULE)
+        settings["module"] = dataclasses.replace(module, landscape=True)
     return settings
 
 
@@ -69,6 +70,18 @@ def _number(key: str, value: object, least: float, most: float, *, whole: bool =
     return value
 
 
+def _flag(key: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"{key} is {value!r}. Use true or false, without quotes.")
+    return value
+
+
+def _value(field: dataclasses.Field[Any], value: object) -> float:
+    if field.type is bool:
+        return _flag(field.name, value)
+    return _number(field.name, value, *field.metadata["range"], whole=field.type is int)
+
+
 def _start(key: str, value: object) -> float:
     if isinstance(value, datetime):
         return value.replace(tzinfo=value.tzinfo or UTC).timestamp()
@@ -94,11 +107,7 @@ def _fault(table: dict[str, object]) -> Fault:
     fields = {field.name: field for field in dataclasses.fields(kind)}
     _require_known(table, ["kind", *fields])
     fault = kind(
-        **{
-            key: _number(key, table[key], *field.metadata["range"], whole=field.type is int)
-            for key, field in fields.items()
-            if key in table
-        }
+        **{key: _value(field, table[key]) for key, field in fields.items() if key in table}
     )
     if fault.until <= fault.day:
         raise ValueError(f"until is {fault.until:g}. Use a day after day {fault.day:g}.")
@@ -107,6 +116,7 @@ def _fault(table: dict[str, object]) -> Fault:
 
 _READERS: dict[str, Callable[[str, object], object]] = {
     "module": lambda key, value: _choice(key, value, MODULES),
+    "landscape": _flag,
     "climate": lambda key, value: _choice(key, value, CLIMATES),
     "start": _start,
     "latitude": lambda key, value: _number(key, value, -90, 90),

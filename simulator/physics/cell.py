@@ -1,28 +1,54 @@
-"""A silicon cell: two diodes, a shunt that breaks down in reverse, and a series resistance."""
+"""A solar cell: two diodes, a shunt that breaks down in reverse, and a series resistance."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...model.sweep import Floats
 from .curve import Curve
 
 _VOLTS_PER_KELVIN = 8.617333262e-5
-_BAND_GAP = 1.206  # V; silicon, extrapolated to 0 K
 _REFERENCE_KELVIN = 298.15
+_REFERENCE_THERMAL = _VOLTS_PER_KELVIN * _REFERENCE_KELVIN
 _AVALANCHE_SHARE = 2e-3
 _AVALANCHE_EXPONENT = 3.3
 
-# Junction voltages to sample: as shares of the breakdown voltage, and around open circuit in kT/q.
+# Junction voltages to sample: as shares of the breakdown voltage, as shares of the way up to the
+# knee, and around open circuit in n·kT/q.
 _REVERSE = 1 - np.geomspace(0.004, 1, 28)
+_PLATEAU = np.linspace(0, 1, 6)[1:-1]
 _FORWARD = np.concatenate((np.linspace(-14, -7.4, 12), np.linspace(-7, 1.2, 84)))
+
+
+@dataclass(frozen=True)
+class Absorber:
+    """What sets a thin film apart. The defaults are those of crystalline silicon.
+
+    `band_gap` (V, extrapolated to 0 K) sets how fast Voc falls with heat, and `ideality` is the
+    first diode's. A film loses d2mutau / (built_in − V) of its photocurrent at the junction
+    voltage V (Merten's term, as in pvlib's `bishop88`). At the height of summer, `light_soaking`
+    has lowered the logarithm of the saturation currents by that much, and `annealing` that of
+    `d2mutau`. Winter raises them as much.
+    """
+
+    band_gap: float = 1.206
+    ideality: float = 1.0
+    d2mutau: float = 0.0
+    built_in: float = math.inf
+    light_soaking: float = 0.0
+    annealing: float = 0.0
+
+
+_SILICON = Absorber()
 
 
 @dataclass(frozen=True)
 class Cell:
     """A cell at 1000 W/m² and 25 °C, in A, Ω and V; the coefficients are fractions per kelvin.
 
-    `diffusion` and `recombination` are the saturation currents of the diodes of ideality 1 and 2.
+    `diffusion` and `recombination` are the saturation currents of the first diode and of the
+    second, whose ideality is 2.
     """
 
     photocurrent: float
@@ -33,46 +59,91 @@ class Cell:
     breakdown: float = -18.0
     photocurrent_coefficient: float = 0.0005
     series_coefficient: float = 0.002
+    absorber: Absorber = _SILICON
 
-    def curve(self, suns: float, temperature: float, *, brightest: float | None = None) -> Curve:
-        """The curve from breakdown to beyond open circuit, at `temperature` (°C).
+    @property
+    def v_oc(self) -> float:
+        """What the first diode alone would give: within about 1 % of a sound cell's Voc."""
+        slope = self.absorber.ideality * _REFERENCE_THERMAL
+        return slope * math.log1p(self.photocurrent / self.diffusion)
 
-        The current is explicit in the junction voltage, so no equation is solved. Breakdown
-        follows Bishop's avalanche term. `brightest` is the light, in suns, on the best-lit cell
-        of the module, which may drive this one forward.
+    def with_voltage_raised(self, volts: float) -> "Cell":
+        """Both diodes carry the same currents as before at a voltage that much higher."""
+        exponent = -volts / _REFERENCE_THERMAL
+        return replace(
+            self,
+            diffusion=self.diffusion * math.exp(exponent / self.absorber.ideality),
+            recombination=self.recombination * math.exp(exponent / 2),
+        )
+
+    def in_season(self, light: float, warmth: float) -> "Cell":
+        """After weeks of that light and warmth, each from −1 in winter to 1 in summer."""
+        film = self.absorber
+        soaked = math.exp(-film.light_soaking * light)
+        return replace(
+            self,
+            diffusion=self.diffusion * soaked,
+            recombination=self.recombination * soaked,
+            absorber=replace(film, d2mutau=film.d2mutau * math.exp(-film.annealing * warmth)),
+        )
+
+    def curves(
+        self, suns: float, light: Floats, leakage: Floats, temperature: float
+    ) -> list[Curve]:
+        """From breakdown to beyond open circuit at `temperature` (°C), for several such cells.
+
+        Each gets its own share `light` of `suns`, and has its own ohmic `leakage` (S) beside the
+        shunt. The current is explicit in the junction voltage, so no equation is solved. Breakdown
+        follows Bishop's avalanche term. A dim cell's curve reaches as far as the others drive it.
         """
-        kelvin = temperature + 273.15
+        film, kelvin = self.absorber, temperature + 273.15
         thermal = _VOLTS_PER_KELVIN * kelvin
         full_sun = self.photocurrent * (1 + self.photocurrent_coefficient * (temperature - 25))
-        # The first diode follows the square of the intrinsic carrier density, the second its root.
+        # A diode of ideality n follows the intrinsic carrier density to the power of 2/n.
         density = (kelvin / _REFERENCE_KELVIN) ** 1.5 * math.exp(
-            _BAND_GAP / (2 * _VOLTS_PER_KELVIN) * (1 / _REFERENCE_KELVIN - 1 / kelvin)
+            film.band_gap / 2 * (1 / _REFERENCE_THERMAL - 1 / thermal)
         )
-        diffusion, recombination = self.diffusion * density**2, self.recombination * density
+        diffusion = self.diffusion * density ** (2 / film.ideality)
 
-        top = math.log1p(full_sun * (brightest or suns) / diffusion)
-        forward = thermal * (top + _FORWARD)
-        junction = np.concatenate((self.breakdown * _REVERSE, forward[forward > 0]))
+        top = math.log1p(full_sun * suns / diffusion)
+        forward = film.ideality * thermal * (top + _FORWARD)
+        forward = forward[(forward > 0) & (forward < film.built_in)]
+        junction = np.concatenate((self.breakdown * _REVERSE, forward[0] * _PLATEAU, forward))
         avalanche = _AVALANCHE_SHARE * (1 - junction / self.breakdown) ** -_AVALANCHE_EXPONENT
-        current = (
-            full_sun * suns
-            - diffusion * np.expm1(junction / thermal)
-            - recombination * np.expm1(junction / (2 * thermal))
-            - junction / self.shunt * (1 + avalanche)
+        dark = (
+            diffusion * np.expm1(junction / (film.ideality * thermal))
+            + self.recombination * density * np.expm1(junction / (2 * thermal))
+            + junction / self.shunt * (1 + avalanche)
         )
+        collected = full_sun * suns * (1 - film.d2mutau / (film.built_in - junction))
+        currents = light[:, None] * collected - leakage[:, None] * junction - dark
         series = self.series * (1 + self.series_coefficient * (temperature - 25))
-        return Curve(junction, current).behind(series)
+        return list(map(Curve, junction - series * currents, currents))
 
 
-def rated_cell(i_sc: float, v_oc: float, second_diode: float, series: float, shunt: float) -> Cell:
+def rated_cell(
+    i_sc: float,
+    v_oc: float,
+    second_diode: float,
+    series: float,
+    shunt: float,
+    absorber: Absorber = _SILICON,
+    **others: float,
+) -> Cell:
     """The cell with these ends, whose second diode takes that share of the current at `v_oc`."""
-    exponent = v_oc / (_VOLTS_PER_KELVIN * _REFERENCE_KELVIN)
-    photocurrent = i_sc * (1 + series / shunt)
-    through_diodes = photocurrent - v_oc / shunt
+
+    def collected(junction: float) -> float:
+        return 1 - absorber.d2mutau / (absorber.built_in - junction)
+
+    exponent = v_oc / _REFERENCE_THERMAL
+    photocurrent = i_sc * (1 + series / shunt) / collected(i_sc * series)
+    through_diodes = photocurrent * collected(v_oc) - v_oc / shunt
     return Cell(
         photocurrent,
-        diffusion=(1 - second_diode) * through_diodes / math.expm1(exponent),
+        diffusion=(1 - second_diode) * through_diodes / math.expm1(exponent / absorber.ideality),
         recombination=second_diode * through_diodes / math.expm1(exponent / 2),
         series=series,
         shunt=shunt,
+        absorber=absorber,
+        **others,
     )

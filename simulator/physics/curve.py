@@ -1,6 +1,6 @@
 """Two-terminal devices as polylines, which can be wired together without solving anything."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,24 +21,32 @@ class Curve:
     def current_at(self, voltage: Floats) -> Floats:
         return np.interp(voltage, self.voltage, self.current)
 
-    def repeated(self, count: int) -> "Curve":
-        """`count` such devices in series."""
-        return Curve(count * self.voltage, self.current)
-
     def behind(self, resistance: float) -> "Curve":
         return Curve(self.voltage - resistance * self.current, self.current)
 
 
-def in_series(curves: Sequence[Curve]) -> Curve:
-    """Add the voltages at every current that all the curves reach."""
-    current = _shared_points([curve.current[::-1] for curve in curves])[::-1]
-    return Curve(np.sum([curve.voltage_at(current) for curve in curves], axis=0), current)
+def in_series(curves: Sequence[Curve], counts: Iterable[int], most_points: int = 0) -> Curve:
+    """Add the voltages, each `counts` times, at every current that all the curves reach.
+
+    With `most_points`, only every so many currents are taken, which keeps them dense at the knees.
+    """
+    drawn = [-curve.current for curve in curves]
+    points = _shared_points(drawn)
+    if 0 < most_points < points.size:
+        points = points[np.linspace(0, points.size - 1, most_points).astype(int)]
+    voltage = np.zeros(points.size)
+    for axis, curve, count in zip(drawn, curves, counts, strict=True):
+        voltage += np.interp(points, axis, count * curve.voltage)
+    return Curve(voltage, -points)
 
 
 def in_parallel(curves: Sequence[Curve]) -> Curve:
     """Add the currents at every voltage that all the curves reach."""
     voltage = _shared_points([curve.voltage for curve in curves])
-    return Curve(voltage, np.sum([curve.current_at(voltage) for curve in curves], axis=0))
+    current = np.zeros(voltage.size)
+    for curve in curves:
+        current += curve.current_at(voltage)
+    return Curve(voltage, current)
 
 
 def generating_part(curve: Curve) -> Curve:
@@ -52,7 +60,8 @@ def generating_part(curve: Curve) -> Curve:
 
 
 def _shared_points(rising: Sequence[Floats]) -> Floats:
+    if len(rising) == 1:
+        return rising[0]
     points = np.unique(np.concatenate(rising))
     low, high = max(axis[0] for axis in rising), min(axis[-1] for axis in rising)
-    shared: Floats = points[(points >= low) & (points <= high)]
-    return shared
+    return points[points.searchsorted(low) : points.searchsorted(high, "right")]

@@ -1,13 +1,15 @@
 """A module: strings of cells, each section of them behind a bypass diode."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
-from functools import cache
+from itertools import cycle
+from operator import mul
 
 import numpy as np
 
-from ...model.sweep import Datasheet
-from .cell import Cell, rated_cell
+from ...model.sweep import Datasheet, Technology
+from .cell import Absorber, Cell, rated_cell
 from .curve import Curve, generating_part, in_parallel, in_series
 
 # A Schottky diode that drops 0.4 V at 8 A. Its last point says that it blocks any forward voltage.
@@ -17,7 +19,13 @@ _BYPASS = Curve(
     np.append(_BYPASS_CURRENT, [0.0, 0.0]),
 )
 _SHORTED_DIODE = 0.005  # Ω
-_SORTING_BINS = (-1.0, 0.0, 1.0)
+_SORTING_BINS = (0.0, 1.0, -1.0)
+_COLUMNS = 2  # a string runs up the module's long side and down again
+_FILM_ROWS = 10  # a film has no rows, so a row is taken as this part of its height
+_STRING_POINTS = 640  # every point of five kinds of cell; more add time and no accuracy
+
+# Each cell of a string, as its share of the light and its leakage in siemens.
+_String = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
@@ -30,11 +38,33 @@ class Shade:
 
 
 @dataclass(frozen=True)
+class Band:
+    """A strip across the module gets only `light`. Its edges are in rows from the foot."""
+
+    low: float
+    high: float
+    light: float
+
+
+@dataclass(frozen=True)
+class HotJoint:
+    """`ohms` in the leads while the module is warmer than `above` (°C)."""
+
+    ohms: float
+    above: float
+
+
+@dataclass(frozen=True)
 class Module:
     """`cells` in series, in equal `sections`, each made of `strings` strings in parallel.
 
-    The cells' currents differ by `sorting`, a fraction, either way. `lead_resistance` (Ω) lies
-    outside the bypass diodes.
+    Upright, the sections stand side by side, and a half-cut section's first string is its lower
+    half. In `landscape` they lie one above the other, the first at the foot. A film's cells are
+    stripes that run up the slope either way.
+
+    The cells' currents differ by `sorting`, a fraction, either way. `leakage` is empty, or gives
+    each cell of each string its own extra conductance (S). `lead_resistance` (Ω) lies outside the
+    bypass diodes. An `open_diode` or `open_string` is in the first section.
     """
 
     cell: Cell
@@ -42,30 +72,53 @@ class Module:
     sections: int
     area: float
     strings: int = 1
+    technology: Technology = Technology.SILICON
+    landscape: bool = False
     sorting: float = 0.003
+    leakage: tuple[float, ...] = ()
     lead_resistance: float = 0.0
+    hot_joints: tuple[HotJoint, ...] = ()
     shorted_diodes: int = 0
+    open_diode: bool = False
+    open_string: bool = False
     shades: tuple[Shade, ...] = ()
+    bands: tuple[Band, ...] = ()
+
+    @property
+    def is_film(self) -> bool:
+        return self.technology is not Technology.SILICON
+
+    @property
+    def rows(self) -> int:
+        """Of cells or half cells, from the foot to the top."""
+        if self.is_film:
+            return _FILM_ROWS
+        if self.landscape:
+            return self.sections * _COLUMNS
+        return self.strings * self.cells // self.sections // _COLUMNS
 
     def curve(self, irradiance: float, temperature: float) -> Curve:
         """From short circuit to open circuit, at W/m² and °C."""
-        suns = irradiance / 1000
+        # Cells, strings and sections that are alike are each worked out once.
+        sections = Counter(self._sections())
+        strings = {string: Counter(string) for wiring, _ in sections for string in wiring}
+        kinds = list({kind: None for counts in strings.values() for kind in counts})
+        light, leakage = np.array(kinds).T
+        curves = self.cell.curves(irradiance / 1000, light, leakage, temperature)
+        cell = dict(zip(kinds, curves, strict=True))
+        string_curve = {
+            string: in_series([cell[kind] for kind in counts], counts.values(), _STRING_POINTS)
+            for string, counts in strings.items()
+        }
 
-        @cache
-        def cell(light: float) -> Curve:
-            return self.cell.curve(suns * light, temperature, brightest=suns)
+        def section(wiring: tuple[_String, ...], has_diode: bool) -> Curve:
+            # Among equal sections none is reversed, so no diode conducts.
+            diode = [_BYPASS] if has_diode and len(sections) > 1 else []
+            return in_parallel([*(string_curve[string] for string in wiring), *diode])
 
-        @cache
-        def string(lights: tuple[float, ...]) -> Curve:
-            return in_series([cell(light).repeated(n) for light, n in Counter(lights).items()])
-
-        @cache
-        def section(strings: tuple[tuple[float, ...], ...]) -> Curve:
-            return in_parallel([*map(string, strings), _BYPASS])
-
-        working = Counter(map(self._lights, range(self.sections - self.shorted_diodes)))
-        whole = in_series([section(lights).repeated(n) for lights, n in working.items()])
+        whole = in_series([section(*kind) for kind in sections], sections.values())
         resistance = self.lead_resistance + self.shorted_diodes * _SHORTED_DIODE
+        resistance += sum(joint.ohms for joint in self.hot_joints if temperature > joint.above)
         return generating_part(whole.behind(resistance))
 
     def datasheet(self) -> Datasheet:
@@ -82,18 +135,82 @@ class Module:
             beta_voc=round(float(warm.voltage[-1] - rated.voltage[-1]) / 20, 4),
             area=self.area,
             bypass_diodes=self.sections,
+            technology=self.technology,
         )
 
-    def _lights(self, section: int) -> tuple[tuple[float, ...], ...]:
-        """The share of the light that each cell of each string of a section turns into current."""
-        count = self.cells // self.sections
-        clear = [1 + self.sorting * _SORTING_BINS[(k + 1) % 3] for k in range(count)]
-        shaded = clear.copy()
-        for shade in self.shades:
-            if shade.section == section:
-                shaded[: shade.cells] = [light * shade.light for light in shaded[: shade.cells]]
-        return (tuple(shaded), *[tuple(clear)] * (self.strings - 1))
+    def _sections(self) -> list[tuple[tuple[_String, ...], bool]]:
+        """The strings of each section that is not shorted, and whether its diode works."""
+        rows = self._row_lights()
+        sections = []
+        for k in range(self.sections - self.shorted_diodes):
+            strings = range(self.strings - (k == 0 and self.open_string))
+            wiring = tuple(self._string(k, string, rows) for string in strings)
+            sections.append((wiring, k > 0 or not self.open_diode))
+        return sections
 
+    def _row_lights(self) -> list[float]:
+        """A cell that is partly covered gives the current of its mean light."""
+        lights = [1.0] * self.rows
+        for band in self.bands:
+            for row in range(max(int(band.low), 0), min(math.ceil(band.high), len(lights))):
+                covered = min(band.high, row + 1) - max(band.low, row)
+                lights[row] *= 1 - covered * (1 - band.light)
+        return lights
+
+    def _string(self, section: int, string: int, rows: list[float]) -> _String:
+        count = self.cells // self.sections
+        column = count // _COLUMNS
+        if self.is_film:
+            lights = [sum(rows) / len(rows)] * count
+        elif self.landscape:
+            lights = [rows[section * _COLUMNS + k // column] for k in range(count)]
+        else:
+            lights = [rows[string * column + k // _COLUMNS] for k in range(count)]
+        for shade in self.shades:
+            if (shade.section, 0) == (section, string):
+                lights[: shade.cells] = [light * shade.light for light in lights[: shade.cells]]
+        bins = cycle([1 + self.sorting * offset for offset in _SORTING_BINS])
+        first = (section * self.strings + string) * count
+        leakage = self.leakage[first : first + count] or [0.0] * count
+        return tuple(zip(map(mul, lights, bins), leakage, strict=True))
+
+
+# Each film is fitted to the ratings and temperature coefficients of a module in pvlib's tables.
+_CDTE = rated_cell(
+    1.98,
+    61.0 / 77,
+    0.15,
+    0.027,
+    60.0,
+    Absorber(1.32, ideality=1.5, d2mutau=0.035, built_in=1.1, light_soaking=0.25),
+    photocurrent_coefficient=0.0004,
+    series_coefficient=-0.006,
+)
+_CIGS = rated_cell(
+    4.34,
+    37.62 / 56,
+    0.15,
+    0.012,
+    15.0,
+    Absorber(1.08, ideality=1.4, d2mutau=0.025, built_in=1.0, light_soaking=0.15),
+    photocurrent_coefficient=0.0,
+    series_coefficient=0.002,
+)
+_AMORPHOUS = rated_cell(
+    2.38,
+    45.9 / 54,
+    0.15,
+    0.054,
+    10.0,
+    Absorber(1.55, ideality=1.6, d2mutau=0.143, built_in=1.2, annealing=0.13),
+    photocurrent_coefficient=0.0008,
+    series_coefficient=0.001,
+)
+_TOPCON = rated_cell(5.4, 0.72, 0.02, 0.006, 200.0, breakdown=-35.0)
+# Carriers cross the junction's barrier more easily when warm, so the resistance falls with heat.
+_HETEROJUNCTION = rated_cell(
+    5.87, 52.0 / 72, 0.13, 0.0068, 60.0, breakdown=-30.0, series_coefficient=-0.002
+)
 
 MODULES = {
     "36-cell": Module(rated_cell(7.9, 0.606, 0.14, 0.0055, 7.0), 36, 2, area=1.0),
@@ -102,4 +219,10 @@ MODULES = {
     "half-cut": Module(rated_cell(5.5, 0.68, 0.04, 0.0066, 50.0), 60, 3, area=1.82, strings=2),
     # The KM(P)10 of da Luz, Tofoli, Vicente and Vicente (2018), table 1.
     "10-watt": Module(rated_cell(0.66, 21.52 / 36, 0.33, 0.82 / 36, 964 / 36), 36, 2, area=0.093),
+    "topcon": Module(_TOPCON, 60, 3, area=1.72, strings=2),
+    "heterojunction": Module(_HETEROJUNCTION, 72, 3, area=1.26),
+    "cdte": Module(_CDTE, 77, 1, area=0.72, technology=Technology.CDTE),
+    "cigs": Module(_CIGS, 56, 1, area=0.9, technology=Technology.CIGS),
+    "amorphous": Module(_AMORPHOUS, 54, 1, area=0.95, technology=Technology.AMORPHOUS),
 }
+DEFAULT_MODULE = MODULES["60-cell"]

@@ -8,6 +8,7 @@ from hashlib import blake2b
 
 DAY = 86400.0
 YEAR = 365.2422 * DAY
+OBLIQUITY = math.radians(23.44)
 _HEATING = 0.03  # K per W/m², in an average wind
 _LONGEST_DROUGHT = 150  # days
 
@@ -33,6 +34,34 @@ CLIMATES = {
 
 
 @dataclass(frozen=True)
+class Sky:
+    """The `beam` on a plane that faces the sun, and the `diffuse` light on any plane, in W/m².
+
+    `height` and `facing` are the cosines of the sun's angles to the zenith and to the module's
+    normal.
+    """
+
+    beam: float
+    diffuse: float
+    height: float
+    facing: float
+
+    @property
+    def in_plane(self) -> float:
+        return self.beam * max(self.facing, 0) + self.diffuse
+
+    @property
+    def horizontal(self) -> float:
+        return self.beam * max(self.height, 0) + self.diffuse
+
+    @property
+    def direct_share(self) -> float:
+        """Of the light in the module's plane: the most that a shadow can take."""
+        total = self.in_plane
+        return 1 - self.diffuse / total if total else 0.0
+
+
+@dataclass(frozen=True)
 class Weather:
     """The sky over a module that faces the equator, tilted by its latitude."""
 
@@ -47,20 +76,28 @@ class Weather:
         minutes = 9.87 * math.sin(2 * angle) - 7.53 * math.cos(angle) - 1.5 * math.sin(angle)
         return time / DAY + self.longitude / 360 + minutes / 1440
 
-    def irradiance(self, time: float) -> float:
-        """W/m² in the module's plane. The clear-sky beam follows Meinel's air-mass law."""
+    def sky(self, time: float) -> Sky:
+        """The clear-sky beam follows Meinel's air-mass law."""
         days = self.solar_days(time)
         hour_angle = 2 * math.pi * (days % 1 - 0.5)
-        declination = math.radians(23.44) * math.sin(2 * math.pi * (time / YEAR - 79 / 365))
+        declination = OBLIQUITY * math.sin(2 * math.pi * (time / YEAR - 79 / 365))
         latitude = math.radians(self.latitude)
         facing = math.cos(declination) * math.cos(hour_angle)
         height = math.sin(latitude) * math.sin(declination) + math.cos(latitude) * facing
         if height <= 0:
-            return 0.0
+            return Sky(0.0, 0.0, height, facing)
         beam = 1353 * math.pow(0.7, max(height, 0.02) ** -0.678)
         cover = self._cloud_cover(days)
-        diffuse = (90 + 130 * cover) * math.sqrt(height)
-        return beam * max(facing, 0) * (1 - cover) + diffuse
+        return Sky(beam * (1 - cover), (90 + 130 * cover) * math.sqrt(height), height, facing)
+
+    def irradiance(self, time: float) -> float:
+        """W/m² in the module's plane."""
+        return self.sky(time).in_plane
+
+    def season(self, time: float) -> float:
+        """From −1 at the winter solstice to 1 at the summer solstice."""
+        northern = math.sin(2 * math.pi * (time / YEAR - 79 / 365))
+        return math.copysign(1, self.latitude) * northern
 
     def air_temperature(self, time: float) -> float:
         days = self.solar_days(time)

@@ -16,6 +16,10 @@ def power(curve):
     return (curve.voltage * curve.current).max()
 
 
+def alone(cell):
+    return cell.curves(1.0, np.ones(1), np.zeros(1), 25)[0]
+
+
 def test_with_one_diode_it_is_pvlibs_module():
     cell = Cell(9.0, diffusion=2e-10, recombination=0.0, series=0.005, shunt=10.0)
     curve = Module(cell, 60, 3, area=1.6, sorting=0.0).curve(1000, 25)
@@ -25,7 +29,7 @@ def test_with_one_diode_it_is_pvlibs_module():
 
 def test_reverse_breakdown_is_bishops():
     cell = Cell(9.0, 2e-10, 0.0, series=0.005, shunt=10.0, breakdown=-15.0)
-    curve = cell.curve(1.0, 25)
+    curve = alone(cell)
     current, voltage, _ = pvlib.singlediode.bishop88(
         curve.voltage + 0.005 * curve.current,
         *(9.0, 2e-10, 0.005, 10.0, THERMAL),
@@ -43,7 +47,7 @@ def test_the_second_diode_has_an_ideality_of_two():
     def current(volts):
         return 9.0 - 2e-10 * np.expm1(volts / THERMAL) - 5e-6 * np.expm1(volts / 2 / THERMAL)
 
-    v_oc = cell.curve(1.0, 25).voltage_at(np.zeros(1))[0]
+    v_oc = alone(cell).voltage_at(np.zeros(1))[0]
     assert v_oc == pytest.approx(brentq(current, 0, 1), abs=1e-4)
 
 
@@ -59,7 +63,7 @@ def test_curves_run_from_short_to_open_circuit_under_any_shade(name):
         assert (np.diff(curve.current) <= 0).all()
 
 
-@pytest.mark.parametrize("name", MODULES)
+@pytest.mark.parametrize("name", ["36-cell", "60-cell", "72-cell", "half-cut", "10-watt"])
 def test_temperature_coefficients_are_those_of_silicon(name):
     sheet = MODULES[name].datasheet()
     assert -0.0040 < sheet.beta_voc / sheet.v_oc < -0.0027

@@ -3,12 +3,14 @@ from datetime import UTC, datetime
 import pytest
 
 from pvsweep.simulator.physics import faults
+from pvsweep.simulator.physics.module import MODULES
 from pvsweep.simulator.physics.weather import CLIMATES, DAY
 from pvsweep.simulator.scenario import Scenario, load_scenario
 from support.needs import ROOT
 
 EXAMPLES = sorted((ROOT / "simulator/scenarios").glob("*.toml"))
-NOT_AT_NOON = {"snow", "sensor-drift", "pole-shadow"}
+NOT_AT_NOON = {"snow", "sensor-drift", "pole-shadow", "row-shade", "rear-light"}
+NOT_ALWAYS = {"loose-contact", "hot-contact", "open-diode"}
 
 
 def power(scenario, day, hour=12):
@@ -21,10 +23,11 @@ def test_the_night_is_a_single_point():
     assert (scene.voltage.tolist(), scene.current.tolist()) == ([0], [0])
 
 
-@pytest.mark.parametrize("name", sorted(faults.FAULTS.keys() - NOT_AT_NOON))
+@pytest.mark.parametrize("name", sorted(faults.FAULTS.keys() - NOT_AT_NOON - NOT_ALWAYS))
 def test_a_fault_costs_power_only_between_its_days(name):
-    scenario = Scenario(climate=CLIMATES["clear"], faults=(faults.FAULTS[name](day=10, until=60),))
-    sound = power(Scenario(), 0)
+    module = MODULES["half-cut" if name == "open-half-string" else "60-cell"]
+    scenario = Scenario(module, CLIMATES["clear"], (faults.FAULTS[name](day=10, until=60),))
+    sound = power(Scenario(module), 0)
     assert power(scenario, 9) == power(scenario, 60) == sound
     assert power(scenario, 59) < 0.995 * sound
 

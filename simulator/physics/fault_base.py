@@ -1,0 +1,80 @@
+"""What a fault is: from its `day` on, it changes the setup according to the moment."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
+
+from .module import Band, Module, Shade
+from .weather import DAY, YEAR, Sky, Weather
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The module and its sensors at one instant.
+
+    `light` is the share of the irradiance that reaches the cells. The irradiance sensor reads
+    `sensor_gain` times the truth, and the thermometer `sensor_offset` kelvin too much.
+    """
+
+    module: Module
+    light: float = 1.0
+    sensor_gain: float = 1.0
+    sensor_offset: float = 0.0
+
+    def dimmed(self, light: float) -> "Setup":
+        return replace(self, light=self.light * light)
+
+    def with_module(self, **changes: Any) -> "Setup":  # noqa: ANN401
+        return replace(self, module=replace(self.module, **changes))
+
+    def with_cell(self, **changes: Any) -> "Setup":  # noqa: ANN401
+        return self.with_module(cell=replace(self.module.cell, **changes))
+
+    def with_resistor(self, ohms: float) -> "Setup":
+        return self.with_module(lead_resistance=self.module.lead_resistance + ohms)
+
+    def with_shade(self, cells: int, light: float) -> "Setup":
+        return self.with_module(shades=(*self.module.shades, Shade(0, cells, light)))
+
+    def with_band(self, low: float, high: float, light: float) -> "Setup":
+        return self.with_module(bands=(*self.module.bands, Band(low, high, light)))
+
+
+@dataclass(frozen=True)
+class Moment:
+    """Unix time, the days since the fault began, the weather, and the light at that time."""
+
+    time: float
+    age: float
+    weather: Weather
+    sky: Sky
+
+    @property
+    def years(self) -> float:
+        return self.age * DAY / YEAR
+
+    def progress(self, over_days: float) -> float:
+        return min(self.age / over_days, 1.0) if over_days else 1.0
+
+
+def within(default: float, least: float, most: float) -> float:
+    return field(default=default, metadata={"range": (least, most)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fault(ABC):
+    """`day` and `until`, when it is repaired, count days from the start of the scenario."""
+
+    # Whether a flash test of the cleaned module's front would show it.
+    lasting: ClassVar[bool] = True
+
+    day: float = within(0.0, 0, math.inf)
+    until: float = within(math.inf, 0, math.inf)
+
+    @abstractmethod
+    def apply(self, setup: Setup, moment: Moment) -> Setup: ...
+
+    def objection(self, module: Module) -> str | None:
+        """Why this cannot befall `module`, and what to do."""
+        return None
