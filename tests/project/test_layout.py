@@ -11,7 +11,7 @@ from support.needs import ROOT
 
 PACKAGES = ("model", "firmware_bridge", "simulator", "daemon")
 MODEL_TYPES = ("pvsweep.model.sweep",)
-BRIDGE_CODECS = ("codec", "registers", "calibration", "profile", "device")
+BRIDGE_CODECS = ("thinning", "codec", "registers", "calibration", "profile", "device")
 SIMULATOR_USERS = ("daemon/demo/", "daemon/cli/station/demo.py", "daemon/cli/station/simulate.py")
 IMPURE = {"io", "os", "pathlib", "random", "socket", "sqlite3", "subprocess", "time", "logging"}
 
