@@ -63,7 +63,7 @@ class Converter:
 
     def digitise(self, counts: Floats, rng: np.random.Generator) -> Counts:
         noisy = counts + self.noise * rng.standard_normal(counts.size)
-        return np.clip(np.rint(noisy), 0, self.full_scale).astype(np.int64)
+        return np.rint(noisy).clip(0.0, float(self.full_scale)).astype(np.int64)
 
 
 STOCK_CIRCUIT = Circuit()
@@ -169,7 +169,7 @@ def _path(scene: Scene, circuit: Circuit) -> tuple[Floats, Floats]:
     if not lit.any() or v_oc <= circuit.initial_voltage:
         return np.array([v_oc]), np.zeros(1)
     tail = np.interp(-_TAIL * scene.current[0], -scene.current, scene.voltage)
-    voltage = np.union1d(scene.voltage[lit], tail)
+    voltage = np.sort(np.concatenate((scene.voltage[lit], tail)))
     current = np.interp(voltage, scene.voltage, scene.current)
     stored = voltage - current * circuit.resistance
     ahead = stored > circuit.initial_voltage

@@ -80,7 +80,7 @@ class Weather:
         """The clear-sky beam follows Meinel's air-mass law."""
         days = self.solar_days(time)
         hour_angle = 2 * math.pi * (days % 1 - 0.5)
-        declination = OBLIQUITY * math.sin(2 * math.pi * (time / YEAR - 79 / 365))
+        declination = OBLIQUITY * _northern_season(time)
         latitude = math.radians(self.latitude)
         facing = math.cos(declination) * math.cos(hour_angle)
         height = math.sin(latitude) * math.sin(declination) + math.cos(latitude) * facing
@@ -96,8 +96,7 @@ class Weather:
 
     def season(self, time: float) -> float:
         """From −1 at the winter solstice to 1 at the summer solstice."""
-        northern = math.sin(2 * math.pi * (time / YEAR - 79 / 365))
-        return math.copysign(1, self.latitude) * northern
+        return math.copysign(1, self.latitude) * _northern_season(time)
 
     def air_temperature(self, time: float) -> float:
         days = self.solar_days(time)
@@ -149,6 +148,10 @@ class Weather:
             return 0.0
         gloom = 1 - draw / self.climate.cloudy_days
         return min(max(2.4 * gloom - 0.5 + 1.2 * self.wander("clouds", 60 * days), 0.0), 1.0)
+
+
+def _northern_season(time: float) -> float:
+    return math.sin(2 * math.pi * (time / YEAR - 79 / 365))
 
 
 @lru_cache(maxsize=1024)

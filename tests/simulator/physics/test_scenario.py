@@ -1,9 +1,17 @@
+import math
+import re
+import tomllib
+from dataclasses import fields, replace
 from datetime import UTC, datetime
 
+import numpy as np
+import pvlib
 import pytest
 
+from pvsweep.simulator.circuit import Charge
 from pvsweep.simulator.physics import faults
-from pvsweep.simulator.physics.module import MODULES
+from pvsweep.simulator.physics.cell import Cell
+from pvsweep.simulator.physics.module import MODULES, Module
 from pvsweep.simulator.physics.weather import CLIMATES, DAY
 from pvsweep.simulator.scenario import Scenario, load_scenario
 from support.needs import ROOT
@@ -16,6 +24,13 @@ NOT_ALWAYS = {"loose-contact", "hot-contact", "open-diode"}
 def power(scenario, day, hour=12):
     scene = scenario.steady_scene(1000, time=scenario.start + DAY * day + 3600 * hour)
     return (scene.voltage * scene.current).max()
+
+
+def at_its_limits(kind, rng):
+    """Each key has its default, or its least or greatest value."""
+    keys = [key for key in fields(kind) if key.metadata and key.name not in ("day", "until")]
+    choices = {key.name: (key.default, *key.metadata["range"]) for key in keys}
+    return kind(**{name: values[rng.integers(3)] for name, values in choices.items()})
 
 
 def test_the_night_is_a_single_point():
@@ -50,6 +65,54 @@ def test_rain_washes_the_dirt_away():
     assert 0 < sum(washed) < len(washed)
 
 
+def test_the_rated_power_leaves_out_what_passes():
+    passing = (
+        *(faults.PoleShadow(hour=0, hours=24), faults.RowShade(percent=60), faults.RearLight()),
+        *(faults.Soiling(), faults.EdgeDirt(), faults.Snow(), faults.LooseContact(percent=100)),
+    )
+    cold = Scenario(climate=CLIMATES["cold"], faults=passing)
+    assert {cold.rated_power(day + 0.5) for day in range(250, 300)} == {power(Scenario(), 0)}
+
+
+def test_the_rated_power_follows_a_loss_of_current_as_in_pvlib():
+    module = Module(Cell(9.0, 2e-10, 0.0, series=0.005, shunt=10.0), 60, 3, 1.6, sorting=0.0)
+    losses = (faults.Browning(percent_per_year=2), faults.CurrentLoss(day=400, percent=5))
+    for day, left in ((0, 1), (365.2422, 0.98), (2 * 365.2422, 0.98**2 * 0.95)):
+        expected = pvlib.pvsystem.singlediode(9 * left, 2e-10, 0.3, 600, 60 * 0.025692579)["p_mp"]
+        assert Scenario(module, faults=losses).rated_power(day) == pytest.approx(expected, rel=3e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "swing", "month"), [("cdte", 1.4, 7), ("cigs", 1.0, 7), ("amorphous", 5.0, 8)]
+)
+def test_a_film_is_at_its_best_after_midsummer(name, swing, month):
+    start = datetime(2025, 1, 1, tzinfo=UTC).timestamp()
+    for latitude, best in ((40, month), (-40, month - 6)):
+        scenario = Scenario(MODULES[name], start=start, latitude=latitude)
+        powers = [scenario.rated_power(5 + 30.4 * k) for k in range(12)]
+        assert 100 * np.ptp(powers) / 2 / np.mean(powers) == pytest.approx(swing, rel=0.1)
+        assert np.argmax(powers) + 1 in (best, best + 1)
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_any_faults_together_give_a_curve(name):
+    rng, module = np.random.default_rng(5), MODULES[name]
+    kinds = [kind for kind in faults.FAULTS.values() if not kind().objection(module)]
+    for seed in range(60):
+        scenario = Scenario(
+            replace(module, landscape=bool(seed % 2)),
+            CLIMATES[rng.choice(list(CLIMATES))],
+            tuple(at_its_limits(kind, rng) for kind in rng.choice(kinds, 4)),
+            latitude=rng.choice([0, 90, *rng.uniform(-70, 70, 6)]),
+            seed=seed,
+        )
+        scene = scenario.scene(scenario.start + DAY * (rng.integers(730) + rng.uniform(0.25, 0.75)))
+        assert (scene.voltage[0], scene.current[-1]) == (0, 0), scenario
+        assert (np.diff(scene.voltage) >= 0).all(), scenario
+        assert (np.diff(scene.current) <= 1e-12).all(), scenario
+        assert np.isfinite(Charge(scene).duration), scenario
+
+
 def test_sensor_drift_changes_only_the_readings():
     scenario = Scenario(faults=(faults.SensorDrift(percent_per_year=-20, kelvin_per_year=5),))
     time = scenario.start + 365.5 * DAY
@@ -62,6 +125,23 @@ def test_sensor_drift_changes_only_the_readings():
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_the_examples_load(path):
     assert load_scenario(path).faults
+
+
+def test_a_file_turns_the_module_and_sets_a_flag(tmp_path):
+    text = 'landscape = true\nmodule = "topcon"\n[[fault]]\nkind = "edge-dirt"\nwashed = true'
+    (tmp_path / "s.toml").write_text(text)
+    turned = replace(MODULES["topcon"], landscape=True)
+    expected = Scenario(turned, faults=(faults.EdgeDirt(washed=True),))
+    assert load_scenario(tmp_path / "s.toml") == expected
+
+
+def test_the_manual_has_every_module_and_each_faults_defaults():
+    manual = (ROOT / "docs/scenarios.md").read_text(encoding="utf-8")
+    assert [name for name in MODULES if f'`"{name}"`' not in manual] == []
+    rows = dict(re.findall(r"^\| `([a-z-]+)` \|(.*?)\|", manual, re.MULTILINE))
+    for name, kind in faults.FAULTS.items():
+        documented = tomllib.loads("\n".join(re.findall("`(.*?)`", rows[name])))
+        assert documented | {"day": 0, "until": math.inf} == vars(kind())
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -86,6 +166,9 @@ def test_a_file_is_read_as_windows_saves_it(tmp_path, encoding):
         ("[[fault]]\nkind = 'connector'\nohm = 1", "Did you mean ohms?"),
         ("[[fault]]\nkind = 'cracked-cell'\npercent = 120", "from 0 to 100"),
         ("[[fault]]\nkind = 'snow'\nday = 5\nuntil = 2", "Use a day after day 5"),
+        ("landscape = 1", "landscape is 1. Use true or false"),
+        ("[[fault]]\nkind = 'edge-dirt'\nwashed = 'no'", "washed is 'no'. Use true or false"),
+        ("[[fault]]\nkind = 'open-half-string'", "number 1: only a half-cut module has"),
         ("seed =", "this is not TOML"),
     ],
 )

@@ -20,6 +20,17 @@ def test_the_sun_is_up_when_pvlib_says_so(latitude, longitude):
     assert (lit == (height > 0))[np.abs(height) > 2].all()
 
 
+@pytest.mark.parametrize("latitude", [35, -52])
+def test_the_suns_angles_are_pvlibs_within_two_degrees(latitude):
+    times = NEW_YEAR + np.random.default_rng(0).uniform(0, 365 * DAY, 400)
+    index = pd.to_datetime(times, unit="s", utc=True)
+    sun = pvlib.solarposition.get_solarposition(index, latitude, 20)
+    incidence = pvlib.irradiance.aoi(latitude, 180, sun.zenith, sun.azimuth)
+    skies = map(Weather(CLIMATES["clear"], latitude, 20, seed=0).sky, times)
+    angles = np.degrees(np.arccos([(sky.height, sky.facing) for sky in skies]))
+    assert angles == pytest.approx(np.column_stack((sun.zenith, incidence)), abs=2)
+
+
 def test_the_seed_alone_decides_the_weather():
     weather = Weather(CLIMATES["temperate"], 45, 0, seed=1)
     noons = NEW_YEAR + DAY * (np.arange(30) + 0.5)
