@@ -1,34 +1,134 @@
-"""Trying the broker."""
+"""Trying the broker as the daemon uses it: its will, its subscriptions, and messages as large."""
 
-import os
 import queue
+from collections.abc import Iterator
 
 from ..config.mqtt import MqttConfig
-from ..mqtt.link import Acknowledged, Connected, Disconnected, Link, LinkEvent
-from ..mqtt.topics import Message, Topics
+from ..config.schema import Config
+from ..errors import Failure
+from ..mqtt import home_assistant
+from ..mqtt.link import (
+    Acknowledged,
+    Connected,
+    Disconnected,
+    Link,
+    LinkEvent,
+    Session,
+    shortcomings,
+)
+from ..mqtt.messenger import subscriptions
+from ..mqtt.refusals import action, hang_up_problem, size_problem
+from ..mqtt.topics import Message, Subscription, Topics
+from ..store.files import daemon_is_running
 from .verdict import Verdict
 
-_BROKER_TIMEOUT = 30.0
+_BROKER_TIMEOUT = 90.0  # for a handshake of several attempts
+# In bytes, rounded up: a module's state with its baseline and trends, and a curve of 275 points.
+_STATE_SIZE, _CURVE_SIZE = 3000, 8000
+
+_Events = queue.SimpleQueue[LinkEvent]
+
+
+def broker_verdicts(config: Config, mqtt: MqttConfig) -> list[Verdict]:
+    topics = Topics(config.station.id)
+    # The daemon's own id, which an access list may name, unless that would evict the daemon.
+    client_id = topics.client_id + "-check" * daemon_is_running(config.station.database)
+    events: _Events = queue.SimpleQueue()
+    # Being empty, this will leaves nothing behind.
+    link = Link(mqtt, client_id, events.put, will=Message(topics.check, "", retain=True))
+    verdicts: list[Verdict] = []
+    link.start()
+    try:
+        session = _session(events)
+        for verdict in _complaints(config, mqtt, session, events):
+            verdicts.append(verdict)
+    except Failure as failure:
+        verdicts.append(_failed(str(failure)))
+    except queue.Empty:
+        verdicts.append(_failed("It does not answer. Check [mqtt] host, port and tls."))
+    finally:
+        link.stop()
+    return verdicts or [Verdict("broker", "ok", f"It took a message, MQTT {session.protocol}.")]
+
+
+def _session(events: _Events) -> Session:
+    while True:
+        match events.get(timeout=_BROKER_TIMEOUT):
+            case Connected(session):
+                return session
+            case Disconnected(problem):
+                raise Failure(problem)
+
+
+def _complaints(
+    config: Config, mqtt: MqttConfig, session: Session, events: _Events
+) -> Iterator[Verdict]:
+    topics, limits = Topics(config.station.id), session.limits
+    yield from (Verdict("broker", "warning", sentence) for sentence in shortcomings(session))
+    sizes = {"A module's state": _STATE_SIZE}
+    if mqtt.publish_curves:
+        sizes["A long curve"] = _CURVE_SIZE
+    trials: list[tuple[Message | Subscription, str]] = [
+        (Message(topics.check, "{}"), f"{topics.root}/#"),
+        *((item, item.topic) for item in subscriptions(config, mqtt, limits)),
+    ]
+    if mqtt.home_assistant:
+        discovery = home_assistant.discovery(config, topics)
+        sizes["Home Assistant's discovery message"] = max(map(limits.size_of, discovery))
+        # This removes a device that never was.
+        nothing = Message(f"{home_assistant.DEVICES}/pvsweep_check/config", "")
+        trials.append((nothing, f"{home_assistant.DEVICES}/+/config"))
+    for what, size in sizes.items():
+        if size > limits.packet_size:
+            yield _failed(size_problem(what, size, limits))
+    is_denied = False
+    for item, rule in trials:
+        if refusal := _refusal(session, events, item):
+            is_denied = True
+            fix = f"Allow {rule} for this user in its access list."
+            yield _failed(f"It denies {action(item)} ({refusal}). {fix}")
+    if not is_denied:
+        yield from _unannounced_limit(session, events, topics, max(sizes.values()))
+
+
+def _unannounced_limit(
+    session: Session, events: _Events, topics: Topics, size: int
+) -> Iterator[Verdict]:
+    large = Message(topics.check, "{}".ljust(size))
+    try:
+        refusal = _refusal(session, events, large) if session.limits.fits(large) else None
+    except Failure:
+        refusal = "it drops the connection"
+    if refusal:
+        fix = "Raise its limit on size (mosquitto: message_size_limit)."
+        yield _failed(f"It does not take a message of {size} bytes ({refusal}). {fix}")
+
+
+def _refusal(session: Session, events: _Events, item: Message | Subscription) -> str | None:
+    session.send(item)
+    while True:
+        match events.get(timeout=_BROKER_TIMEOUT):
+            case Acknowledged(refusal=refusal):
+                return refusal
+            case Disconnected(problem, objection):
+                raise Failure(hang_up_problem(item, objection) if objection else problem)
+
+
+def _failed(sentence: str) -> Verdict:
+    return Verdict("broker", "failed", sentence[0].upper() + sentence[1:])
 
 
 def check_broker(mqtt: MqttConfig, topics: Topics) -> Verdict:
-    events: queue.SimpleQueue[LinkEvent] = queue.SimpleQueue()
-    link = Link(mqtt, f"pvsweep-check-{os.getpid()}", events.put)
-    topic = topics.of(None, "check")
+    """Only whether it takes a message."""
+    events: _Events = queue.SimpleQueue()
+    link = Link(mqtt, f"{topics.client_id}-check", events.put)
     link.start()
     try:
-        while True:
-            match events.get(timeout=_BROKER_TIMEOUT):
-                case Connected(session):
-                    session.publish(Message(topic, "{}"))
-                case Disconnected(problem):
-                    return Verdict("broker", "failed", problem[0].upper() + problem[1:])
-                case Acknowledged(refusal=str(refusal)):
-                    fix = f"Allow {topics.root}/# for this user in its access list."
-                    return Verdict("broker", "failed", f"It denies {topic} ({refusal}). {fix}")
-                case Acknowledged(session):
-                    return Verdict("broker", "ok", f"It took a message, MQTT {session.protocol}.")
-    except queue.Empty:
-        return Verdict("broker", "failed", "It does not answer. Check [mqtt] host, port and tls.")
+        session = _session(events)
+        if refusal := _refusal(session, events, Message(topics.check, "{}")):
+            return _failed(f"It denies {topics.check} ({refusal}). Allow {topics.root}/#.")
+        return Verdict("broker", "ok", f"It took a message, MQTT {session.protocol}.")
+    except (Failure, queue.Empty) as failure:
+        return _failed(str(failure) or "It does not answer.")
     finally:
         link.stop()

@@ -10,6 +10,7 @@ from ..records import Record, compact_json
 from .topics import Message, Topics
 
 BIRTH_TOPIC = "homeassistant/status"
+DEVICES = "homeassistant/device"
 
 # key in the state: (name, unit, device class, decimals)
 _READINGS = {
@@ -40,6 +41,11 @@ def discovery(config: Config, topics: Topics) -> list[Message]:
     return messages
 
 
+def device_topic(*names: str) -> str:
+    """Of a station's id, or of that and a module's."""
+    return f"{DEVICES}/{_identifier(names)}/config"
+
+
 def _identifier(names: tuple[str, ...]) -> str:
     """Readable, within the letters allowed, and different for any two different names."""
     digest = hashlib.blake2b(compact_json(names).encode(), digest_size=4).hexdigest()
@@ -60,12 +66,11 @@ def _device(
             for key, component in components.items()
         },
     }
-    return Message(f"homeassistant/device/{identifier}/config", compact_json(payload), retain=True)
+    return Message(device_topic(*names), compact_json(payload), retain=True)
 
 
 def _station_components(topics: Topics) -> dict[str, Record]:
-    is_open = "value_json.cleared_at is none"
-    return {kind: _problem(kind, topics.alarm(None, kind), is_open) for kind in _STATION_KINDS}
+    return {kind: _problem(kind, topics.station_alarms) for kind in _STATION_KINDS}
 
 
 def _module_components(topics: Topics, module: str, *, commands: bool) -> dict[str, Record]:
@@ -81,7 +86,7 @@ def _module_components(topics: Topics, module: str, *, commands: bool) -> dict[s
         state, "health", "Health", device_class="enum", options=_HEALTH_OPTIONS
     )
     for kind in (*Kind, "no_data"):
-        components[f"{kind}_alarm"] = _problem(kind, state, f"'{kind}' in value_json.alarms")
+        components[f"{kind}_alarm"] = _problem(kind, state)
     # A component with nothing but its platform removes a button that was there before.
     components["sweep"] = {"platform": "button"}
     if commands:
@@ -98,11 +103,11 @@ def _sensor(topic: str, key: str, name: str, **options: object) -> Record:
     } | {option: value for option, value in options.items() if value is not None}
 
 
-def _problem(kind: str, topic: str, condition: str) -> Record:
+def _problem(kind: str, topic: str) -> Record:
     return {
         "platform": "binary_sensor",
         "name": f"{kind.replace('_', ' ').capitalize()} alarm",
         "device_class": "problem",
         "state_topic": topic,
-        "value_template": f"{{{{ 'ON' if {condition} else 'OFF' }}}}",
+        "value_template": f"{{{{ 'ON' if '{kind}' in value_json.alarms else 'OFF' }}}}",
     }

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import threading
 import time
 from collections.abc import Callable
 
@@ -10,41 +11,67 @@ from ..config.schema import Config
 from ..records import Alarm, Record, alarm_record
 from ..store.store import Store
 from .home_assistant import BIRTH_TOPIC, discovery
-from .link import Acknowledged, Connected, Disconnected, Link, LinkEvent, Received
+from .link import (
+    Acknowledged,
+    Connected,
+    Disconnected,
+    Limits,
+    Link,
+    LinkEvent,
+    Received,
+    Session,
+    Steady,
+    shortcomings,
+)
 from .payloads import Payloads
 from .publisher import Publisher
+from .retained import RetainedTopics
+from .topics import Message, Subscription, Topics
 
 log = logging.getLogger(__name__)
 
 _LOOK_INTERVAL = 5.0
+_PACING_TICK = 0.05
+
+
+def subscriptions(config: Config, mqtt: MqttConfig, limits: Limits) -> list[Subscription]:
+    topics = Topics(config.station.id)
+    each_module = [topics.command(module.id) for module in config.modules if module.tracer]
+    commands = [topics.commands] if limits.wildcards else each_module
+    return list(map(Subscription, commands * mqtt.commands + [BIRTH_TOPIC] * mqtt.home_assistant))
 
 
 class Messenger:
+    """`emit` posts to the main loop from any thread. None only wakes it."""
+
     def __init__(
         self,
         config: Config,
         mqtt: MqttConfig,
-        emit: Callable[[LinkEvent], None],
+        emit: Callable[[LinkEvent | None], None],
         sweep_now: Callable[[str], object],
     ) -> None:
         self._config = config
         self._mqtt = mqtt
+        self._emit = emit
         self._sweep_now = sweep_now
         self._payloads = Payloads(config)
-        self.publisher = Publisher(self._payloads)
+        self.publisher = Publisher(self._payloads, mqtt.backlog_rate)
         topics = self._payloads.topics
+        self._retained = RetainedTopics(config, topics)
         self._live = {topics.command(m.id): m.id for m in config.modules if m.tracer}
         self._commanded_at: dict[str, float] = {}
         self._needs_restoring = False
         self._problem: str | None = "not connected yet."
+        self._recurring_problem: str | None = None
+        self._shortcomings: list[str] = []
         self._sent_unsaved: list[Alarm] = []
+        self._sent_station_alarms: Message | None = None
         self._noted_status: Record | None = None
         self._foreign_writes: int | None = None
-        self._next_look = 0.0
+        self._next_look = self._next_wake = 0.0
         self._protocol: str | None = None
-        subscriptions = [topics.commands] * mqtt.commands + [BIRTH_TOPIC] * mqtt.home_assistant
-        will = self._payloads.status("offline")
-        self._link = Link(mqtt, topics.root.replace("/", "-"), emit, will, subscriptions)
+        self._link = Link(mqtt, topics.client_id, emit, will=self._payloads.status("offline"))
 
     def start(self) -> None:
         self._link.start()
@@ -55,18 +82,18 @@ class Messenger:
     def handle(self, event: LinkEvent) -> None:
         match event:
             case Acknowledged():
-                self.publisher.acknowledge(event)
+                if isinstance(accepted := self.publisher.acknowledge(event), Message):
+                    self._retained.note_accepted(accepted)
             case Connected(session):
-                log.info("Connected to the broker with MQTT %s.", session.protocol)
-                self._problem, self._protocol = None, session.protocol
-                self.publisher.connect(session)
-                self._introduce()
-                self._needs_restoring, self._sent_unsaved = True, []
-            case Disconnected(problem):
-                if problem != self._problem:
+                self._begin(session)
+            case Steady():
+                self._recurring_problem = None
+            case Disconnected(problem, objection, keeps_dropping):
+                if problem not in (self._problem, self._recurring_problem):
                     log.warning("MQTT: %s Results stay queued.", problem)
                 self._problem = problem
-                self.publisher.disconnect()
+                self._recurring_problem = problem if keeps_dropping else None
+                self.publisher.disconnect(objection)
             case Received(retained=False):
                 self._obey(event)
 
@@ -74,20 +101,30 @@ class Messenger:
         """Alarms that the database could not take go out directly, once for each connection."""
         for alarm in alarms:
             if alarm not in self._sent_unsaved:
-                self.publisher.retain(self._payloads.alarm(alarm_record(alarm)))
+                self.publisher.put(self._payloads.alarm(alarm_record(alarm)))
         self._sent_unsaved = alarms
 
     def send(self, store: Store | None) -> None:
-        if store is not None and self.publisher.is_connected:
+        if not self.publisher.is_connected:
+            return
+        if store is not None:
             if self._needs_restoring:
                 self.publisher.restore_alarms(store)
+                for message in self._retained.clearings(store):
+                    self.publisher.put(message)
                 self._needs_restoring = False
             self._notice_other_writers(store)
+        if self._mqtt.home_assistant:
+            self._refresh_station_alarms(store)
         self.publisher.send(store)
+        if self.publisher.is_pacing and (now := time.monotonic()) >= self._next_wake:
+            self._next_wake = now + _PACING_TICK
+            threading.Timer(_PACING_TICK, self._emit, [None]).start()
 
     def write_behind(self, store: Store) -> None:
         """Strike off what has been delivered, and leave word for `pvsweep status`."""
         self.publisher.strike_off(store)
+        self._retained.save(store)
         if (status := self.status()) != self._noted_status:
             with store.transaction():
                 store.facts.set("broker", status)
@@ -95,16 +132,30 @@ class Messenger:
 
     def say_offline(self) -> None:
         """A clean disconnect does not trigger the will."""
-        self.publisher.retain(self._payloads.status("offline"))
+        self.publisher.put(self._payloads.status("offline"))
 
     def status(self) -> Record:
         """`problem` is None while everything gets through."""
-        problem = self._problem
-        if problem is None and self.publisher.denied:
-            topic, refusal = next(iter(self.publisher.denied.items()))
-            problem = f"the broker denies {topic} ({refusal}). Allow it in the access list."
-        connected = self.publisher.is_connected
-        return {"connected": connected, "protocol": self._protocol, "problem": problem}
+        again = self._recurring_problem and f"again and again, {self._recurring_problem}"
+        problems = filter(None, [self.publisher.refusals.problem(), again or self._problem])
+        return {
+            "connected": self.publisher.is_connected,
+            "protocol": self._protocol,
+            "problem": " Also, ".join(problems) or None,
+            "shortcomings": self._shortcomings,
+        }
+
+    def _begin(self, session: Session) -> None:
+        log.info("Connected to the broker with MQTT %s.", session.protocol)
+        known, self._shortcomings = self._shortcomings, shortcomings(session)
+        if self._shortcomings and self._shortcomings != known:
+            log.warning("The broker has limits. %s", " ".join(self._shortcomings))
+        self._problem, self._protocol = None, session.protocol
+        self.publisher.connect(session)
+        for subscription in subscriptions(self._config, self._mqtt, session.limits):
+            self.publisher.put(subscription)
+        self._introduce()
+        self._needs_restoring, self._sent_unsaved = True, []
 
     def _notice_other_writers(self, store: Store) -> None:
         """A command may have restarted a baseline or re-analysed a module."""
@@ -118,13 +169,20 @@ class Messenger:
         for module in self._live.values():
             self.publisher.refresh_state(module)
 
+    def _refresh_station_alarms(self, store: Store | None) -> None:
+        message = self._payloads.station_alarms(store, self._sent_unsaved)
+        if message != self._sent_station_alarms:
+            self._sent_station_alarms = message
+            self.publisher.put(message)
+
     def _introduce(self) -> None:
-        self.publisher.retain(self._payloads.status("online"))
+        self.publisher.put(self._payloads.status("online"))
         self._payloads.forget_states()
+        self._sent_station_alarms = None
         self._refresh_states()
         if self._mqtt.home_assistant:
             for message in discovery(self._config, self._payloads.topics):
-                self.publisher.retain(message)
+                self.publisher.put(message)
 
     def _obey(self, event: Received) -> None:
         if event.topic == BIRTH_TOPIC and event.payload == b"online":

@@ -1,12 +1,13 @@
 """What each message holds. docs/schemas describes them."""
 
 import math
+from collections.abc import Iterable
 
 from ...model.sweep import Floats
 from ..config.schema import Config
 from ..overview import module_overview
 from ..pipeline.analyst import Analyst
-from ..records import Record, compact_json
+from ..records import Alarm, Record, compact_json
 from ..store.store import Store
 from ..store.tables.outbox import Queued
 from .topics import Message, Topics
@@ -16,7 +17,9 @@ class Payloads:
     def __init__(self, config: Config) -> None:
         self.topics = Topics(config.station.id)
         self._analyst = Analyst(config)
+        self._configured = {None, *(module.id for module in config.modules)}
         self._last_states: dict[str, int] = {}
+        self._stored_station_alarms: list[Alarm] = []
 
     def status(self, text: str) -> Message:
         return Message(self.topics.status, text, retain=True)
@@ -25,8 +28,17 @@ class Payloads:
         return Message(self.topics.of(record["module"], "sweep"), compact_json(record))
 
     def alarm(self, record: Record) -> Message:
+        """That of a module that is gone is still told, but not retained."""
         topic = self.topics.alarm(record["module"], record["kind"])
-        return Message(topic, compact_json(record), retain=True)
+        return Message(topic, compact_json(record), retain=record["module"] in self._configured)
+
+    def station_alarms(self, store: Store | None, unsaved: Iterable[Alarm]) -> Message:
+        """The kinds that are open. Unlike an alarm's own topic, it exists before the first."""
+        if store is not None:
+            self._stored_station_alarms = store.alarms.open_for(None)
+        newest = {a.kind: a for a in (*self._stored_station_alarms, *unsaved) if a.module is None}
+        kinds = sorted(kind for kind, alarm in newest.items() if alarm.cleared_at is None)
+        return Message(self.topics.station_alarms, compact_json({"alarms": kinds}), retain=True)
 
     def queued(self, store: Store, queued: Queued) -> Message | None:
         """None if the sweep that it names is no longer there."""
@@ -38,7 +50,9 @@ class Payloads:
         return self.result(record) if queued.kind == "sweep" else self._curve(store, record)
 
     def changed_state(self, store: Store, module: str) -> Message | None:
-        """None if it is the same as last time."""
+        """None if it is the same as last time, or if the module is gone."""
+        if module not in self._configured:
+            return None
         payload = compact_json(module_overview(store, module))
         if self._last_states.get(module) == hash(payload):
             return None

@@ -4,14 +4,17 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain
+from typing import Literal
 
 from ..records import Record
 from ..store.store import Store
 from ..store.tables.outbox import Queued
 from .link import Acknowledged, Session
+from .pace import Pace
 from .payloads import Payloads
-from .topics import Message
+from .refusals import Refusals
+from .topics import Message, Subscription
 
 log = logging.getLogger(__name__)
 
@@ -19,65 +22,84 @@ _WINDOW = 16
 _ACK_TIMEOUT = 60.0
 _RETRY_DENIED = 30.0
 
+# Most urgent first. `standing` is what each connection sets up afresh: subscriptions and retained
+# topics. `results` is all of the outbox but alarms and curves.
+_Lane = Literal["alarms", "standing", "results", "unstored", "curves"]
+
 
 @dataclass(frozen=True)
 class _Delivery:
-    """A message, and what to strike off once it is acknowledged."""
+    """What to send, and what to strike off once it is acknowledged."""
 
-    message: Message
+    lane: _Lane
+    item: Message | Subscription
     queued: Queued | None = None
     unstored: int | None = None
 
 
 class Publisher:
-    """Sends alarms, then retained topics, then results. It belongs to the main loop."""
+    """It belongs to the main loop."""
 
-    def __init__(self, payloads: Payloads, now: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self, payloads: Payloads, backlog_rate: float, now: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.refusals = Refusals()
         self._payloads = payloads
+        self._pace = Pace(backlog_rate, burst=_WINDOW)
         self._now = now
         self._session: Session | None = None
         self._in_flight: dict[int, _Delivery] = {}
-        self._last_progress = 0.0
-        self._alarm_cursor = self._sweep_cursor = 0
+        self._next: _Delivery | None = None  # a suspect, waiting to go alone
+        self._last_progress = self._retry_at = 0.0
+        self._cursors: dict[_Lane, int] = {}
         self._delivered: set[int] = set()  # acknowledged, but still in the outbox
-        self._retained: dict[str, Message] = {}
+        self._standing: dict[str, Message | Subscription] = {}
         self._restored: set[str] = set()
         self._stale_states: dict[str, None] = {}
         self._unstored: dict[int, Message] = {}
-        self._paused: set[str] = set()
-        self._paused_streams: set[str] = set()
-        self._retry_at = 0.0
-        self.denied: dict[str, str] = {}
+        self._refused: dict[str, _Delivery] = {}  # the last of each topic, until one is accepted
 
     @property
     def is_connected(self) -> bool:
         return self._session is not None
 
     @property
+    def is_pacing(self) -> bool:
+        """Whether more could go in a moment, though no acknowledgement may come to prompt it."""
+        return self.is_connected and self._pace.is_holding_back
+
+    @property
     def is_idle(self) -> bool:
-        return not self._in_flight
+        return not self._in_flight and not self.is_pacing
 
     def connect(self, session: Session) -> None:
         self.disconnect()
+        self.refusals.forget_sizes()
         self._session = session
 
-    def disconnect(self) -> None:
-        self._session = None
+    def disconnect(self, objection: str | None = None) -> None:
+        """With an `objection`, what was unanswered may be what ended the connection."""
+        if objection and (suspect := self._suspect_in_flight()):
+            self._note_refused(suspect)
+            self.refusals.hung_up_on(suspect.item, objection)
+        elif objection:
+            for delivery in self._in_flight.values():
+                self.refusals.unanswered(delivery.item)
+        self._session = self._next = None
         self._in_flight.clear()
-        self._retained.clear()  # each connection restores them afresh
-        self._rewind()
+        self._standing.clear()
+        self._cursors.clear()
 
-    def retain(self, message: Message) -> None:
-        """Send a retained message that is not in the outbox. A newer one replaces it."""
-        self._retained[message.topic] = message
-        self._restored.discard(message.topic)
+    def put(self, item: Message | Subscription) -> None:
+        """Subscribe, or send a retained message that is not in the outbox. The newest counts."""
+        self._standing[item.topic] = item
+        self._restored.discard(item.topic)
 
     def restore_alarms(self, store: Store) -> None:
-        """For a broker that has lost its retained topics. A queued alarm displaces its copy."""
-        for record in store.outbox.all_announced():
-            message = self._payloads.alarm(record)
-            if message.topic not in self._retained:
-                self._retained[message.topic] = message
+        """For a broker that has lost its retained topics."""
+        for message in map(self._payloads.alarm, store.outbox.all_announced()):
+            if message.retain and message.topic not in self._standing:
+                self._standing[message.topic] = message
                 self._restored.add(message.topic)
 
     def refresh_state(self, module: str) -> None:
@@ -93,20 +115,27 @@ class Publisher:
     def awaits(self, id: int) -> bool:
         return id in self._unstored
 
-    def acknowledge(self, event: Acknowledged) -> None:
+    def acknowledge(self, event: Acknowledged) -> Message | Subscription | None:
+        """Returns what the broker has accepted, if anything."""
         delivery = self._in_flight.pop(event.mid, None) if event.session is self._session else None
         if delivery is None:
-            return
+            return None
         self._last_progress = self._now()
+        item = delivery.item
         if event.refusal:
-            self._pause(delivery, event.refusal)
-            return
-        if self.denied.pop(delivery.message.topic, None):
-            log.info("The broker accepts %s again.", delivery.message.topic)
+            self._note_refused(delivery)
+            self.refusals.denied(item, event.refusal)
+            if delivery.lane == "standing":
+                self._standing.setdefault(item.topic, item)
+            return None
+        if not self.refusals.is_held(item.topic):  # or an earlier one is still to be sent again
+            self.refusals.accepted(item.topic)
+            self._refused.pop(item.topic, None)
         if delivery.queued:
             self._delivered.add(delivery.queued.id)
         elif delivery.unstored:
             self.withdraw_unstored(delivery.unstored)
+        return item
 
     def strike_off(self, store: Store) -> None:
         if self._delivered:
@@ -116,47 +145,58 @@ class Publisher:
 
     def send(self, store: Store | None) -> None:
         """Fill the window. Without a store, only what is in memory goes out."""
-        if self._session is None:
+        if (session := self._session) is None:
             return
-        if self._in_flight and self._now() - self._last_progress > _ACK_TIMEOUT:
+        now = self._now()
+        if self._in_flight and now - self._last_progress > _ACK_TIMEOUT:
             log.warning("The broker has stopped acknowledging messages; reconnecting.")
-            self._session.end()
-            self.disconnect()
+            session.end()
+            self.disconnect("no answer")
             return
-        if self._paused and self._now() >= self._retry_at:
-            self._rewind()
-        lanes = [self._retained_lane(), self._unstored_lane()]
-        if store is not None:
-            lanes[:0] = [self._alarm_lane(store)]
-            lanes[2:2] = [self._state_lane(store), self._sweep_lane(store)]
-        for delivery in islice(chain(*lanes), _WINDOW - len(self._in_flight)):
-            if not self._in_flight:
-                self._last_progress = self._now()
-            self._in_flight[self._session.publish(delivery.message)] = delivery
+        if self.refusals.holds_any and now >= self._retry_at:
+            self._retry_at = now + _RETRY_DENIED
+            self.refusals.next_round()
+            self._cursors.clear()
+        if not self._in_flight:
+            self._last_progress = now
+        self._pace.advance(now)
+        self._fill(session, self._waiting(store))
 
-    def _rewind(self) -> None:
-        self._alarm_cursor = self._sweep_cursor = 0
-        self._paused.clear()
-        self._paused_streams.clear()
+    def _fill(self, session: Session, waiting: Iterator[_Delivery]) -> None:
+        window = min(_WINDOW, session.limits.in_flight)
+        while len(self._in_flight) < window and not self._suspect_in_flight():
+            delivery, self._next = self._next or next(waiting, None), None
+            if delivery is None:
+                return
+            item = delivery.item
+            if isinstance(item, Message) and not session.limits.fits(item):
+                self.refusals.too_large(item, session.limits)
+            elif self._in_flight and self.refusals.is_suspect(item.topic):
+                self._next = delivery
+                return
+            else:
+                self._in_flight[session.send(item)] = delivery
 
-    def _pause(self, delivery: _Delivery, refusal: str) -> None:
-        """Hold this topic back for a while, so that it stays in order and blocks no other."""
-        topic = delivery.message.topic
-        if topic not in self.denied:
-            log.warning(
-                "The broker denied publishing to %s (%s). The messages stay queued; allow the "
-                "topic in its access list.",
-                topic,
-                refusal,
-            )
-        self.denied[topic] = refusal
-        if not self._paused:
+    def _suspect_in_flight(self) -> _Delivery | None:
+        first = next(iter(self._in_flight.values()), None)
+        return first if first and self.refusals.is_suspect(first.item.topic) else None
+
+    def _note_refused(self, delivery: _Delivery) -> None:
+        if not self.refusals.holds_any:
             self._retry_at = self._now() + _RETRY_DENIED
-        self._paused.add(topic)
-        if delivery.queued:
-            self._paused_streams.add(f"{delivery.queued.kind} {delivery.queued.module}")
-        elif delivery.unstored is None:
-            self._retained.setdefault(topic, delivery.message)
+        self._refused[delivery.item.topic] = delivery
+
+    def _waiting(self, store: Store | None) -> Iterator[_Delivery]:
+        lanes: dict[_Lane, Iterator[_Delivery]] = {
+            "alarms": self._alarm_lane(store) if store else iter(()),
+            "standing": self._standing_lane(store),
+            "results": self._backlog_lane(store, "results") if store else iter(()),
+            "unstored": self._unstored_lane(),
+            "curves": self._backlog_lane(store, "curves") if store else iter(()),
+        }
+        # A lane that has cost the connection may do so again with its next topic, so it goes last.
+        risky = {d.lane for topic, d in self._refused.items() if self.refusals.is_suspect(topic)}
+        return chain(*(lanes[lane] for lane in sorted(lanes, key=risky.__contains__)))
 
     def _is_under_way(self, queued: Queued) -> bool:
         return queued.id in self._delivered or any(
@@ -164,42 +204,52 @@ class Publisher:
         )
 
     def _alarm_lane(self, store: Store) -> Iterator[_Delivery]:
-        for queued in store.outbox.alarms_after(self._alarm_cursor):
-            self._alarm_cursor = queued.id
+        for queued in store.outbox.alarms_after(self._cursors.get("alarms", 0)):
+            self._cursors["alarms"] = queued.id
             message = self._payloads.queued(store, queued)
-            if message and not self._is_under_way(queued):
-                if message.topic in self._restored:
-                    self._retained.pop(message.topic, None)
-                if message.topic not in self._paused:
-                    yield _Delivery(message, queued)
+            if message and not self.refusals.is_held(message.topic):
+                self._keep_newest_alarm_last(store, queued, message)
+                if not self._is_under_way(queued):
+                    yield _Delivery("alarms", message, queued)
 
-    def _retained_lane(self) -> Iterator[_Delivery]:
-        for topic in [topic for topic in self._retained if topic not in self._paused]:
-            yield _Delivery(self._retained.pop(topic))
+    def _keep_newest_alarm_last(self, store: Store, queued: Queued, message: Message) -> None:
+        """The newest needs no restored copy. After an older one, that copy has the last word."""
+        newest = store.outbox.announced(queued.module).values()
+        if message.topic in self._restored and queued.alarm in newest:
+            self._standing.pop(message.topic, None)
 
-    def _state_lane(self, store: Store) -> Iterator[_Delivery]:
-        for module in list(self._stale_states):
+    def _standing_lane(self, store: Store | None) -> Iterator[_Delivery]:
+        yield from self._standing_now()
+        for module in list(self._stale_states) if store else ():
             del self._stale_states[module]
-            if message := self._payloads.changed_state(store, module):
-                self.retain(message)
-                yield from self._retained_lane()
+            if store and (message := self._payloads.changed_state(store, module)):
+                self.put(message)
+                yield from self._standing_now()
 
-    def _sweep_lane(self, store: Store) -> Iterator[_Delivery]:
-        while self._sweep_cursor < (last := store.outbox.last_id()):
-            batch = store.outbox.sweeps_after(self._sweep_cursor, self._paused_streams, _WINDOW)
+    def _standing_now(self) -> Iterator[_Delivery]:
+        for topic in [topic for topic in self._standing if not self.refusals.is_held(topic)]:
+            yield _Delivery("standing", self._standing.pop(topic))
+
+    def _backlog_lane(self, store: Store, lane: _Lane) -> Iterator[_Delivery]:
+        held = [d.queued for topic, d in self._refused.items() if self.refusals.is_held(topic)]
+        skip = [f"{queued.kind} {queued.module}" for queued in held if queued]
+        while (cursor := self._cursors.get(lane, 0)) < (last := store.outbox.last_id()):
+            batch = store.outbox.sweeps_after(cursor, skip, _WINDOW)
             if not batch:
-                self._sweep_cursor = last
+                self._cursors[lane] = last
             for queued in batch:
-                self._sweep_cursor = queued.id
-                if self._is_under_way(queued):
-                    continue
-                if message := self._payloads.queued(store, queued):
-                    yield _Delivery(message, queued)
-                else:
+                is_ours = (queued.kind == "curve") == (lane == "curves")
+                is_due = is_ours and not self._is_under_way(queued)
+                if is_due and not self._pace.take():
+                    return
+                self._cursors[lane] = queued.id
+                if is_due and (message := self._payloads.queued(store, queued)):
+                    yield _Delivery(lane, message, queued)
+                elif is_due:
                     self._delivered.add(queued.id)  # its sweep is gone
 
     def _unstored_lane(self) -> Iterator[_Delivery]:
         under_way = {delivery.unstored for delivery in self._in_flight.values()}
         for id, message in self._unstored.items():
-            if id not in under_way and message.topic not in self._paused:
-                yield _Delivery(message, unstored=id)
+            if id not in under_way and not self.refusals.is_held(message.topic):
+                yield _Delivery("unstored", message, unstored=id)

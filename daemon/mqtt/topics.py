@@ -14,6 +14,11 @@ class Message:
     retain: bool = False
 
 
+@dataclass(frozen=True)
+class Subscription:
+    topic: str
+
+
 def level(id: str) -> str:
     return _SPECIAL.sub(lambda match: f"%{ord(match[0]):02X}", id)
 
@@ -22,6 +27,9 @@ class Topics:
     def __init__(self, station: str) -> None:
         self.root = f"pvsweep/{level(station)}"
         self.status = f"{self.root}/status"
+        self.client_id = self.root.replace("/", "-")
+        self.check = self.of(None, "check")
+        self.station_alarms = self.of(None, "alarms")
         self.commands = f"{self.root}/+/sweep_now"
 
     def of(self, module: str | None, leaf: str) -> str:

@@ -2,10 +2,12 @@
 
 import getpass
 import json
+import signal
 import socket
 import subprocess
 import threading
 from collections import namedtuple
+from contextlib import contextmanager
 
 from paho.mqtt import client as paho
 
@@ -51,6 +53,20 @@ class Mosquitto:
     def send_signal(self, number):
         self._process.send_signal(number)
 
+    @contextmanager
+    def frozen(self):
+        self.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.send_signal(signal.SIGCONT)
+
+    def retained(self):
+        """By topic. mosquitto sends them all before it answers a second subscription."""
+        with Subscriber(self.port) as late:
+            late.subscribe("nothing")
+        return {heard.topic: heard.payload for heard in late.heard if heard.retained}
+
     def restart(self):
         self.stop()
         self.start()
@@ -91,6 +107,11 @@ class Subscriber:
     def __exit__(self, *_):
         self.client.disconnect()
         self.client.loop_stop()
+
+    def subscribe(self, topic):
+        self._subscribed.clear()
+        self.client.subscribe(topic)
+        assert self._subscribed.wait(30)
 
     def texts(self, ending):
         return [heard.payload for heard in list(self.heard) if heard.topic.endswith(ending)]

@@ -14,6 +14,7 @@ from .mosquitto import Mosquitto, Subscriber
 from .processes import PVSWEEP, running, wait_for
 from .stations import START, bench, column, write_config
 
+UNPACED = "backlog_rate = 100000"
 _CHANNELS = 20
 
 
@@ -117,7 +118,7 @@ def queue_backlog(config, count):
 def backlog_trial(folder, count, watch=lambda process: None):
     """Drain `count` queued results while a tracer goes on sweeping."""
     broker = Mosquitto(folder / "broker")
-    config = write_config(folder, port=broker.port)
+    config = write_config(folder, port=broker.port, mqtt=UNPACED)
     queue_backlog(config, count)
     with simulator(folder), broker, Subscriber(broker.port, "+/+/+/sweep") as subscriber:
         with daemon(config) as process:

@@ -1,20 +1,17 @@
 import json
+import re
 import signal
 
 import jsonschema
 import pytest
 
-from pvsweep.daemon.demo.broker import embedded_broker
 from pvsweep.daemon.mqtt import publisher
 from support.commands import records
 from support.mosquitto import Mosquitto, Subscriber, add_user, make_certificate
 from support.needs import ROOT
-from support.processes import wait_for
-from support.stations import QUICK_BASELINE, bench, column, write_config
-
-
-def backlog(config):
-    return column(config, "SELECT count(*) FROM outbox")[0]
+from support.processes import free_port, wait_for
+from support.stations import QUICK_BASELINE, bench, write_config
+from support.trials import UNPACED, backlog, queue_backlog
 
 
 def test_after_an_outage_alarms_and_state_go_first_and_all_fits_its_schema(tmp_path, clock):
@@ -65,23 +62,11 @@ def test_a_broker_that_stops_answering_is_left_and_nothing_is_lost(tmp_path, clo
         config = write_config(tmp_path, port=broker.port)
         with bench(config, clock) as station:
             station.until(station.station.is_up_to_date)
-            broker.send_signal(signal.SIGSTOP)
-            try:
+            with broker.frozen():
                 station.sweep()
                 station.until(lambda: "lost" in station.station.summary())
                 assert backlog(config) == 1
-            finally:
-                broker.send_signal(signal.SIGCONT)
             station.until(lambda: backlog(config) == 0 and subscriber.ids())
-
-
-def test_falls_back_to_mqtt_3_1_1(tmp_path, clock):
-    with embedded_broker() as port, Subscriber(port) as subscriber:
-        config = write_config(tmp_path, port=port)
-        with bench(config, clock) as station:
-            station.sweep()
-            station.until(lambda: subscriber.ids() == [1] and backlog(config) == 0)
-    assert '"protocol":"3.1.1"' in column(config, "SELECT value FROM facts WHERE name='broker'")[0]
 
 
 def test_ids_are_one_topic_level_each(tmp_path, clock, broker):
@@ -155,3 +140,20 @@ def test_a_denied_topic_stays_queued_and_blocks_no_other(tmp_path, clock, caplog
             station.until(lambda: len(subscriber.ids()) == 41 and backlog(config) == 0)
             station.until(lambda: "MQTT: connected" in station.station.summary())
     assert subscriber.ids("east/sweep") == list(range(1, 41))
+
+
+def test_the_central_example_keeps_a_whole_backlog_for_an_absent_subscriber(tmp_path, clock):
+    port = free_port()
+    example = (ROOT / "deploy/mosquitto/central.conf").read_text()
+    queueing = re.sub(r"(?m)^(listener|allow_anonymous|\w+file) .*", "", example)
+    settings = f"listener {port} 127.0.0.1\nallow_anonymous true\n{queueing}"
+    config = write_config(tmp_path, port=port, mqtt=UNPACED)
+    queue_backlog(config, 1200)
+    with Mosquitto(tmp_path / "broker", settings, port=port):
+        with Subscriber(port, session="archive"):
+            pass
+        with bench(config, clock) as station:
+            station.until(lambda: backlog(config) == 0)
+        with Subscriber(port, session="archive") as archive:
+            wait_for(lambda: "offline" in archive.texts("/status"))
+    assert archive.ids() == list(range(1, 1201))

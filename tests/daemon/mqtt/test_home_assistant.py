@@ -1,10 +1,15 @@
 import json
 import re
+import sqlite3
+from contextlib import closing
 
 import jinja2
+import pytest
 
+from pvsweep.daemon.acquisition.events import Condition
 from support.mosquitto import Subscriber
-from support.stations import bench, write_config
+from support.processes import wait_for
+from support.stations import bench, measured, write_config
 
 COMMAND = "pvsweep/roof/east/sweep_now"
 # From Home Assistant's documentation of sensor device classes.
@@ -62,3 +67,72 @@ def test_commands_and_discovery_are_off_by_default(tmp_path, clock, broker):
         station.sweep()
         station.until(lambda: operator.ids() and station.station.is_settled())
     assert station.requested == operator.texts("/config") == []
+
+
+def run(config, clock, *events):
+    with bench(config, clock) as station:
+        for event in events:
+            station.station.post(event)
+        station.until(station.station.is_up_to_date)
+
+
+def test_the_stations_flags_are_known_before_any_alarm(tmp_path, clock, broker):
+    def flags():
+        topics = broker.retained()
+        device = next(json.loads(text) for text in topics.values() if "storage" in text)
+        return {
+            kind: jinja2.Template(flag["value_template"]).render(
+                value_json=json.loads(topics[flag["state_topic"]])
+            )
+            for kind, flag in device["components"].items()
+        }
+
+    config = write_config(tmp_path, port=broker.port, mqtt="home_assistant = true")
+    fine = dict.fromkeys(["tracer", "sensor", "storage", "clock"], "OFF")
+    run(config, clock)
+    assert flags() == fine
+    run(config, clock, Condition("tracer", "t1", "silent", "It is silent."))
+    assert flags() == fine | {"tracer": "ON"}
+    run(config, clock, Condition("tracer", "t1", "silent", None))
+    assert flags() == fine
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        "value",
+        "'{}'",  # as a database of the first release
+        """'{"root":"pvsweep/roof","topics":["pvsweep/roof/#","other/x",7]}'""",
+    ],
+)
+def test_the_retained_topics_of_a_removed_module_are_cleared(tmp_path, clock, broker, record):
+    options = {"port": broker.port, "mqtt": "home_assistant = true"}
+    config = write_config(tmp_path, modules=["east", "west"], **options)
+    silence = Condition("no_data", "west", "silent", "No sweep.")
+    run(config, clock, measured(clock, "east"), measured(clock, "west"), silence)
+    before = broker.retained().keys()
+    gone = {topic for topic in before if "west" in topic}
+    assert len(gone) == 3
+    with closing(sqlite3.connect(tmp_path / "roof.db")) as db, db:
+        db.execute(f"UPDATE facts SET value = {record} WHERE name = 'retained'")
+
+    run(write_config(tmp_path, modules=["east"], **options), clock)
+    assert broker.retained().keys() == before - gone
+    with Subscriber(broker.port) as subscriber:
+        run(config, clock)
+        wait_for(lambda: subscriber.texts("/status").count("offline") == 2)
+    assert not [heard for heard in subscriber.heard if "west" in heard.topic]
+
+
+def test_switching_home_assistant_off_removes_its_devices(tmp_path, clock, broker):
+    run(write_config(tmp_path, port=broker.port, mqtt="home_assistant = true"), clock)
+    run(write_config(tmp_path, port=broker.port), clock)
+    assert broker.retained().keys() == {"pvsweep/roof/status", "pvsweep/roof/east/state"}
+
+
+def test_a_copy_under_another_id_leaves_the_first_stations_topics(tmp_path, clock, broker):
+    options = {"port": broker.port, "mqtt": "home_assistant = true"}
+    run(write_config(tmp_path, **options), clock)
+    before = broker.retained()
+    run(write_config(tmp_path, id="barn", **options), clock)
+    assert broker.retained().items() > before.items()

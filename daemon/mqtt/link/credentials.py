@@ -4,8 +4,8 @@ import os
 import ssl
 from pathlib import Path
 
-from ..config.mqtt import MqttConfig
-from ..errors import InputError
+from ...config.mqtt import MqttConfig
+from ...errors import InputError
 
 
 def password(config: MqttConfig) -> str | None:
@@ -40,6 +40,8 @@ def tls_context(config: MqttConfig) -> ssl.SSLContext:
         raise InputError(
             f"cannot load [mqtt] ca_file {config.ca_file} ({error}). Give a readable PEM file."
         ) from None
+    if config.alpn:
+        context.set_alpn_protocols([config.alpn])
     if config.cert_file:
         try:
             # With no password at all, OpenSSL would wait for one at the terminal.

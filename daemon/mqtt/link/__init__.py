@@ -1,0 +1,20 @@
+"""A connection to the broker that keeps itself up. It knows `[mqtt]`, and nothing of a station."""
+
+from .events import Acknowledged, Connected, Disconnected, LinkEvent, Received, Steady
+from .limits import Limits
+from .link import Link
+from .reasons import shortcomings
+from .session import Session
+
+__all__ = [
+    "Acknowledged",
+    "Connected",
+    "Disconnected",
+    "Limits",
+    "Link",
+    "LinkEvent",
+    "Received",
+    "Session",
+    "Steady",
+    "shortcomings",
+]

@@ -1,0 +1,70 @@
+"""A record of the topics that the broker retains for us, so that those of what is gone are cleared.
+
+Topics under a former station id are left alone: a station that was renamed because it shared its
+id, or that runs on a copied card, would clear those of another.
+"""
+
+import re
+
+from ..config.schema import Config
+from ..store.store import Store
+from . import home_assistant
+from .topics import Message, Topics
+
+_FACT = "retained"
+
+
+class RetainedTopics:
+    def __init__(self, config: Config, topics: Topics) -> None:
+        self._config = config
+        self._topics = topics
+        self._saved: set[str] | None = None
+        self._changes: dict[str, bool] = {}  # whether it is retained now
+        self._uses_home_assistant = config.mqtt is not None and config.mqtt.home_assistant
+
+    def note_accepted(self, message: Message) -> None:
+        is_retained = bool(message.payload)
+        is_known = self._saved is not None and is_retained == (message.topic in self._saved)
+        if message.retain and (not is_known or message.topic in self._changes):
+            self._changes[message.topic] = is_retained
+
+    def save(self, store: Store) -> None:
+        if self._changes:
+            retained = self._all(store)
+            with store.transaction():
+                store.facts.set(_FACT, {"root": self._topics.root, "topics": sorted(retained)})
+            self._saved, self._changes = retained, {}
+
+    def clearings(self, store: Store) -> list[Message]:
+        """Home Assistant's sort first, so that it drops a device before its state is emptied."""
+        topics = self._topics
+        current = {topics.status}
+        if self._uses_home_assistant:
+            current |= {m.topic for m in home_assistant.discovery(self._config, topics)}
+            current.add(topics.station_alarms)
+        branches = (topics.alarm(None, ""), *(topics.of(m.id, "") for m in self._config.modules))
+        gone = (topic for topic in self._all(store) - current if not topic.startswith(branches))
+        return [Message(topic, "", retain=True) for topic in sorted(gone)]
+
+    def _all(self, store: Store) -> set[str]:
+        if self._saved is None:
+            self._saved = self._recorded(store) or self._implied_by_history(store)
+        return {t for t in self._saved.union(self._changes) if self._changes.get(t, True)}
+
+    def _recorded(self, store: Store) -> set[str]:
+        """Only what can be ours, whatever the stored value has become."""
+        fact = store.facts.get(_FACT) or {}
+        if fact.get("root") != self._topics.root or not isinstance(fact.get("topics"), list):
+            return set()
+        ours = rf"({re.escape(self._topics.root)}|{home_assistant.DEVICES})/[^+#]+"
+        return {t for t in map(str, fact["topics"]) if t.isprintable() and re.fullmatch(ours, t)}
+
+    def _implied_by_history(self, store: Store) -> set[str]:
+        """For a database that has no record yet."""
+        alarms = [(record["module"], record["kind"]) for record in store.outbox.all_announced()]
+        implied = {self._topics.alarm(module, kind) for module, kind in alarms}
+        for module in {*store.results.modules(), *(module for module, _ in alarms if module)}:
+            implied.add(self._topics.of(module, "state"))
+            if self._uses_home_assistant:
+                implied.add(home_assistant.device_topic(self._config.station.id, module))
+        return implied
