@@ -1,8 +1,11 @@
 """Years unattended: kills, a backlog, memory, disk and CPU, against real mosquitto.
 
 Run: .venv/bin/python benchmarks/endurance.py [kills] [backlog] [idle] [growth] [disk] [fleet]
+
+`--kills N` sets the number of kills, which take about 2 s each.
 """
 
+import argparse
 import multiprocessing
 import os
 import sys
@@ -10,6 +13,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -25,10 +29,19 @@ from support import transcripts
 from support.mosquitto import Mosquitto
 from support.processes import wait_for
 from support.stations import START, bench, column, write_config
-from support.trials import backlog, backlog_trial, busy_station, daemon, kill_trial, simulator
+from support.trials import (
+    UNPACED,
+    backlog,
+    backlog_trial,
+    busy_station,
+    daemon,
+    kill_trial,
+    simulator,
+)
 
 Figures = dict[str, object]
 
+KILLS = 200
 SWEEPS = 50_000
 WARM_UP = 1000
 
@@ -50,10 +63,6 @@ def cpu_percent(pid: int, seconds: float) -> float:
     before = used()
     time.sleep(seconds)
     return round(100 * (used() - before) / seconds, 2)
-
-
-def kills(folder: Path) -> Figures:
-    return kill_trial(folder, 200)
 
 
 def drain(folder: Path) -> Figures:
@@ -82,7 +91,8 @@ def growth(folder: Path) -> Figures:
         serve_iv_swinger(folder / "tracer", lambda: scene),
         multiprocessing.get_context("spawn").Pool(1) as pool,
     ):
-        return pool.apply(sweep_for_months, [write_config(folder, port=broker.port)])
+        config = write_config(folder, port=broker.port, mqtt=UNPACED)
+        return pool.apply(sweep_for_months, [config])
 
 
 def sweep_for_months(config: Path) -> Figures:
@@ -133,7 +143,7 @@ def fleet(folder: Path) -> Figures:
 
 
 PARTS: dict[str, Callable[[Path], Figures]] = {
-    "kills": kills,
+    "kills": partial(kill_trial, kills=KILLS),
     "backlog": drain,
     "idle": idle,
     "growth": growth,
@@ -142,7 +152,12 @@ PARTS: dict[str, Callable[[Path], Figures]] = {
 }
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or PARTS:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("parts", nargs="*", default=list(PARTS))
+    parser.add_argument("--kills", type=int, default=KILLS)
+    arguments = parser.parse_args()
+    PARTS["kills"] = partial(kill_trial, kills=arguments.kills)
+    for name in arguments.parts:
         with tempfile.TemporaryDirectory() as scratch:
             figures = PARTS[name](Path(scratch))
         print(
