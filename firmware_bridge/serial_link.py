@@ -13,7 +13,7 @@ import serial
 from .device import DeviceError
 
 # termios.error is not an OSError, and pyserial lets it through from a vanished port.
-PORT_ERRORS = (OSError, termios.error, ValueError)
+_PORT_ERRORS = (OSError, termios.error, ValueError)
 
 _WRITE_TIMEOUT = 2.0
 _CHUNK = 4096
@@ -23,6 +23,10 @@ _ADVICE = {
     errno.EAGAIN: "another program holds it; stop that one",
     errno.EBUSY: "another program holds it; stop that one",
 }
+
+
+class LinkLost(DeviceError):
+    """A link that was open no longer works."""
 
 
 class Link(Protocol):
@@ -38,7 +42,7 @@ class Link(Protocol):
     def close(self) -> None: ...
 
 
-def open_port(path: str, baud: int, parity: str = "N", stop_bits: int = 1) -> serial.Serial:
+def _open_port(path: str, baud: int, parity: str, stop_bits: int) -> serial.Serial:
     """Open a port that never blocks a read, locked against other programs that ask."""
     try:
         return serial.Serial(
@@ -50,7 +54,7 @@ def open_port(path: str, baud: int, parity: str = "N", stop_bits: int = 1) -> se
             write_timeout=_WRITE_TIMEOUT,
             exclusive=True,
         )
-    except PORT_ERRORS as error:
+    except _PORT_ERRORS as error:
         number = getattr(error, "errno", None) or 0
         cause = os.strerror(number) if number else str(error)
         advice = _ADVICE.get(number, f"check that it is a serial port that can do 8{parity}")
@@ -58,14 +62,14 @@ def open_port(path: str, baud: int, parity: str = "N", stop_bits: int = 1) -> se
 
 
 class SerialLink:
-    def __init__(self, path: str, baud: int) -> None:
+    def __init__(self, path: str, baud: int, parity: str = "N", stop_bits: int = 1) -> None:
         self.name = path
-        self._baud = baud
+        self._line = baud, parity, stop_bits
         self._port: serial.Serial | None = None
 
     def open(self) -> None:
         self.close()
-        self._port = open_port(self.name, self._baud)
+        self._port = _open_port(self.name, *self._line)
 
     def read(self, timeout: float) -> bytes:
         with self._in_use() as port:
@@ -79,13 +83,13 @@ class SerialLink:
     def close(self) -> None:
         port, self._port = self._port, None
         if port is not None:
-            with suppress(*PORT_ERRORS):
+            with suppress(*_PORT_ERRORS):
                 port.close()
 
     @contextmanager
     def _in_use(self) -> Iterator[serial.Serial]:
         if self._port is not None:
-            with suppress(*PORT_ERRORS):
+            with suppress(*_PORT_ERRORS):
                 yield self._port
                 return
-        raise DeviceError(f"{self.name} has gone away: check the cable and the power")
+        raise LinkLost(f"{self.name} has gone away: check the cable and the power")

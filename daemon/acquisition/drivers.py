@@ -58,5 +58,6 @@ class Drivers:
             if config.host is None:
                 self._buses[name] = Bus.serial(str(config.port), config.line, timeout)
             else:
-                self._buses[name] = Bus.tcp(config.host, config.tcp_port, timeout)
+                connect = Bus.tcp if config.driver == "modbus-tcp" else Bus.rtu_over_tcp
+                self._buses[name] = connect(config.host, config.tcp_port, timeout)
         return BusUnit(self._buses[name], config.unit, tries)

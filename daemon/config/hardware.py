@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -18,8 +19,11 @@ _TCP_PORT = 502
 _BAUD = 19200
 _SONGLE_RELAY_LIFE = 100_000  # operations under load, for the relay of a stock IV Swinger 2
 
+_SOCKET_URL = re.compile(r"socket://\[?([^\]/]+)\]?:(\d+)")
+
 _TCP_KEYS = {"port", "host", "unit", "timeout"}
-_RTU_KEYS = {"port", "unit", "timeout", "baud", "parity", "stop_bits"}
+_LINE_KEYS = {"baud", "parity", "stop_bits"}
+_RTU_KEYS = _TCP_KEYS | _LINE_KEYS
 _SWINGER_KEYS = {"port", "timeout", "variant"}
 _SWINGER_KEYS |= {"reference_voltage", "bandgap_voltage", "pyranometer_gain"}
 _REGISTER_KEYS = {"model", "irradiance", "temperature"}
@@ -64,7 +68,7 @@ class DeviceConfig(Section):
     @property
     def bus(self) -> str:
         """The same for all devices that share a wire or a connection."""
-        if self.driver == "modbus-tcp":
+        if self.host is not None:
             return f"{self.host}:{self.tcp_port}"
         return os.path.realpath(str(self.port))
 
@@ -77,15 +81,27 @@ class DeviceConfig(Section):
     def _usual_line(self) -> tuple[int, str]:
         return _BAUD, "N"
 
+    @model_validator(mode="before")
+    @classmethod
+    def _gateway_as_url(cls, table: Any) -> Any:  # noqa: ANN401 (not yet validated)
+        """pyserial's name for an RTU gateway, with which line settings have no effect."""
+        is_rtu = isinstance(table, dict) and table.get("driver") == "modbus-rtu"
+        if not (url := is_rtu and _SOCKET_URL.fullmatch(str(table.get("port")))):
+            return table
+        kept = {key: value for key, value in table.items() if key not in _LINE_KEYS}
+        return kept | {"host": url[1], "port": int(url[2])}
+
     @model_validator(mode="after")
     def _keys_suit_the_driver(self) -> Self:
         own = self.DRIVER_KEYS[self.driver]
         foreign = set().union(*self.DRIVER_KEYS.values()) - own
         for key in sorted(self.model_fields_set & foreign):
             raise ValueError(f'{key} does not apply to driver = "{self.driver}": remove it')
-        if self.driver == "modbus-tcp":
-            if self.host is None:
-                raise ValueError('host is missing: add the address, such as host = "192.168.1.20"')
+        if self.driver == "modbus-tcp" and self.host is None:
+            raise ValueError('host is missing: add the address, such as host = "192.168.1.20"')
+        if self.host is not None:
+            for key in sorted(self.model_fields_set & _LINE_KEYS):
+                raise ValueError(f"{key} does not apply with host: set it in the gateway")
             if isinstance(self.port, str):
                 raise ValueError("port must be a number without quotes, such as port = 502")
         elif "port" in own and not isinstance(self.port, str):
@@ -203,18 +219,20 @@ def check_buses(tracers: Sequence[TracerConfig], sensors: Sequence[SensorConfig]
     devices: list[DeviceConfig] = [*tracers, *(s for s in sensors if s.driver != "ds18b20")]
     for (bus, first), (other_bus, second) in combinations([(d.bus, d) for d in devices], 2):
         if bus == other_bus and (clash := _clash(first, second)):
-            where = bus if first.driver == "modbus-tcp" else first.port
+            where = bus if first.host else first.port
             raise ValueError(f'"{first.id}" and "{second.id}" are both on {where}, {clash}')
 
 
 def _clash(first: DeviceConfig, second: DeviceConfig) -> str | None:
     if "iv-swinger-2" in (first.driver, second.driver):
         return "but an IV Swinger 2 needs a port of its own: correct port"
+    if first.driver != second.driver:
+        return f"as {first.driver} and as {second.driver}: give both the same driver"
     # One logger may well serve as several sensors, or as a tracer and its sensor.
     two_devices = isinstance(second, TracerConfig) or _models_differ(first, second)
     if first.unit == second.unit and two_devices:
         return f"with unit = {first.unit}: give each its own unit"
-    if first.driver == "modbus-rtu" and first.line != second.line:
+    if first.host is None and first.line != second.line:
         lines = " and ".join("{} 8{}{}".format(*device.line) for device in (first, second))
         return f"at {lines}: give both the same baud, parity and stop_bits"
     return None

@@ -1,6 +1,7 @@
-"""One RS-485 line or TCP connection, shared by the devices on it, through pymodbus."""
+"""One RS-485 line or TCP connection, shared by the devices on it."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -8,106 +9,169 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Self
 
-from pymodbus.client import ModbusSerialClient, ModbusTcpClient
-from pymodbus.exceptions import ModbusException, ModbusIOException
-from pymodbus.pdu import ModbusPDU
-
 from ..device import DeviceError
-from ..serial_link import PORT_ERRORS, open_port
+from ..serial_link import Link, LinkLost, SerialLink
+from ..tcp_link import TcpLink
+from .codec import ExceptionCode
+from .framing import Framing, Reply, Request, RtuFraming, TcpFraming
+from .ledger import Ledger
 from .registers import Refused, Table
 
 TIMEOUT = 1.0
 
-# pymodbus logs every failure, all night. Ours are reported once, with their fix.
+# pymodbus logs every damaged frame, all night. Our failures are reported once, with their fix.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL + 1)
 
-Client = ModbusSerialClient | ModbusTcpClient
+_LONGEST_QUEUE = 60.0
+_BITS_PER_BYTE, _LONGEST_FRAME = 11, 256
+_GAP_BYTES, _SHORTEST_GAP = 3.5, 0.00175  # the silence before an RTU frame; s
+_GATEWAY_BAUD = 9600  # assumed behind an RTU gateway; the usual factory setting
+_BOOT_TIME = 2.5  # s; opening its port resets an Arduino, which is then deaf for up to 2 s
+_STUCK_ADAPTER = 120.0  # s without a reply from any unit, after which reopening may help
 
-_LONGEST_QUIET = 0.3
-_LONGEST_QUEUE = 30.0
-_BITS_IN_LONGEST_FRAME = 256 * 11
-_READ_FUNCTIONS = {"holding": 3, "input": 4}
-_EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 6: "busy"}
-_PASSING_EXCEPTIONS = (5, 6, 10, 11)  # acknowledged, busy, and a gateway's two for silence
+_FIRST_PAUSE, _PATIENCE = 0.1, 3.0  # s, for a device that asks us to try later
+_TRY_LATER: dict[int, str] = {
+    ExceptionCode.ACKNOWLEDGE: "is still working on an earlier request: try again, or restart it",
+    ExceptionCode.BUSY: "stays busy: check that it has no second Modbus master",
+    ExceptionCode.GATEWAY_PATH_UNAVAILABLE: "has no path in the gateway: check its set-up",
+    ExceptionCode.GATEWAY_TARGET_SILENT: "does not answer the gateway: check its power and wiring",
+}
+_SILENT = "does not answer: check its power, wiring and settings"
+
+
+@dataclass(frozen=True)
+class Timing:
+    """In s: the wait for a reply, the silence before a request, and the deafness after opening.
+
+    After `reopen_after` without a reply from any unit, a time-out closes the link.
+    """
+
+    timeout: float
+    gap: float = 0.0
+    boot: float = 0.0
+    reopen_after: float = 0.0
+
+    @classmethod
+    def rtu(cls, timeout: float, baud: int, boot: float = 0.0, reopen_after: float = 0.0) -> Self:
+        byte = _BITS_PER_BYTE / baud
+        gap = max(_GAP_BYTES * byte, _SHORTEST_GAP)
+        return cls(timeout + _LONGEST_FRAME * byte, gap, boot, reopen_after)
 
 
 class Bus:
     """Carries one exchange at a time, from any thread, and reopens itself after a failure."""
 
     def __init__(
-        self, name: str, client: Client, connect: Callable[[], None], quiet: float
+        self,
+        link: Link,
+        framing: Callable[[], Framing],
+        timing: Timing,
+        monotonic: Callable[[], float] = time.monotonic,
+        sleep: Callable[[float], None] = time.sleep,
     ) -> None:
-        self.name = name
-        self._client = client
-        self._connect = connect
-        self._quiet = quiet
+        self.name = link.name
+        self.monotonic = monotonic
+        self.sleep = sleep
+        self._link = link
+        self._new_framing = framing
+        self._framing = framing()
+        self._timing = timing
         self._lock = threading.Lock()
-        self._may_get_late_reply = False
+        self._ledger = Ledger()  # outlives the link, as a late reply does
+        self._is_open = False
+        self._sent_at = self._heard_at = self._opened_at = -math.inf
 
     @classmethod
     def serial(cls, port: str, line: tuple[int, str, int], timeout: float = TIMEOUT) -> Self:
-        baud, parity, stop_bits = line
-        client = ModbusSerialClient(
-            port,
-            baudrate=baud,
-            parity=parity,
-            stopbits=stop_bits,
-            timeout=timeout + _BITS_IN_LONGEST_FRAME / baud,
-            retries=0,
-        )
-
-        def connect() -> None:
-            if not client.connect():
-                open_port(port, *line).close()  # pymodbus keeps the reason to itself
-                raise DeviceError(f"cannot open {port}: check baud, parity and stop_bits")
-
-        return cls(port, client, connect, min(timeout, _LONGEST_QUIET))
+        timing = Timing.rtu(timeout, line[0], _BOOT_TIME, _STUCK_ADAPTER)
+        return cls(SerialLink(port, *line), RtuFraming, timing)
 
     @classmethod
     def tcp(cls, host: str, port: int, timeout: float = TIMEOUT) -> Self:
-        client = ModbusTcpClient(host, port=port, timeout=timeout, retries=0)
+        return cls(TcpLink(host, port, timeout), TcpFraming, Timing(timeout))
 
-        def connect() -> None:
-            if not client.connect():  # type: ignore[no-untyped-call]
-                raise DeviceError(
-                    f"cannot connect to {host}:{port}: check host, port, the network and the power"
-                )
+    @classmethod
+    def rtu_over_tcp(cls, host: str, port: int, timeout: float = TIMEOUT) -> Self:
+        return cls(TcpLink(host, port, timeout), RtuFraming, Timing.rtu(timeout, _GATEWAY_BAUD))
 
-        # A late reply goes to the connection that was closed, so there is nothing to wait out.
-        return cls(f"{host}:{port}", client, connect, quiet=0)
-
-    def exchange(self, request: Callable[[Client], ModbusPDU]) -> ModbusPDU | None:
+    def exchange(self, request: Request) -> Reply | None:
         """The reply, or None if no sound one came. Raises DeviceError if the link will not open."""
         with self._turn():
             try:
-                self._connect()
-                reply = request(self._client)
-            except (ModbusException, *PORT_ERRORS) as error:
+                self._prepare()
+                reply = self._ask(request)
+                booted_at = self._opened_at + self._timing.boot
+                if self._heard_at < self._opened_at and self._sent_at < booted_at:
+                    reply = self._listen(request, booted_at) or self._ask(request)
+            except LinkLost:
                 self._drop()
-                self._may_get_late_reply = isinstance(error, ModbusIOException)
-                time.sleep(self._quiet)
                 return None
-            # On RTU a late reply passes for the next request's. If that has just happened, the
-            # true reply is still on its way, and must not be taken for yet another.
-            if self._may_get_late_reply:
-                self._may_get_late_reply = False
-                time.sleep(self._quiet)
+            if reply is None and self.monotonic() - self._heard_at >= self._timing.reopen_after:
+                self._drop()
             return reply
-
-    def resynchronise(self) -> None:
-        """Let the bus go quiet after a reply that belonged to another request."""
-        with self._turn():
-            self._drop()
-            time.sleep(self._quiet)
 
     def close(self) -> None:
         with suppress(DeviceError), self._turn():
             self._drop()
 
+    def _prepare(self) -> None:
+        """Take in what came meanwhile, which also shows whether the other end has hung up."""
+        self._ledger.expire(self.monotonic())
+        if self._is_open:
+            with suppress(LinkLost):
+                self._listen(None, self.monotonic())
+                return
+            self._drop()
+        self._link.open()
+        self._is_open, self._framing = True, self._new_framing()
+        self._opened_at = self.monotonic()
+
+    def _ask(self, request: Request) -> Reply | None:
+        """A request is held back while a late reply to another could pass for its own."""
+        last_activity = max(self._sent_at, self._heard_at)
+        self._await_certainty(request, last_activity + self._timing.timeout)
+        # A read of another size has a reply that cannot be mistaken, and that ends the doubt.
+        probe = Request(request.unit, request.table, request.address, abs(request.count - 1) or 2)
+        while self._ledger.is_ambiguous(request):
+            awaited = len(self._ledger.awaited)
+            self._send(probe)
+            reply = self._listen(probe, self._sent_at + self._timing.timeout)
+            if len(self._ledger.awaited) > awaited:
+                return reply  # nothing, or word from a gateway that nothing came
+        self._send(request)
+        return self._listen(request, self._sent_at + self._timing.timeout)
+
+    def _await_certainty(self, request: Request, deadline: float) -> None:
+        while self._ledger.is_ambiguous(request) and (left := deadline - self.monotonic()) > 0:
+            self._receive(left)
+
+    def _send(self, request: Request) -> None:
+        self.sleep(max(self._heard_at + self._timing.gap - self.monotonic(), 0))
+        self._sent_at = self.monotonic()
+        self._ledger.note_sent(request, self._sent_at)
+        self._link.write(self._framing.frame(request))
+
+    def _listen(self, request: Request | None, deadline: float) -> Reply | None:
+        """Endless noise does not extend the wait."""
+        while True:
+            left = deadline - self.monotonic()
+            replies = self._receive(left)
+            if request in replies:
+                return replies[request]
+            if left <= 0:
+                return None
+
+    def _receive(self, timeout: float) -> dict[Request | None, Reply]:
+        settled: dict[Request | None, Reply] = {}
+        for reply in self._framing.replies(self._link.read(timeout), self._ledger.awaited):
+            self._heard_at = self.monotonic()
+            if request := self._ledger.settle(reply):
+                settled[request] = reply
+        return settled
+
     def _drop(self) -> None:
-        with suppress(*PORT_ERRORS):
-            self._client.close()  # type: ignore[no-untyped-call]
-        self._client.socket = None
+        self._is_open = False
+        self._link.close()
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
@@ -128,43 +192,32 @@ class BusUnit:
     tries: int = 3
 
     def read(self, table: Table, address: int, count: int) -> list[int]:
-        def request(client: Client) -> ModbusPDU:
-            read = (
-                client.read_input_registers if table == "input" else client.read_holding_registers
-            )
-            return read(address, count=count, device_id=self.number)
-
-        def fits(reply: ModbusPDU) -> bool:
-            return reply.function_code == _READ_FUNCTIONS[table] and len(reply.registers) == count
-
-        return list(self._ask(request, fits, f"reading {table} register {address}").registers)
+        request = Request(self.number, table, address, count)
+        return self._ask(request, f"reading {table} register {address}").registers
 
     def write(self, address: int, words: Sequence[int]) -> None:
-        def request(client: Client) -> ModbusPDU:
-            if len(words) == 1:
-                return client.write_register(address, words[0], device_id=self.number)
-            return client.write_registers(address, list(words), device_id=self.number)
-
-        def fits(reply: ModbusPDU) -> bool:
-            return reply.function_code not in _READ_FUNCTIONS.values() and reply.address == address
-
-        self._ask(request, fits, f"writing register {address}")
+        request = Request(self.number, "holding", address, words=tuple(words))
+        self._ask(request, f"writing register {address}")
 
     def close(self) -> None:
         self.bus.close()
 
-    def _ask(
-        self, request: Callable[[Client], ModbusPDU], fits: Callable[[ModbusPDU], bool], what: str
-    ) -> ModbusPDU:
+    def _ask(self, request: Request, what: str) -> Reply:
         name = f"unit {self.number} on {self.bus.name}"
-        for _ in range(self.tries):
+        silences, pause = 0, _FIRST_PAUSE
+        give_up_at = self.bus.monotonic() + _PATIENCE
+        while silences < self.tries:
             reply = self.bus.exchange(request)
             if reply is None:
-                continue
-            if reply.isError() and reply.exception_code not in _PASSING_EXCEPTIONS:
-                reason = _EXCEPTIONS.get(reply.exception_code, f"exception {reply.exception_code}")
-                raise Refused(f"{name} refused {what} ({reason}): check unit and the registers")
-            if not reply.isError() and fits(reply):
+                silences += 1
+            elif reply.exception is None:
                 return reply
-            self.bus.resynchronise()
-        raise DeviceError(f"{name} does not answer: check its power, wiring and settings")
+            elif reply.exception not in _TRY_LATER:
+                reason = ExceptionCode.describe(reply.exception)
+                raise Refused(f"{name} refused {what} ({reason}): check unit and the registers")
+            elif pause > _FIRST_PAUSE and self.bus.monotonic() >= give_up_at:
+                raise DeviceError(f"{name} {_TRY_LATER[reply.exception]}")
+            else:
+                self.bus.sleep(pause)
+                pause *= 2
+        raise DeviceError(f"{name} {_SILENT}")

@@ -26,6 +26,21 @@ class FaultCode(IntEnum):
     NOT_DRAINED = 6
 
 
+class ExceptionCode(IntEnum):
+    ILLEGAL_FUNCTION = 1
+    ILLEGAL_ADDRESS = 2
+    ILLEGAL_VALUE = 3
+    DEVICE_FAILURE = 4
+    ACKNOWLEDGE = 5
+    BUSY = 6
+    GATEWAY_PATH_UNAVAILABLE = 10
+    GATEWAY_TARGET_SILENT = 11
+
+    @classmethod
+    def describe(cls, code: int) -> str:
+        return cls(code).name.lower().replace("_", " ") if code in set(cls) else f"exception {code}"
+
+
 def _crc_of_byte(value: int) -> int:
     for _ in range(8):
         value = (value >> 1) ^ (0xA001 if value & 1 else 0)

@@ -7,9 +7,7 @@ import struct
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
-from ...firmware_bridge.modbus.codec import crc16, to_bytes
-
-ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, BUSY = 1, 2, 3, 6
+from ...firmware_bridge.modbus.codec import ExceptionCode, crc16, to_bytes
 
 _READS, _WRITE_ONE, _WRITE_MANY = (3, 4), 6, 16
 _LONGEST_READ = 125
@@ -37,7 +35,7 @@ def read_from(memory: Mapping[int, int], address: int, count: int) -> list[int]:
     try:
         return [memory[at] for at in range(address, address + count)]
     except KeyError:
-        raise Refusal(ILLEGAL_ADDRESS) from None
+        raise Refusal(ExceptionCode.ILLEGAL_ADDRESS) from None
 
 
 class _Units:
@@ -68,17 +66,17 @@ class _Units:
         except Refusal as refusal:
             return bytes([request[0] | 0x80, refusal.code])
         except struct.error:
-            return bytes([request[0] | 0x80, ILLEGAL_VALUE])
+            return bytes([request[0] | 0x80, ExceptionCode.ILLEGAL_VALUE])
 
 
 def _carry_out(unit: Registers, request: bytes) -> bytes:
     function = request[0]
     if function not in (*_READS, _WRITE_ONE, _WRITE_MANY):
-        raise Refusal(ILLEGAL_FUNCTION)
+        raise Refusal(ExceptionCode.ILLEGAL_FUNCTION)
     address, number = struct.unpack_from(">HH", request, 1)
     if function in _READS:
         if not 1 <= number <= _LONGEST_READ:
-            raise Refusal(ILLEGAL_VALUE)
+            raise Refusal(ExceptionCode.ILLEGAL_VALUE)
         return bytes([function, 2 * number]) + to_bytes(unit.read(address, number))
     words = [number] if function == _WRITE_ONE else struct.unpack(f">{number}H", request[6:])
     unit.write(address, words)

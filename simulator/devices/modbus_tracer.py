@@ -6,10 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...firmware_bridge.modbus.codec import MAGIC, MAP_VERSION, FaultCode, State, page_stamp
+from ...firmware_bridge.modbus.codec import (
+    MAGIC,
+    MAP_VERSION,
+    ExceptionCode,
+    FaultCode,
+    State,
+    page_stamp,
+)
 from ..circuit import STOCK_CIRCUIT, Circuit, Converter, Transient, record
 from ..scene import Scene
-from .modbus import BUSY, ILLEGAL_ADDRESS, ILLEGAL_VALUE, Refusal, read_from
+from .modbus import Refusal, read_from
 
 _IDENTITY, _CHANNEL, _TRIGGER, _STATUS, _FIRST_PAGE = 0, 16, 17, 32, 256
 _PAGE_STEP, _PER_PAGE = 128, 60
@@ -68,12 +75,12 @@ class SimulatedTracer:
         if self._is_busy and address == _STATUS:
             words[0] = State.BUSY
         elif self._is_busy and address >= _FIRST_PAGE:
-            raise Refusal(BUSY)
+            raise Refusal(ExceptionCode.BUSY)
         return words
 
     def write(self, address: int, words: Sequence[int]) -> None:
         if not _CHANNEL <= address <= _TRIGGER + 1 - len(words):
-            raise Refusal(ILLEGAL_ADDRESS)
+            raise Refusal(ExceptionCode.ILLEGAL_ADDRESS)
         for at, word in enumerate(words, address):
             if at == _CHANNEL:
                 self._select(word)
@@ -86,16 +93,16 @@ class SimulatedTracer:
 
     def _select(self, channel: int) -> None:
         if channel >= len(self._scenes):
-            raise Refusal(ILLEGAL_VALUE)
+            raise Refusal(ExceptionCode.ILLEGAL_VALUE)
         self._memory[_CHANNEL] = channel
 
     def _trigger(self, sequence: int) -> None:
         if sequence == 0:
-            raise Refusal(ILLEGAL_VALUE)
+            raise Refusal(ExceptionCode.ILLEGAL_VALUE)
         if sequence == self._memory[_TRIGGER]:
             return  # the host did not hear our reply, and has asked again
         if self._is_busy:
-            raise Refusal(BUSY)
+            raise Refusal(ExceptionCode.BUSY)
         self.sweeps += 1
         self._memory = {at: word for at, word in self._memory.items() if at < _FIRST_PAGE}
         self._memory[_TRIGGER] = sequence

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from ...firmware_bridge.modbus.codec import ExceptionCode
 from ..scene import Scene
-from .modbus import ILLEGAL_FUNCTION, Refusal, read_from
+from .modbus import Refusal, read_from
 
 _BODY_TEMPERATURE = 20.0  # °C; unlike the module's, so that a mix-up shows
 
@@ -40,7 +41,7 @@ class SimulatedSensor:
         return read_from(self._layout(self._scene()), address, count)
 
     def write(self, address: int, words: Sequence[int]) -> None:
-        raise Refusal(ILLEGAL_FUNCTION)
+        raise Refusal(ExceptionCode.ILLEGAL_FUNCTION)
 
     def restart(self) -> None:
         """It remembers nothing."""

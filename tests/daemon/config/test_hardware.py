@@ -27,6 +27,8 @@ IMT = {**RTU, "id": "sun", "model": "imt-si-rs485", "unit": 2}
         ([SWINGER, SWINGER | {"id": "u"}], [], "port of its own"),
         ([RTU, RTU | {"id": "u"}], [], "its own unit"),
         ([RTU], [IMT | {"unit": 1}], "its own unit"),
+        ([TCP], [IMT | {"host": "127.0.0.1", "port": 502}], "same driver"),
+        ([RTU | {"host": "127.0.0.1", "port": 4001, "baud": 9600}], [], "set it in the gateway"),
         ([RTU], [IMT], "19200 8N1 and 9600 8N1"),
         ([RTU], [{**TCP, "id": "sun"}], "add a model"),
         ([RTU], [{**TCP, "id": "sun", "irradiance": {"adress": 0}}], "adress: no such key"),
