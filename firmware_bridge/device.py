@@ -8,6 +8,12 @@ from typing import Any, Protocol
 class DeviceError(Exception):
     """A tracer or sensor failed. The message names the cause and the fix."""
 
+    operated_relay = False  # set if it ended a sweep for which the switch may have closed
+
+
+class Overload(DeviceError):
+    """The tracer refused or broke off a sweep, as the module is beyond its limits."""
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -40,13 +46,17 @@ class Capture:
 
 @dataclass(frozen=True)
 class TracerInfo:
-    """What a tracer is and what it can bear, in V, A and s."""
+    """What a tracer is and what it can bear, in V, A and s.
+
+    `details` are those of its captures that are known before any sweep.
+    """
 
     identity: str
     max_voltage: float
     max_current: float
     rest_time: float
     channels: int = 1
+    details: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Tracer(Protocol):

@@ -9,13 +9,24 @@ from ..clock import Stamp
 
 @dataclass(frozen=True)
 class Measured:
-    """A sweep was taken. `request` is the token of `request_sweep`, if it was asked for."""
+    """A sweep was taken. `request` is the token of `request_sweep`, if it was asked for.
+
+    `overload` is a message with the fix, if it went beyond the tracer's limits.
+    """
 
     module: str
     tracer: str
     stamp: Stamp
     capture: Capture
     request: int | None = None
+    overload: str | None = None
+
+
+@dataclass(frozen=True)
+class RelayOperated:
+    """A tracer may have closed its switch, and gave no sweep to show for it."""
+
+    tracer: str
 
 
 @dataclass(frozen=True)

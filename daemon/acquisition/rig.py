@@ -1,15 +1,19 @@
 """The station's tracers and sensors, worked one sweep at a time."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
-from ...firmware_bridge.device import Capture, DeviceError, Reading, TracerInfo
+from ...firmware_bridge.curve import to_sweep
+from ...firmware_bridge.device import Capture, DeviceError, Overload, Reading, TracerInfo
 from ..clock import Clock
 from ..config.schema import Config, ModuleConfig
+from .cautions import cautions
 from .drivers import Drivers
 from .events import Measured
-from .limits import require_suitable
+from .limits import measured_excess, overload_message, require_suitable
 
 _SENSOR_PAUSE = 120.0  # s for which sweeps do not wait on a sensor that has failed
 _FRESH = 5.0  # s for which a reading still tells day from night
@@ -37,10 +41,17 @@ class Rig:
         stamp = self._clock.stamp()
         try:
             capture = self._drivers.tracers[tracer].sweep(module.channel)
+        except Overload as error:
+            named = Overload(overload_message(module, str(error)))
+            named.operated_relay = error.operated_relay
+            raise named from None
         finally:
             # A sweep that failed may still have charged the capacitor.
             self._rested_at[tracer] = self._clock.monotonic() + info.rest_time
-        return Measured(module_id, tracer, stamp, self._with_readings(capture, module, before))
+        capture = self._with_readings(capture, module, before)
+        excess = measured_excess(to_sweep(capture, self._settings[tracer].correction()), info)
+        overload = excess and overload_message(module, excess)
+        return Measured(module_id, tracer, stamp, capture, overload=overload)
 
     def check_limits(self, module_id: str) -> None:
         """Raises DeviceError unless the module's tracer answers and may sweep it."""
@@ -55,6 +66,9 @@ class Rig:
             max_current=settings.max_current or info.max_current,
             rest_time=max(settings.rest_time, info.rest_time),
         )
+
+    def cautions(self, tracer: str, details: Mapping[str, Any]) -> list[str]:
+        return cautions(self._settings[tracer], details)
 
     def probe_sensor(self, id: str) -> Reading:
         try:

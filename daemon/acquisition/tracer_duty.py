@@ -3,12 +3,12 @@
 import logging
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ...firmware_bridge.curve import to_sweep
-from ...firmware_bridge.device import DeviceError
+from ...firmware_bridge.device import DeviceError, Overload
 from ...model.sweep import Quality
 from ...model.weather import DARK_IRRADIANCE
 from ..config.schema import ModuleConfig
@@ -17,6 +17,7 @@ from .daylight import LOWEST_SUN, LightGate
 from .duty import Site
 from .events import Declined, Measured
 from .limits import Unsuitable
+from .overloads import OverloadGuard
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,7 @@ class _Slot:
         self.is_retake = False
         self.gate = LightGate(module.interval)
         self.limits = Watch("tracer", module.id, "limits", AT_ONCE, site.emit)
+        self.overloads = OverloadGuard(Watch("tracer", module.id, "overload", AT_ONCE, site.emit))
         self.missing = Watch("no_data", module.id, "missing", _MISSING_PATIENCE, site.emit)
         self.dark = Watch("no_data", module.id, "dark", _DARK_PATIENCE, site.emit)
 
@@ -71,6 +73,7 @@ class TracerDuty:
         self._sweep_failed_last = False
         self._retry_at = -math.inf
         self._has_logged_a_bug = False
+        self._logged_cautions: set[str] = set()
 
     @property
     def is_connected(self) -> bool:
@@ -114,12 +117,19 @@ class TracerDuty:
             self._note_all_missed()
             return
         log.info("Connected to tracer %s: %s.", self._id, info.identity)
+        self._log_cautions(info.details)
         self._is_connected = True
         # A tracer that answers but fails every sweep is not well until it gives one.
         if not self._sweep_failed_last:
             self._link.succeed()
         for slot in self._slots.values():
             self._check_limits(slot)
+
+    def _log_cautions(self, details: Mapping[str, Any]) -> None:
+        for caution in self._site.rig.cautions(self._id, details):
+            if caution not in self._logged_cautions:
+                self._logged_cautions.add(caution)
+                log.warning("Tracer %s: %s", self._id, caution)
 
     def _check_limits(self, slot: _Slot) -> None:
         try:
@@ -153,7 +163,7 @@ class TracerDuty:
             return
         try:
             measured, is_intact = self._sweep(slot)
-        except Unsuitable:
+        except (Unsuitable, Overload):
             slot.advance(now)
             return
         except DeviceError:
@@ -177,16 +187,25 @@ class TracerDuty:
     def _sweep(self, slot: _Slot) -> tuple[Measured, bool]:
         """The sweep, and whether it arrived intact."""
         now = self._site.clock.monotonic()
+        slot.overloads.require_rested(now)
         try:
             measured = self._guarded(lambda: self._site.rig.measure(slot.module.id))
         except Unsuitable as error:
             slot.limits.fail(now, str(error))
             raise
+        except Overload as error:
+            slot.overloads.note_overload(now, str(error))
+            raise
         except DeviceError as error:
             self._note_failure(error, in_sweep=True)
             slot.note_missed(now, str(error))
             raise
+        self._log_cautions(measured.capture.details)
         defect = to_sweep(measured.capture).defect
+        if measured.overload:
+            slot.overloads.note_overload(now, measured.overload)
+        elif defect is None:
+            slot.overloads.note_safe_sweep(now)
         if defect is Quality.CORRUPT:
             damage = DeviceError("its sweeps arrive damaged: check the cable and its shielding")
             self._note_failure(damage, in_sweep=True)

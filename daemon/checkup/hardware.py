@@ -1,16 +1,23 @@
 """Trying the tracers and sensors."""
 
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 
+from ...firmware_bridge.curve import operated_relay
 from ...firmware_bridge.device import DeviceError
 from ...model.sweep import Quality
 from ...model.weather import DARK_IRRADIANCE
+from ..acquisition.cautions import cautions
+from ..acquisition.conditions import sentence
+from ..acquisition.events import Measured
 from ..acquisition.rig import Rig
 from ..clock import Clock
+from ..config.hardware import TracerConfig
 from ..config.schema import Config, ModuleConfig
+from ..errors import Failure
 from ..pipeline.analyst import Analyst
-from ..store.opening import reading
+from ..store.opening import reading, writing
+from ..store.store import Store
 from ..store.tables.raw_sweeps import RawSweep
 from ..store.tables.results import to_result
 from .slips import measured_slips
@@ -24,16 +31,7 @@ def check_hardware(config: Config, clock: Clock) -> Iterator[Verdict]:
         for sensor in config.sensors:
             yield _sensor(rig, sensor.id)
         for tracer in config.tracers:
-            try:
-                info = rig.probe_tracer(tracer.id)
-            except DeviceError as error:
-                yield Verdict(f"tracer {tracer.id}", "failed", str(error))
-                continue
-            limits = f"up to {info.max_voltage:g} V and {info.max_current:g} A"
-            yield Verdict(f"tracer {tracer.id}", "ok", f"{info.identity}, {limits}.")
-            for module in config.modules:
-                if module.tracer == tracer.id:
-                    yield from _trial_sweep(rig, Analyst(config), module)
+            yield from _tracer(rig, config, tracer)
 
 
 def _sensor(rig: Rig, id: str) -> Verdict:
@@ -49,16 +47,44 @@ def _sensor(rig: Rig, id: str) -> Verdict:
     return Verdict(f"sensor {id}", "ok", f"{text}.")
 
 
-def _trial_sweep(rig: Rig, analyst: Analyst, module: ModuleConfig) -> Iterator[Verdict]:
-    subject = f"module {module.id}"
+def _tracer(rig: Rig, config: Config, tracer: TracerConfig) -> Iterator[Verdict]:
+    subject = f"tracer {tracer.id}"
     try:
-        measured = rig.measure(module.id)
+        info = rig.probe_tracer(tracer.id)
     except DeviceError as error:
+        _count_relay(config, tracer, error.operated_relay)
         yield Verdict(subject, "failed", str(error))
         return
+    limits = f"up to {info.max_voltage:g} V and {info.max_current:g} A"
+    yield Verdict(subject, "ok", f"{info.identity}, {limits}.")
+    details = dict(info.details)
+    for module in (module for module in config.modules if module.tracer == tracer.id):
+        try:
+            measured = rig.measure(module.id)
+        except DeviceError as error:
+            _count_relay(config, tracer, error.operated_relay)
+            yield Verdict(f"module {module.id}", "failed", str(error))
+        else:
+            _count_relay(config, tracer, operated_relay(measured.capture))
+            details |= measured.capture.details
+            yield from _trial_sweep(measured, Analyst(config), module)
+    yield from (Verdict(subject, "warning", caution) for caution in cautions(tracer, details))
+
+
+def _count_relay(config: Config, tracer: TracerConfig, has_operated: bool) -> None:
+    """No database is made for this, and one that cannot be written has a verdict of its own."""
+    if has_operated and config.station.database.exists():
+        with suppress(Failure, OSError), writing(config.station.database) as store:
+            store.facts.count_relay_operation(tracer.id)
+
+
+def _trial_sweep(measured: Measured, analyst: Analyst, module: ModuleConfig) -> Iterator[Verdict]:
+    subject = f"module {module.id}"
     raw = RawSweep.of(measured.capture, measured.tracer, measured.stamp)
     result = analyst.result(raw, module.datasheet())
-    if result.quality == Quality.GOOD:
+    if measured.overload:
+        yield Verdict(subject, "failed", sentence(measured.overload))
+    elif result.quality == Quality.GOOD:
         figures = f"Isc {result.i_sc:.2f} A, Voc {result.v_oc:.1f} V, Pmp {result.p_mp:.1f} W"
         yield Verdict(subject, "ok", f"A good sweep: {figures}.")
     else:
@@ -82,11 +108,25 @@ def check_hardware_in_use(config: Config) -> Iterator[Verdict]:
             yield Verdict(alarm.kind, "failed", alarm.message)
         if not alarms:
             yield Verdict("hardware", "ok", "The running daemon holds it, and has no alarm on it.")
+        found: list[Verdict] = []
         for module in config.modules:
             latest = store.results.latest(module.id)
+            found += stored_cautions(config, store, latest["id"]) if latest else []
             if latest is None and module.tracer:
                 fix = "If it was added since the daemon started, restart the daemon."
                 yield Verdict(f"module {module.id}", "warning", f"No sweep yet. {fix}")
             elif latest and latest["quality"] in _LIT:
                 result = to_result(latest)
                 yield from measured_slips(f"module {module.id}", module.datasheet(), result)
+        yield from dict.fromkeys(found)
+
+
+def stored_cautions(config: Config, store: Store, sweep_id: int) -> list[Verdict]:
+    """What a stored sweep shows of its tracer's set-up."""
+    raw = store.raw.get(sweep_id)
+    return [
+        Verdict(f"tracer {tracer.id}", "warning", caution)
+        for tracer in config.tracers
+        if raw is not None and raw.tracer == tracer.id
+        for caution in cautions(tracer, raw.capture().details)
+    ]

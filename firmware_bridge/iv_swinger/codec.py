@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 BAUD = 57600
+FIRST_WITH_BANDGAP = (1, 4, 2)
 
 _LONGEST_LINE = 256
 _COUNT = r"(0|[1-9]\d{0,4})"

@@ -4,7 +4,6 @@ It sends only the settings below, DUMP_EEPROM, `Ready` and `Go`. It never holds 
 the module or writes the EEPROM.
 """
 
-import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -13,12 +12,10 @@ from dataclasses import dataclass, replace
 from ..device import Capture, DeviceError, TracerInfo
 from ..serial_link import Link
 from .calibration import FULL_SCALE, PYRANOMETER_GAIN, Calibration
-from .codec import Kind, Line, version_number
+from .codec import FIRST_WITH_BANDGAP, Kind, Line, version_number
 from .conversation import Conversation, OldSketch, Restarted
 from .report import Report
 from .rules import POINT_BUDGET
-
-log = logging.getLogger(__name__)
 
 # Each sweep adds the noise floor to this threshold, so it is sent again before every one.
 _ISC_THRESHOLD = "MIN_ISC_ADC 100"
@@ -35,8 +32,6 @@ _SETTINGS = (
 )
 _TRIES = 3
 _SWEEP_TIMEOUTS = 7  # the board is silent while it sweeps and reads its sensors
-_FIRST_WITH_BANDGAP = (1, 4, 2)
-_FIRST_SAFE_FOR_SSR = (1, 4, 4)
 
 _LIMITS = {"emr": (60.0, 10.0), "ssr": (80.0, 13.15), "fet": (80.0, 13.15)}  # V, A
 _CAPACITANCE = 2000e-6
@@ -68,7 +63,6 @@ class IvSwinger:
         self._expects_bandgap = False
         self._takes_config = False
         self._refusal: OldSketch | None = None
-        self._has_warned = False
 
     def connect(self) -> TracerInfo:
         calibration = self._connected()
@@ -79,6 +73,7 @@ class IvSwinger:
             max_voltage,
             min(max_current, FULL_SCALE * calibration.current.gain),
             rest_time=max(_SHORTEST_REST, _CAPACITANCE * max_voltage**2 / 2 / _BLEED_POWER),
+            details={"sketch": self._board.version, "bandgap": calibration.bandgap},
         )
 
     def sweep(self, channel: int) -> Capture:
@@ -109,7 +104,7 @@ class IvSwinger:
                 self._open()
                 self._calibration = self._set_up_after_any_boot()
             self._refusal = None
-            self._note_version()
+            self._expects_bandgap = version_number(self._board.version or "") >= FIRST_WITH_BANDGAP
         return self._calibration
 
     def _open(self) -> None:
@@ -186,7 +181,9 @@ class IvSwinger:
             if line.kind in (Kind.ACCEPTED, Kind.REJECTED):
                 return reply if line.kind is Kind.ACCEPTED else None
             if is_unknown and line.kind in (Kind.ISC, Kind.OLD_PROMPT):
-                raise OldSketch(None)
+                refusal = OldSketch(None)
+                refusal.operated_relay = True
+                raise refusal
             reply.append(line)
         return None
 
@@ -198,14 +195,16 @@ class IvSwinger:
 
     def _sweep(self) -> Capture:
         calibration = self._connected()
+        with self._closing_on_failure():
+            self._configure(_ISC_THRESHOLD)
         report = Report()
         try:
             with self._closing_on_failure():
-                self._configure(_ISC_THRESHOLD)
                 self._board.send("Go")
                 self._gather(report)
-        except DeviceError:
+        except DeviceError as error:
             if not report.has_begun:
+                error.operated_relay = not isinstance(error, Restarted)
                 raise
         self._expects_bandgap |= report.has(Kind.BANDGAP)
         capture = report.capture(
@@ -235,17 +234,6 @@ class IvSwinger:
     def _restarted(self, *, during_sweep: bool = False) -> DeviceError:
         kind = DeviceError if during_sweep else Restarted
         return kind(f"the board on {self._link.name} reset itself: check its USB power")
-
-    def _note_version(self) -> None:
-        number = version_number(self._board.version or "")
-        self._expects_bandgap = number >= _FIRST_WITH_BANDGAP
-        is_at_risk = self._options.variant != "emr" and () < number < _FIRST_SAFE_FOR_SSR
-        if is_at_risk and not self._has_warned:
-            self._has_warned = True
-            log.warning(
-                "%s: sketches before 1.4.4 can burn out an SSR board in dim light: update it",
-                self._link.name,
-            )
 
     @property
     def _check_the_cable(self) -> str:

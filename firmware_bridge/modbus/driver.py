@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from ..device import Capture, DeviceError, Scale, TracerInfo
+from ..device import Capture, DeviceError, Overload, Scale, TracerInfo
 from .codec import LAST_SEQUENCE, MAGIC, MAP_VERSION, FaultCode, page_stamp
 from .profile import Profile
 from .registers import LAST_ADDRESS, Unit, read_runs
@@ -25,9 +25,9 @@ _SLOWEST_START = 1.0  # s; a PLC takes a scan or two to notice the trigger
 _FIRST_POLL, _SLOWEST_POLL = 0.01, 0.1
 _MOST_SAMPLES = 30_000
 _RESET_OR_RIVAL = "check its power, and that it has no second Modbus master"
+_BEFORE_SWITCHING = (FaultCode.NO_VOLTAGE, FaultCode.OVER_VOLTAGE, FaultCode.TOO_HOT)
+_OVERLOADS: dict[int, str] = {FaultCode.OVER_VOLTAGE: "voltage", FaultCode.OVER_CURRENT: "current"}
 _FAULTS: dict[int, str] = {
-    FaultCode.OVER_VOLTAGE: "the voltage is above its limit: check what is connected",
-    FaultCode.OVER_CURRENT: "the current is above its limit: check what is connected",
     FaultCode.TOO_HOT: "it is too hot: shade it, or sweep less often",
     FaultCode.NOT_DRAINED: "its capacitor will not drain: check the bleed resistor",
 }
@@ -47,6 +47,7 @@ class ModbusTracer:
         self._sleep = sleep
         self._info: TracerInfo | None = None
         self._sequence = 0
+        self._may_have_switched = False
 
     def connect(self) -> TracerInfo:
         """Nothing is written to a device until it has shown itself to be a tracer."""
@@ -59,12 +60,15 @@ class ModbusTracer:
         return self._info
 
     def sweep(self, channel: int) -> Capture:
+        self._may_have_switched = False
         try:
             patience = self.connect().rest_time + _LONGEST_SWEEP
             status = self._run(channel, patience)
             return self._fetch(status)
-        except DeviceError:
-            self.close()
+        except DeviceError as error:
+            error.operated_relay = self._may_have_switched
+            if not isinstance(error, Overload):
+                self.close()
             raise
 
     def close(self) -> None:
@@ -74,11 +78,15 @@ class ModbusTracer:
     def _run(self, channel: int, patience: float) -> Values:
         """Trigger one sweep, and return the status once it has ended."""
         sequence = self._next_sequence(int(self._await_end(patience)["sequence"]))
+        self._may_have_switched = True
         self._trigger(channel, sequence)
         status = self._await_end(patience, sequence)
         if status.get("swept_channel", channel) != channel:
             raise DeviceError(f"the tracer swept another channel: {_RESET_OR_RIVAL}")
         fault = int(status["fault"]) if status["state"] == self._profile.states.fault else None
+        self._may_have_switched = fault not in _BEFORE_SWITCHING
+        if fault is not None and fault in _OVERLOADS:
+            raise Overload(f"the {_OVERLOADS[fault]} is above its limit")
         if fault is not None and fault not in (FaultCode.NO_VOLTAGE, FaultCode.UNFINISHED):
             reason = _FAULTS.get(fault, f"it reports fault {fault}: see its manual")
             raise DeviceError(f"the tracer will not sweep, as {reason}")

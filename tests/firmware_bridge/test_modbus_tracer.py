@@ -127,8 +127,9 @@ def test_the_sequence_number_wraps_past_zero():
 
 def test_a_reset_after_the_trigger_is_an_error():
     device = SimulatedTracer([lamp])
-    with pytest.raises(DeviceError, match="reset"):
+    with pytest.raises(DeviceError, match="reset") as failure:
         Direct(device, lambda _: device.restart()).driver().sweep(0)
+    assert failure.value.operated_relay
 
 
 def test_a_device_that_stays_busy_is_given_up():

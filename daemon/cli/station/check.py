@@ -20,7 +20,7 @@ _COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
 def command(config: Config, as_json: bool) -> None:
     """Try the configuration, database, clock, sensors, tracers, modules and broker.
 
-    Each module is swept once, and that sweep is not stored.
+    Each module is swept once, and that sweep is not stored. It counts as wear of the relay.
 
     Example: pvsweep check -c roof.toml
     """

@@ -1,12 +1,13 @@
 """`pvsweep sweep`."""
 
-from contextlib import closing
+from contextlib import closing, suppress
 
 import click
 
 from ....firmware_bridge.curve import operated_relay
 from ....firmware_bridge.device import DeviceError
 from ...acquisition.rig import Rig
+from ...checkup.hardware import stored_cautions
 from ...clock import SystemClock
 from ...config.reader import find_module
 from ...config.schema import Config
@@ -16,7 +17,7 @@ from ...pipeline.timekeeper import review_clock
 from ...records import Record
 from ...service.control import ask_for_sweep
 from ...store.files import daemon_is_running
-from ...store.opening import writing
+from ...store.opening import reading, writing
 from ...store.tables.raw_sweeps import RawSweep
 from ..listings import print_results
 from ..options import config_option
@@ -35,27 +36,36 @@ def command(config: Config, module: str, as_json: bool) -> None:
     if find_module(config, module).tracer is None:
         raise InputError(f'module "{module}" has no tracer. Set tracer in its [[module]].')
     if daemon_is_running(config.station.database):
-        record = ask_for_sweep(config.station.database, module)
+        record, overload = ask_for_sweep(config.station.database, module), None
     else:
-        record = _sweep_here(config, module)
+        record, overload = _sweep_here(config, module)
     if as_json:
         print_json(record)
-        return
-    print_results([record], [module])
-    if record["reason"]:
-        click.echo(record["reason"])
+    else:
+        print_results([record], [module])
+        if record["reason"]:
+            click.echo(record["reason"])
+    # A daemon that cannot use its database still answers, and has an alarm for that.
+    with suppress(Failure), reading(config.station.database) as store:
+        for caution in stored_cautions(config, store, record["id"]):
+            click.echo(f"Warning: {caution.subject}: {caution.message}", err=True)
+    if overload:
+        raise Failure(overload)
 
 
-def _sweep_here(config: Config, module: str) -> Record:
+def _sweep_here(config: Config, module: str) -> tuple[Record, str | None]:
+    """The result, and what to say if the sweep overloaded the tracer."""
     clock = SystemClock()
     with writing(config.station.database) as store, closing(Rig(config, clock)) as rig:
         try:
             measured = rig.measure(module)
         except DeviceError as error:
+            if error.operated_relay:
+                store.facts.count_relay_operation(str(find_module(config, module).tracer))
             raise Failure(str(error)) from None
         pipeline = Pipeline(store, config)
         pipeline.finish_pending()
         raw = RawSweep.of(measured.capture, measured.tracer, measured.stamp)
         entry = review_clock(store, clock.stamp()).entry(module, measured.stamp)
         entry = pipeline.admit(entry, raw, operated_relay=operated_relay(measured.capture))
-        return pipeline.finish(entry, raw)
+        return pipeline.finish(entry, raw), measured.overload

@@ -13,7 +13,7 @@ from pvsweep.daemon.acquisition.duty import Site
 from pvsweep.daemon.acquisition.events import Condition, Declined, Measured
 from pvsweep.daemon.acquisition.sensor_duty import SensorDuty
 from pvsweep.daemon.acquisition.tracer_duty import TracerDuty
-from pvsweep.firmware_bridge.device import Capture, DeviceError, Reading, TracerInfo
+from pvsweep.firmware_bridge.device import Capture, DeviceError, Overload, Reading, TracerInfo
 from support.hardware import MIDSUMMER_MIDNIGHT, simulated_clock, station
 
 HOUR = 3600
@@ -29,6 +29,7 @@ class Bench:
         self.clock = simulated_clock(synced=synced)
         self.defect = self.link_error = self.sweep_error = self.sensor_error = None
         self.irradiance = 900.0
+        self.amperes = 8.0
         self.tries = 0
         self.events = []
         self.tracers, self.sensors = {"t": self}, {"sun": self}
@@ -51,7 +52,7 @@ class Bench:
         self.clock.sleep(0.05)
         if self.sweep_error:
             raise self.sweep_error
-        return Capture("file", (), (), details={"defect": self.defect})
+        return Capture("file", (30.0,) * 9, (self.amperes,) * 9, details={"defect": self.defect})
 
     def read(self):
         if self.sensor_error:
@@ -201,6 +202,27 @@ def test_an_unsuitable_module_is_reported_even_at_night_and_spares_the_others(be
     assert [(c.subject, c.cause) for c in station.raised()] == [("m0", "limits")]
     station.clock.jump(MIDSUMMER_MIDNIGHT + 12 * HOUR, synced=True)
     assert len(station.run(600)) == station.tries == 10
+
+
+@pytest.mark.parametrize("excess", [{"amperes": 16}, {"sweep_error": Overload("too much")}])
+def test_an_overload_is_repeated_ever_more_rarely_under_one_alarm(bench, excess):
+    station = bench()
+    vars(station).update(excess)
+    station.run(48 * HOUR)
+    assert station.tries == 7  # after 0, 1, 3, 7, 15, 31 and 47 hours
+    assert [(c.subject, c.cause) for c in station.raised()] == [("m0", "overload")]
+
+
+def test_sweeps_resume_after_a_passing_overload_and_its_alarm_stays_a_week(bench):
+    station = bench({"interval": 600})
+    station.amperes = 16
+    assert len(station.run(300)) == 1
+    station.amperes = 8
+    assert station.run(2 * HOUR)[0] == pytest.approx(HOUR, abs=601)
+    station.run(6 * 24 * HOUR)
+    assert station.history("tracer", "overload") == [True]
+    station.run(24 * HOUR)
+    assert station.history("tracer", "overload") == [True, False]
 
 
 def test_requests_ignore_the_night_but_not_the_rest(bench):

@@ -1,0 +1,49 @@
+"""What is wrong with a tracer's set-up, although it sweeps."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ...firmware_bridge.iv_swinger.codec import FIRST_WITH_BANDGAP, version_number
+from ..config.hardware import TracerConfig
+
+_FIRST_SAFE_FOR_SSR = (1, 4, 4)
+_UPDATE = "Load sketch 1.4.6."
+
+
+def cautions(config: TracerConfig, details: Mapping[str, Any]) -> list[str]:
+    """Sentences with their fix, from the details of a TracerInfo or of a Capture."""
+    if config.driver != "iv-swinger-2":
+        return []
+    return [*_ssr_risk(config, details.get("sketch")), *_unused_bandgap(config, details)]
+
+
+def _ssr_risk(config: TracerConfig, sketch: str | None) -> Iterator[str]:
+    risk = "Sketches before 1.4.4 can burn out an SSR board in dim light"
+    if sketch is None:
+        if config.variant == "ssr":
+            yield f"{risk}, and this board did not reset to give its version. Check it."
+    elif version_number(sketch) < _FIRST_SAFE_FOR_SSR:
+        if config.variant != "emr":
+            yield f"{risk}, and this is {sketch}. {_UPDATE}"
+        elif "variant" not in config.model_fields_set:
+            yield f'{risk}, and this is {sketch}. {_UPDATE} For a relay board, set variant = "emr".'
+
+
+def _unused_bandgap(config: TracerConfig, details: Mapping[str, Any]) -> Iterator[str]:
+    if sketch := details.get("sketch"):
+        is_unused = version_number(sketch) < FIRST_WITH_BANDGAP
+    else:
+        is_unused = "voc" in details and "supply" not in details  # only a sweep can tell
+    if not is_unused:
+        return
+    if config.bandgap_voltage:
+        calibration = "bandgap_voltage"
+    elif details.get("bandgap") and not config.reference_voltage:
+        calibration = "The bandgap in the EEPROM"
+    else:
+        return
+    yield (
+        f"{calibration} has no effect, as sketches before 1.4.2 do not measure their supply. It is "
+        f"taken as {config.reference_voltage or 5:g} V, and each 1 % of error is 2 % of the power. "
+        f"{_UPDATE} Or measure the 5 V pin, and give only reference_voltage."
+    )
