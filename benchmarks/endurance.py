@@ -2,7 +2,7 @@
 
 Run: .venv/bin/python benchmarks/endurance.py [kills] [backlog] [idle] [growth] [disk] [fleet]
 
-`--kills N` sets the number of kills, which take about 2 s each.
+`--kills N` sets the number of kills, which take 2 s each or more.
 """
 
 import argparse

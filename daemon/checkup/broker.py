@@ -2,6 +2,7 @@
 
 import queue
 from collections.abc import Iterator
+from typing import Literal, NamedTuple
 
 from ..config.mqtt import MqttConfig
 from ..config.schema import Config
@@ -11,6 +12,7 @@ from ..mqtt.link import (
     Acknowledged,
     Connected,
     Disconnected,
+    Limits,
     Link,
     LinkEvent,
     Session,
@@ -23,10 +25,18 @@ from ..store.files import daemon_is_running
 from .verdict import Verdict
 
 _BROKER_TIMEOUT = 90.0  # for a handshake of several attempts
-# In bytes, rounded up: a module's state with its baseline and trends, and a curve of 275 points.
-_STATE_SIZE, _CURVE_SIZE = 3000, 8000
+# In bytes, rounded up: a result, a state with its baseline and trends, and a curve of 275 points.
+_RESULT_SIZE, _STATE_SIZE, _CURVE_SIZE = 2000, 6000, 8000
 
 _Events = queue.SimpleQueue[LinkEvent]
+
+
+class _Need(NamedTuple):
+    """A kind of message. If it is too large, that is a warning where smaller ones may get by."""
+
+    what: str
+    size: int
+    outcome: Literal["warning", "failed"]
 
 
 def broker_verdicts(config: Config, mqtt: MqttConfig) -> list[Verdict]:
@@ -65,22 +75,18 @@ def _complaints(
 ) -> Iterator[Verdict]:
     topics, limits = Topics(config.station.id), session.limits
     yield from (Verdict("broker", "warning", sentence) for sentence in shortcomings(session))
-    sizes = {"A module's state": _STATE_SIZE}
-    if mqtt.publish_curves:
-        sizes["A long curve"] = _CURVE_SIZE
+    needs = _needs(config, mqtt, limits)
+    for what, size, outcome in needs:
+        if size > limits.packet_size:
+            yield Verdict("broker", outcome, size_problem(what, size, limits))
     trials: list[tuple[Message | Subscription, str]] = [
         (Message(topics.check, "{}"), f"{topics.root}/#"),
         *((item, item.topic) for item in subscriptions(config, mqtt, limits)),
     ]
     if mqtt.home_assistant:
-        discovery = home_assistant.discovery(config, topics)
-        sizes["Home Assistant's discovery message"] = max(map(limits.size_of, discovery))
         # This removes a device that never was.
         nothing = Message(f"{home_assistant.DEVICES}/pvsweep_check/config", "")
         trials.append((nothing, f"{home_assistant.DEVICES}/+/config"))
-    for what, size in sizes.items():
-        if size > limits.packet_size:
-            yield _failed(size_problem(what, size, limits))
     is_denied = False
     for item, rule in trials:
         if refusal := _refusal(session, events, item):
@@ -88,7 +94,21 @@ def _complaints(
             fix = f"Allow {rule} for this user in its access list."
             yield _failed(f"It denies {action(item)} ({refusal}). {fix}")
     if not is_denied:
-        yield from _unannounced_limit(session, events, topics, max(sizes.values()))
+        yield from _unannounced_limit(session, events, topics, max(need.size for need in needs))
+
+
+def _needs(config: Config, mqtt: MqttConfig, limits: Limits) -> list[_Need]:
+    needs = [
+        _Need("A result", _RESULT_SIZE, "failed"),
+        _Need("A module's state with its trends", _STATE_SIZE, "warning"),
+    ]
+    if mqtt.publish_curves:
+        needs.append(_Need("A long curve", _CURVE_SIZE, "warning"))
+    if mqtt.home_assistant:
+        discovery = home_assistant.discovery(config, Topics(config.station.id))
+        size = max(map(limits.size_of, discovery))
+        needs.append(_Need("Home Assistant's discovery message", size, "failed"))
+    return needs
 
 
 def _unannounced_limit(

@@ -137,7 +137,7 @@ class Messenger:
     def status(self) -> Record:
         """`problem` is None while everything gets through."""
         again = self._recurring_problem and f"again and again, {self._recurring_problem}"
-        problems = filter(None, [self.publisher.refusals.problem(), again or self._problem])
+        problems = filter(None, [again or self._problem, self.publisher.refusals.problem()])
         return {
             "connected": self.publisher.is_connected,
             "protocol": self._protocol,

@@ -41,9 +41,7 @@ class Payloads:
         return Message(self.topics.station_alarms, compact_json({"alarms": kinds}), retain=True)
 
     def queued(self, store: Store, queued: Queued) -> Message | None:
-        """None if the sweep that it names is no longer there."""
-        if queued.alarm is not None:
-            return self.alarm(queued.alarm)
+        """Of any kind but an alarm. None if the sweep that it names is no longer there."""
         record = store.results.get(queued.sweep or 0)
         if record is None:
             return None

@@ -97,10 +97,8 @@ class Publisher:
 
     def restore_alarms(self, store: Store) -> None:
         """For a broker that has lost its retained topics."""
-        for message in map(self._payloads.alarm, store.outbox.all_announced()):
-            if message.retain and message.topic not in self._standing:
-                self._standing[message.topic] = message
-                self._restored.add(message.topic)
+        for alarm in store.outbox.all_announced():
+            self._restore(alarm)
 
     def refresh_state(self, module: str) -> None:
         self._stale_states[module] = None
@@ -206,17 +204,24 @@ class Publisher:
     def _alarm_lane(self, store: Store) -> Iterator[_Delivery]:
         for queued in store.outbox.alarms_after(self._cursors.get("alarms", 0)):
             self._cursors["alarms"] = queued.id
-            message = self._payloads.queued(store, queued)
-            if message and not self.refusals.is_held(message.topic):
-                self._keep_newest_alarm_last(store, queued, message)
-                if not self._is_under_way(queued):
-                    yield _Delivery("alarms", message, queued)
+            if queued.alarm is None or self._is_under_way(queued):
+                continue
+            message = self._payloads.alarm(queued.alarm)
+            if self.refusals.is_held(message.topic):
+                continue
+            # The newest must have the last word, even if an older one was refused and comes late.
+            newest = store.outbox.announced(queued.module).get(queued.alarm["kind"], queued.alarm)
+            if newest != queued.alarm:
+                self._restore(newest)
+            elif message.topic in self._restored:
+                self._standing.pop(message.topic, None)
+            yield _Delivery("alarms", message, queued)
 
-    def _keep_newest_alarm_last(self, store: Store, queued: Queued, message: Message) -> None:
-        """The newest needs no restored copy. After an older one, that copy has the last word."""
-        newest = store.outbox.announced(queued.module).values()
-        if message.topic in self._restored and queued.alarm in newest:
-            self._standing.pop(message.topic, None)
+    def _restore(self, alarm: Record) -> None:
+        message = self._payloads.alarm(alarm)
+        if message.retain and message.topic not in self._standing:
+            self._standing[message.topic] = message
+            self._restored.add(message.topic)
 
     def _standing_lane(self, store: Store | None) -> Iterator[_Delivery]:
         yield from self._standing_now()

@@ -23,20 +23,18 @@ class RetainedTopics:
         self._uses_home_assistant = config.mqtt is not None and config.mqtt.home_assistant
 
     def note_accepted(self, message: Message) -> None:
-        is_retained = bool(message.payload)
-        is_known = self._saved is not None and is_retained == (message.topic in self._saved)
-        if message.retain and (not is_known or message.topic in self._changes):
-            self._changes[message.topic] = is_retained
+        if message.retain:
+            self._changes[message.topic] = bool(message.payload)
 
     def save(self, store: Store) -> None:
-        if self._changes:
-            retained = self._all(store)
+        if self._changes and (retained := self._all(store)) != self._saved:
             with store.transaction():
                 store.facts.set(_FACT, {"root": self._topics.root, "topics": sorted(retained)})
-            self._saved, self._changes = retained, {}
+            self._saved = retained
+        self._changes.clear()
 
     def clearings(self, store: Store) -> list[Message]:
-        """Home Assistant's sort first, so that it drops a device before its state is emptied."""
+        """Discovery topics sort first, so that a device is gone before its state is emptied."""
         topics = self._topics
         current = {topics.status}
         if self._uses_home_assistant:

@@ -77,6 +77,9 @@ def kill_trial(folder, kills, seed=0):
             wait_for((folder / "roof.db.sock").exists)
             wait_for(lambda: not column(config, "SELECT id FROM pending") and subscriber.heard)
             time.sleep(2)
+            (last,) = column(config, "SELECT max(id) FROM sweeps")
+            old = f"SELECT id FROM outbox WHERE sweep <= {last} LIMIT 1"
+            wait_for(lambda: not column(config, old), timeout=600)
         stored = column(config, "SELECT id FROM raw_sweeps")
         with suppress(AssertionError):  # what is missing is counted below
             wait_for(lambda: set(stored) <= set(subscriber.ids()), timeout=20)

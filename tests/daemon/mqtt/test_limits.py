@@ -93,20 +93,22 @@ def test_the_size_of_a_packet_is_counted_as_paho_writes_it():
     client._sock = None
 
 
-def test_an_alarm_that_was_too_large_does_not_later_replace_a_newer_one(tmp_path, clock):
-    broker = strict(tmp_path, "max_packet_size 4096")
-    config = write_config(tmp_path, port=broker.port)
+def queue_a_long_alarm_and_its_end(folder):
     alarm = {"module": "east", "kind": "no_data", "severity": "warning", "evidence": {}}
-    with writing(tmp_path / "roof.db") as store, store.transaction():
-        store.outbox.add_alarm(alarm | {"cleared_at": None, "message": "x" * 5000})
-        store.outbox.add_alarm(alarm | {"cleared_at": "2026-04-01T00:00:00Z"})
-    with broker, bench(config, clock) as station:
-        station.until(lambda: backlog(config) == 1)
+    with writing(folder / "roof.db") as store, store.transaction():
+        store.outbox.add_alarm(alarm | {"id": 1, "cleared_at": None, "message": "x" * 5000})
+        store.outbox.add_alarm(alarm | {"id": 2, "cleared_at": "2026-04-01T00:00:00Z"})
+
+
+def test_an_alarm_that_was_too_large_does_not_later_replace_a_newer_one(tmp_path, clock):
+    queue_a_long_alarm_and_its_end(tmp_path)
+    with strict(tmp_path, "max_packet_size 4096") as broker:
+        config = write_config(tmp_path, port=broker.port)
+        with bench(config, clock) as station:
+            station.until(lambda: backlog(config) == 1)
     with strict(tmp_path, "", port=broker.port), bench(config, clock) as station:
         station.until(lambda: backlog(config) == 0 and station.station.is_settled())
-        with Subscriber(broker.port, "+/+/+/alarm/+") as late:
-            station.until(lambda: late.heard)
-    assert late.payloads("no_data")[0]["cleared_at"]
+        assert '"id":2' in broker.retained()["pvsweep/roof/east/alarm/no_data"]
 
 
 @pytest.mark.parametrize(
@@ -178,18 +180,17 @@ def test_a_broker_that_refuses_by_hanging_up_gets_the_rest(tmp_path, clock, monk
     assert broker.ids("west/sweep") == [1, 3, 5]
 
 
-def test_a_message_over_the_quota_is_sent_again(tmp_path, clock, monkeypatch):
+def test_an_alarm_over_the_quota_is_sent_again_and_then_the_newest(tmp_path, clock, monkeypatch):
     monkeypatch.setattr(publisher, "_RETRY_DENIED", 0.3)
-    codes = [0, 151]
-    with ScriptedBroker(on_publish=lambda t: t.endswith("sweep") and codes and codes.pop()) as peer:
-        config = write_config(tmp_path, port=peer.port)
+    queue_a_long_alarm_and_its_end(tmp_path)
+    codes = iter([151])
+    with ScriptedBroker(on_publish=lambda _: next(codes, 0)) as broker:
+        config = write_config(tmp_path, port=broker.port)
         with bench(config, clock) as station:
-            station.sweep()
-            station.sweep()
             station.until(lambda: "Quota exceeded" in station.station.summary())
-            station.until(lambda: backlog(config) == 0)
+            station.until(lambda: backlog(config) == 0 and station.station.is_settled())
             assert station.station.summary().endswith("MQTT: connected")
-    assert sorted(peer.ids()) == [1, 2]
+    assert broker.ids("/no_data") == [2, 1, 2]
 
 
 def test_a_refused_subscription_is_named_and_tried_again(tmp_path, clock, monkeypatch):
