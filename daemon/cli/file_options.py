@@ -13,13 +13,15 @@ from zoneinfo import ZoneInfo
 
 import click
 
-from ..files import FileCurve, ReadOptions, read_curves
+from ..files import Account, FileCurve, ReadOptions, read_curves
 from .output import progress
 
 
 def read_with_progress(
     files: Sequence[Path], options: ReadOptions, label: str
 ) -> Iterator[tuple[Path, FileCurve]]:
+    """What was understood of the files goes to standard error."""
+    account = Account(functools.partial(click.echo, err=True))
     with progress() as bar:
         task = bar.add_task(label, total=len(files))
         for done, path in enumerate(files):
@@ -27,7 +29,7 @@ def read_with_progress(
             def show(share: float, done: int = done) -> None:
                 bar.update(task, completed=done + share)
 
-            yield from ((path, curve) for curve in read_curves(path, options, show))
+            yield from ((path, curve) for curve in read_curves(path, options, show, account))
 
 
 def finite(_: click.Context, __: click.Parameter, value: float | None) -> float | None:
@@ -68,7 +70,7 @@ _FLAGS = (
         "--columns",
         metavar="LIST",
         help="What the columns hold, in order (time,voltage,current; - skips one), "
-        "or by heading or number (voltage=CH1,current=3).",
+        "or by heading or number (voltage=CH1,current=3,skip=4).",
     ),
     click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark."),
     click.option(

@@ -1,91 +1,101 @@
-"""One curve while its rows are being read."""
+"""The curves of some rows, while those are being read."""
 
 import math
-import re
 from array import array
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...model.sweep import Floats, Quality, Sweep
-from .headings import Match, meaning_of
-from .numbers import Numbers, is_missing, is_number
+from .cells.numbers import is_missing
+from .cells.units import CHANNELS, Role
+from .layout.layout import Layout
+from .layout.tables import Columns
+from .notes import Header, reading_in
 from .options import ReadOptions, Unreadable, quoted
-from .units import Role
 
 MOST_POINTS = 1_000_000
-_NOTE = re.compile(r"[#%/!\s\"]*([^=:;,\t\"]{1,60})[\"\s]*[=:;,\t][=:;,\s\"]*(.*?)[;,\s\"]*")
-
-
-@dataclass
-class Notes:
-    """What lines outside the table say of the curves that follow, such as `% T=51`."""
-
-    readings: dict[Role, list[float]] = field(default_factory=dict)
-    date: str = ""
-    clock: str = ""
-
-    def copy(self) -> "Notes":
-        return Notes(dict(self.readings), self.date, self.clock)
-
-    def take(self, line: str) -> None:
-        match = _NOTE.fullmatch(line.strip()) if len(line) < 200 else None
-        meaning = meaning_of(match[1]) if match else None
-        if not match or not meaning or meaning.match != Match.EXACT:
-            return
-        role, value = meaning.role, match[2]
-        if match[1].strip() == "T" and is_number(value):
-            role = Role.TEMPERATURE
-        if role in (Role.DATE, Role.TIMESTAMP) or (role == Role.TIME and len(value) > 14):
-            self.date, self.clock = value, ""
-        elif role == Role.TIME and ":" in value and ":" not in self.date:
-            self.clock = value
-        elif role in (Role.IRRADIANCE, Role.TEMPERATURE):
-            try:
-                self.readings[role] = [Numbers(None).read(value, role, meaning.unit)]
-            except Unreadable:
-                return  # prose, which a note may be
 
 
 @dataclass
 class Draft:
-    """`readings` holds each new value of the columns that describe the whole curve."""
+    """One curve, or several side by side. `samples` and `readings` go by the column's index.
 
-    line: int = 0
-    label: str | None = None
-    stamp: str | None = None
-    notes: Notes = field(default_factory=Notes)
+    A reading is kept each time that it changes, with the number of samples before it.
+    """
+
+    layout: Layout
+    line: int
+    label: str | None
+    stamp: str | None
+    header: Header
     defect: Quality | None = None
-    readings: dict[Role, list[float]] = field(default_factory=dict)
-    voltage: "array[float]" = field(default_factory=lambda: array("d"))
-    current: "array[float]" = field(default_factory=lambda: array("d"))
-    time: "array[float]" = field(default_factory=lambda: array("d"))
+    samples: "dict[int, array[float]]" = field(
+        default_factory=lambda: defaultdict(lambda: array("d"))
+    )
+    readings: dict[int, list[tuple[int, float]]] = field(default_factory=dict)
 
-    def add_reading(self, role: Role, values: list[float]) -> None:
-        known = self.readings.setdefault(role, [])
-        if known[-1:] != values:
-            known += values
+    @property
+    def size(self) -> int:
+        return len(self.samples[self.layout.curves[0][Role.VOLTAGE].index])
 
-    def to_sweep(self, options: ReadOptions) -> Sweep:
-        readings = self.notes.readings | self.readings
-        light = readings.get(Role.IRRADIANCE, [])
-        time = np.array(self.time) if self.time and np.isfinite(self.time).any() else None
-        current = np.array(self.current)
+    def add_reading(self, index: int, values: list[float]) -> None:
+        known = self.readings.setdefault(index, [])
+        if not known or [known[-1][1]] != values:
+            known += [(self.size, value) for value in values]
+
+    def to_sweep(self, columns: Columns, options: ReadOptions) -> Sweep:
+        voltage, current = (np.array(self.samples[columns[role].index]) for role in CHANNELS)
+        time = np.array(self.samples[columns[Role.TIME].index] if Role.TIME in columns else [])
+        is_timed = time.size == voltage.size and bool(np.isfinite(time).any())
+        # An export, which alone has a column of defects, must come back exactly as it was.
+        kept = slice(0, voltage.size)
+        if Role.DEFECT not in columns:
+            kept = self._unpadded(voltage, current, is_timed=is_timed)
+        voltage, current, time = voltage[kept], current[kept], time[kept]
         with np.errstate(all="ignore"):
-            if options.skew and time is not None:
+            if options.skew and is_timed:
                 current = np.interp(time + options.skew, time, current)
-            voltage: Floats = np.array(self.voltage) * options.voltage_scale
-            current = current * options.current_scale
+            voltage, current = voltage * options.voltage_scale, current * options.current_scale
+
+        def readings(role: Role) -> list[float]:
+            return self._readings(role, columns, kept)
+
+        light = readings(Role.IRRADIANCE) or readings(Role.IRRADIANCE_AFTER)
         return Sweep(
             voltage,
             current,
-            time,
-            irradiance=_mean(light),
-            temperature=_mean(readings.get(Role.TEMPERATURE, [])),
-            irradiance_after=_mean(readings.get(Role.IRRADIANCE_AFTER, light[1:][-1:])),
+            time if is_timed else None,
+            irradiance=_mean(light if Role.DEFECT not in columns else readings(Role.IRRADIANCE)),
+            temperature=_mean(readings(Role.TEMPERATURE)),
+            irradiance_after=_mean(readings(Role.IRRADIANCE_AFTER) or light[1:][-1:]),
             defect=self.defect,
-            capacitance=_mean(readings.get(Role.CAPACITANCE, [])),
+            capacitance=_mean(readings(Role.CAPACITANCE)),
         )
+
+    def _unpadded(self, voltage: Floats, current: Floats, *, is_timed: bool) -> slice:
+        """Without the empty rows or zeros that fill a table of fixed length.
+
+        No lit curve has a point at 0 V and 0 A, but a transient may begin there.
+        """
+        if not current.size or (abs(current[0]) > 0 and abs(current[-1]) > 0):
+            return slice(0, voltage.size)
+        is_real = (np.abs(voltage) > 0) | (np.abs(current) > 0)
+        if len(self.layout.curves) > 1:
+            is_real &= ~np.isnan(current)  # a voltage shared with a longer curve
+        real = np.flatnonzero(is_real)
+        if not np.any(np.abs(current) > 0):
+            return slice(0, voltage.size)
+        return slice(0 if is_timed else int(real[0]), int(real[-1]) + 1)
+
+    def _readings(self, role: Role, columns: Columns, kept: slice) -> list[float]:
+        """Those beside the samples that are kept, or else the header's."""
+        if known := self.readings.get(columns[role].index) if role in columns else None:
+            first = max((place for place, _ in known if place <= kept.start), default=0)
+            return [value for place, value in known if first <= place < max(kept.stop, 1)]
+        note = reading_in(self.header, role)
+        return [note.value] if note else []
 
 
 def read_defect(cell: str) -> Quality | None:
@@ -96,7 +106,8 @@ def read_defect(cell: str) -> Quality | None:
     except ValueError:
         raise Unreadable(
             f"the defect {quoted(cell)} is none of: {', '.join(Quality)}. "
-            "If the column means something else, skip it with --columns."
+            "If the column means something else, give --columns skip=defect",
+            columns="skip=defect",
         ) from None
 
 

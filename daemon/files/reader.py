@@ -2,31 +2,39 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from ...model.sweep import Sweep
 from ..errors import InputError
-from .dates import Dates, order_shown_by
-from .draft import Draft, Notes
-from .layout import find_layout
-from .options import DateOrder, ReadOptions, Unreadable
-from .rows import read_rows
-from .table import Table
-from .text import read_lines
+from .account import Account, listed
+from .cells.dates import Dates, order_shown_by
+from .cells.headings import Match
+from .cells.units import SENSORS, Role
+from .draft import Draft
+from .layout.layout import FIRST_ROWS, LONG_SAMPLE, find_delimiter, upright
+from .layout.shapes import FEWEST_POINTS
+from .layout.tables import Promise, best_table
+from .notes import Note, rivals_in
+from .options import DateOrder, ReadOptions, Unreadable, quoted
+from .scanning import Scanner
+from .sources.rows import MOST_CHARACTERS_AHEAD, Rows, read_rows
+from .sources.text import read_blocks
+from .sources.workbook import Sheet, is_workbook, open_sheets
 
-# How far the reader looks ahead to work out the table.
-_FIRST_LINES = 600
-_FIRST_CHARACTERS = 1_000_000
 _IV_SWINGER_NAME = re.compile(r"iv_swinger2?_(\d{6})_(\d\d)_(\d\d)_(\d\d)", re.IGNORECASE)
 _DEFAULTS = ReadOptions()
+_CURVES_TRIED = 3  # with a flag that a message suggests
+
+_Progress = Callable[[float], None] | None
 
 
 @dataclass(frozen=True)
 class FileCurve:
-    """`label` is what the column `sweep` calls the curve, and `timestamp` is in Unix seconds."""
+    """`label` is what the file calls the curve, and `timestamp` is in Unix seconds."""
 
     label: str | None
     timestamp: float | None
@@ -34,60 +42,156 @@ class FileCurve:
 
 
 def read_curves(
-    path: Path, options: ReadOptions = _DEFAULTS, on_progress: Callable[[float], None] | None = None
+    path: Path,
+    options: ReadOptions = _DEFAULTS,
+    on_progress: _Progress = None,
+    account: Account | None = None,
 ) -> Iterator[FileCurve]:
-    """The curves in file order. Only one is in memory at a time.
+    """The curves in file order. Only one is in memory at a time, with any that stand beside it.
 
-    `on_progress` is told the share of the file read so far. Raises InputError with the file, the
-    line, the cause and the fix.
+    `on_progress` is told the share of the file read so far, and `account` what was understood.
+    Raises InputError with the file, the line, the cause and the fix.
     """
     try:
-        with closing(read_lines(path, options.encoding, on_progress)) as lines:
-            yield from _curves(path, lines, options)
+        yield from _curves(path, options, on_progress, account or Account())
     except Unreadable as error:
-        place = f"{path}, line {error.line}" if error.line else str(path)
-        raise InputError(f"{place}: {error}") from None
+        messages = [f"{_place(path, error.sheet, error.line)}: {error}"]
+        for later in _errors_behind(error, path, options):
+            messages.append(
+                f"Also, in line {later.line}, {later}" if later.line else f"Also, {later}"
+            )
+        raise InputError(" ".join(messages)) from None
 
 
-def _curves(path: Path, lines: Iterator[str], options: ReadOptions) -> Iterator[FileCurve]:
+def _errors_behind(error: Unreadable, path: Path, options: ReadOptions) -> Iterator[Unreadable]:
+    """What would go wrong next with the flags suggested, so that one message names them all."""
+    fixes: dict[str, Any] = {}
+    while error.fix.keys() - fixes.keys() and path.is_file():
+        fixes |= error.fix
+        try:
+            with closing(_curves(path, replace(options, **fixes), None, Account())) as curves:
+                list(itertools.islice(curves, _CURVES_TRIED))
+        except Unreadable as later:
+            yield (error := later)
+
+
+def _place(path: Path, sheet: str | None, line: int | None = None) -> str:
+    if sheet is None:
+        return f"{path}, line {line}" if line else str(path)
+    return f"{path}, sheet {quoted(sheet)}" + (f", row {line}" if line else "")
+
+
+def _curves(
+    path: Path, options: ReadOptions, on_progress: _Progress, account: Account
+) -> Generator[FileCurve, None, None]:
+    account.place = str(path)
+    read = _workbook_curves if is_workbook(path) else _text_curves
+    return read(path, options, on_progress, account)
+
+
+def _text_curves(
+    path: Path, options: ReadOptions, on_progress: _Progress, account: Account
+) -> Generator[FileCurve, None, None]:
     def survey() -> DateOrder | None:
         # A pipe cannot be read twice.
-        return order_shown_by(read_lines(path, options.encoding) if path.is_file() else first)
+        return order_shown_by(read_blocks(path, options.encoding) if path.is_file() else first)
 
-    first = _first_lines(lines)
-    layout = find_layout(first, options)
-    dates = Dates(options, survey)
-    notes = Notes()
-    if named := _IV_SWINGER_NAME.search(path.name):
-        notes.date = "20" + "".join(named.groups())
-    for line in first[: layout.first_line - 1]:
-        notes.take(line)
-
-    rows = read_rows(itertools.chain(first, lines), layout.delimiter)
-    body = itertools.dropwhile(lambda row: row[0] < layout.first_line, rows)
-    for draft in Table(layout, dates, notes).drafts(body):
-        timestamp = _timestamp(draft, dates)
-        label = draft.label or (draft.stamp if timestamp is None else None)
-        yield FileCurve(label, timestamp, draft.to_sweep(options))
+    named = _IV_SWINGER_NAME.search(path.name)
+    date = "20" + "".join(named.groups()) if named else ""
+    with closing(read_blocks(path, options.encoding, on_progress)) as blocks:
+        first = _first_blocks(blocks)
+        delimiter = find_delimiter(first)
+        rows = upright(read_rows(itertools.chain(first, blocks), delimiter), delimiter)
+        yield from _curves_in(rows, options, Dates(options, survey), account, date)
 
 
-def _first_lines(lines: Iterator[str]) -> list[str]:
-    first, size = [], 0
-    for line in lines:
-        first.append(line)
-        size += len(line)
-        if len(first) >= _FIRST_LINES or size > _FIRST_CHARACTERS:
+def _first_blocks(blocks: Iterator[str]) -> list[str]:
+    first, lines, size = [], 0, 0
+    for block in blocks:
+        first.append(block)
+        lines, size = lines + block.count("\n"), size + len(block)
+        if lines >= FIRST_ROWS or size > MOST_CHARACTERS_AHEAD:
             break
     return first
 
 
-def _timestamp(draft: Draft, dates: Dates) -> float | None:
-    if draft.stamp:
-        try:
-            return dates.read(draft.stamp)
-        except Unreadable as error:
-            raise Unreadable(str(error), draft.line) from None
+def _workbook_curves(
+    path: Path, options: ReadOptions, on_progress: _Progress, account: Account
+) -> Generator[FileCurve, None, None]:
+    def survey() -> DateOrder | None:
+        return order_shown_by("\t".join(row) for sheet in chosen for _, row in sheet.rows())
+
+    with open_sheets(path, options.decimal) as sheets:
+        chosen = _sheets_with_curves(sheets)
+        if others := tuple(quoted(sheet.name) for sheet in sheets if sheet not in chosen):
+            account.tell(others, f"sheets without curves: {listed(list(others))}.")
+        dates = Dates(options, survey)
+        for done, sheet in enumerate(chosen, 1):
+            account.place = _place(path, sheet.name)
+            try:
+                for curve in _curves_in(upright(sheet.rows(), "\t"), options, dates, account):
+                    label = _joined(sheet.name, curve.label) if len(chosen) > 1 else curve.label
+                    yield replace(curve, label=label)
+            except Unreadable as error:
+                error.sheet = sheet.name
+                raise
+            if on_progress:
+                on_progress(done / len(chosen))
+
+
+def _sheets_with_curves(sheets: list[Sheet]) -> list[Sheet]:
+    """The most promising, and any with the same headings: those may hold a night's curves."""
+    found = []
+    for sheet in sheets:
+        rows = upright(sheet.rows(), "\t")
+        table = best_table(rows.peek(FIRST_ROWS), "\t")
+        if table.promise == Promise.NAMED:
+            table = best_table(rows.peek(LONG_SAMPLE), "\t")
+        found.append((sheet, table.promise, table.headings, len(table.data)))
+    if not any(size or headings for *_, headings, size in found):
+        raise Unreadable("no sheet has a table of numbers.")
+    best = max(promise for _, promise, *_ in found)
+    if best == Promise.NONE:
+        return [max(found, key=lambda entry: entry[3])[0]]
+    kinds = [headings for _, promise, headings, _ in found if promise == best and headings]
+    return [s for s, p, h, size in found if p == best or (h in kinds and size >= FEWEST_POINTS)]
+
+
+def _curves_in(
+    rows: Rows, options: ReadOptions, dates: Dates, account: Account, date_in_name: str = ""
+) -> Iterator[FileCurve]:
+    for draft in Scanner(rows, options, dates, account).drafts():
+        dating = [] if draft.stamp else _dating(draft, date_in_name)
+        timestamp = _timestamp(draft, dating, dates, account)
+        label = draft.label or (draft.stamp if timestamp is None else None)
+        if draft.header or dating:
+            unread = [role for role in SENSORS if role not in draft.layout.curves[0]]
+            account.header(draft.header, unread, dating if timestamp is not None else [])
+        for name, columns in zip(draft.layout.names, draft.layout.curves, strict=True):
+            yield FileCurve(_joined(label, name), timestamp, draft.to_sweep(columns, options))
+
+
+def _joined(first: str | None, second: str | None) -> str | None:
+    return " ".join(filter(None, (first, second))) or None
+
+
+def _dating(draft: Draft, date_in_name: str) -> list[Note]:
+    """The notes that give the date and, if that has none, the time of day."""
+    dates = rivals_in(draft.header, Role.DATE)
+    if not dates:
+        named = Note(Role.DATE, Match.EXACT, "the file's name", date_in_name)
+        return [named] if date_in_name else []
+    date = next((note for note in dates if ":" in note.text), dates[0])
+    return [date] if ":" in date.text else [date, *rivals_in(draft.header, Role.TIME)[:1]]
+
+
+def _timestamp(draft: Draft, dating: list[Note], dates: Dates, account: Account) -> float | None:
+    text = draft.stamp or " ".join(note.text for note in dating)
     try:
-        return dates.read(f"{draft.notes.date} {draft.notes.clock}") if draft.notes.date else None
-    except Unreadable:
-        return None  # a remark above the table is no reason to refuse the curve
+        return dates.read(text) if text else None
+    except Unreadable as error:
+        if draft.stamp:
+            raise error.at(draft.line) from None
+        # A remark above the table is no reason to refuse the curve.
+        account.tell("undated", f"the header's date is not used: {error}")
+        return None

@@ -9,7 +9,9 @@ from typing import Any
 import click
 
 from ....model import Datasheet, Method, Result, Sweep, analyse
+from ....model.sweep import Technology
 from ...files import ReadOptions
+from ...files.cells.readings import COLDEST, HOTTEST
 from ...records import Record, result_record
 from ...timestamps import to_timestamp
 from ..file_options import finite, read_options, read_with_progress
@@ -41,7 +43,7 @@ def _coefficient(name: str, unit: str, help: str) -> _Decorator:
     "--temperature",
     metavar="C",
     callback=finite,
-    type=click.FloatRange(-60, 120),
+    type=click.FloatRange(COLDEST, HOTTEST),
     help="Cell temperature in °C, in place of the file's.",
 )
 @click.option(
@@ -65,6 +67,14 @@ def _coefficient(name: str, unit: str, help: str) -> _Decorator:
 @_coefficient("--alpha-sc", unit="A/K", help="Temperature coefficient of Isc.")
 @_coefficient("--beta-voc", unit="V/K", help="Temperature coefficient of Voc.")
 @_rating("--area", unit="M2", help="Module area in m², for the efficiency.")
+@click.option(
+    "--technology",
+    type=click.Choice([technology.value for technology in Technology]),
+    default=Technology.SILICON.value,
+    show_default=True,
+    callback=lambda _context, _option, name: Technology(name),
+    help="The absorber. Any crystalline kind is silicon.",
+)
 @read_options
 @click.option(
     "--plot",

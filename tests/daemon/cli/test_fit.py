@@ -6,6 +6,8 @@ import pytest
 from click.testing import CliRunner
 
 from pvsweep.daemon.cli import main
+from pvsweep.model import analyse
+from pvsweep.model.sweep import Technology
 from support import curves, needs
 
 TRUTH = curves.truth()
@@ -59,6 +61,54 @@ def test_flags_give_the_conditions_and_the_datasheet(single):
     assert record["temperature"] == 25
     assert record["efficiency"] == pytest.approx(TRUTH["p_mp"] / 1600, rel=1e-3)
     assert record["ideality_apparent"] == pytest.approx(1.1, abs=0.03)
+
+
+def test_what_was_understood_is_said_once_beside_the_results(single):
+    done = fit(single, single, "--json")
+    assert len(done.stdout.splitlines()) == 2
+    assert done.stderr == (
+        f"{single}: voltage from 'voltage', taken as V; current from 'current', taken as A; "
+        "temperature from 'temperature', taken as °C.\n"
+    )
+
+
+def test_the_technology_reaches_the_analysis(single, monkeypatch):
+    seen = []
+
+    def watched(sweep, module, method):
+        seen.append(module.technology)
+        return analyse(sweep, module, method)
+
+    monkeypatch.setattr("pvsweep.daemon.cli.fitting.fit.analyse", watched)
+    records(single)
+    records(single, "--technology", "cdte")
+    assert seen[0] is Technology.SILICON and seen[1] is Technology.CDTE
+
+
+CASES = {
+    "1a": [{"p_mp": 3.501e-3, "irradiance": None}],
+    "1b": [{"irradiance": 930}, {"quality": "unstable"}],
+    "1c": [{"irradiance": 930}],
+    "1d": [{"irradiance": 1000}],
+    "2a": [{}],
+    "2b": [{}],
+    "3": [{"timestamp": "2026-05-20T12:00:00Z"}],
+    "6a": [{"irradiance": 930}],
+    "6b": [{"temperature": 61.5}],
+    "7a": [{"i_sc": 3.999e-3, "p_mp": 3.254e-3}, {"i_sc": 4.099e-3, "p_mp": 3.501e-3}],
+    "7b": [{}],
+    "7c": [{}],
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_files_with_the_traits_of_real_instruments(case):
+    (path,) = needs.shared("cases/files").glob(f"{case}_*")
+    for record, own in zip(records(path), CASES[case], strict=True):
+        right = {"quality": "good", "p_mp": 247.66} | own
+        for key, value in right.items():
+            is_figure = isinstance(value, int | float)
+            assert record[key] == (pytest.approx(value, rel=2e-3) if is_figure else value)
 
 
 def test_the_method_flag_reaches_the_optimum():

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from pvsweep.daemon.errors import InputError
-from pvsweep.daemon.files import ReadOptions, read_curves
+from pvsweep.daemon.files import read_curves
 
 VOLTAGE = [0.0, 10.5, 20.25, 30.0, 35.5, 37.75]
 CURRENT = [8.5, 8.475, 8.45, 8.0, 3.5, -0.125]
@@ -25,16 +25,6 @@ def rows(form, scale=1):
 BODY = rows("{v},{i}")
 PLAIN = "voltage,current\n" + BODY
 EUROPEAN = "U;I\n" + rows("{v};{i}").replace(".", ",")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def reading(content, name="curve.csv", **options):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return list(read_curves(path, ReadOptions(**options)))
-
-    return reading
 
 
 FORMS = {
@@ -270,7 +260,10 @@ REFUSALS = {
     "prose": ("Dear reader\n", "no table"),
     "no headings": (BODY, "line 1: .*no headings.*--columns"),
     "unknown headings": ("a,b\n" + BODY, "line 1: .*'a', 'b'.*--columns"),
-    "two voltages": ("V1,V2,I\n" + rows("{v},{v},{i}"), "'V1' and 'V2'.*--columns voltage="),
+    "two voltages": (
+        "V1,V2,I\n" + rows("{v},{v}1,{i}").replace("30.01", "31"),
+        "'V1'.*'V2'.*--columns voltage=",
+    ),
     "two probes": ("x-axis,1,2\nsecond,Volt,Volt\n" + rows("{n},{v},{i}"), "--columns"),
     "commas for both": (PLAIN.replace(".", ","), "more numbers than the 2 headings"),
     "decimals or thousands": ("V;I\n1,250;8,500\n2,250;8,400\n", "line 2: .*--decimal"),

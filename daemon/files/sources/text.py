@@ -10,10 +10,10 @@ from collections.abc import Callable, Generator
 from contextlib import ExitStack
 from pathlib import Path
 
-from .options import Unreadable
+from ..options import Unreadable
 
 LONGEST_LINE = 64_000_000  # characters: room for two lists of a million numbers
-_PROGRESS_EVERY = 200_000  # characters
+_BLOCK = 16_000  # characters
 _SNIFFED = 4096  # bytes
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as the decoder escapes it
 
@@ -25,32 +25,30 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _FOREIGN_FORMATS = {
-    b"PK\x03\x04": "a workbook or a zip archive. Save the sheet as CSV, or unpack the archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"PK\x03\x04": "a packed workbook or a zip archive. Unpack it to a file",
+    b"\xd0\xcf\x11\xe0": "a packed Excel workbook. Unpack it to a file",
     b"SQLite format": "a database. Write its curves to a file with `pvsweep export`",
     b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip",
     b"BZh9": "compressed with bzip2. Unpack it, or use gzip",
 }
 
 
-def read_lines(
+def read_blocks(
     path: Path, encoding: str | None, on_progress: Callable[[float], None] | None = None
 ) -> Generator[str, None, None]:
-    """Each line with its newline. `on_progress` is told the share of the file read so far."""
+    """Whole lines, many at a time. `on_progress` is told the share of the file read so far."""
     try:
         with ExitStack() as stack:
             raw = stack.enter_context(path.open("rb"))
             size = os.fstat(raw.fileno()).st_size if raw.seekable() else 0
             text = stack.enter_context(_decoded(raw, encoding))
-            unreported = 0
-            while line := text.readline(LONGEST_LINE + 1):
-                if len(line) > LONGEST_LINE:
+            while block := text.read(_BLOCK):
+                block += text.readline(LONGEST_LINE + 1)
+                if len(block) - block.rfind("\n", 0, _BLOCK) - 1 > LONGEST_LINE:
                     raise Unreadable(f"a line is longer than {LONGEST_LINE:,} characters.")
-                unreported += len(line)
-                if unreported > _PROGRESS_EVERY and on_progress and size:
+                if on_progress and size:
                     on_progress(min(raw.tell() / size, 1.0))
-                    unreported = 0
-                yield line if line.isascii() and "\0" not in line else _repaired(line)
+                yield block if block.isascii() and "\0" not in block else _repaired(block)
     except UnicodeError as error:
         raise Unreadable("the text is not in the encoding expected. Give --encoding.") from error
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:

@@ -3,13 +3,14 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
-from .options import Unreadable, quoted
+from ..options import Unreadable, quoted
 from .units import BASE_UNIT, Role, Unit, find_unit, role_of_unit
 
 _MISSING = frozenset(("", "-", "--", "---", "–", "—", "?", "na", "n/a", "nan", "null", "none"))
-_SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|[a-z/0]+[!?]|#{3,})")
+_SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|[a-z/0]+[!?]|#{3,})|=na\(\)")
+_PLAIN_NUMBER = re.compile(r"-?\d{1,20}(\.\d{1,20})?")
 _NUMBER = re.compile(
     r"(?P<digits>[-+]?[.,]?\d[\d.,]{0,400})(?:[eEdD](?P<power>[-+]?\d{1,4}))?\s?(?P<unit>\D.{0,9})?"
 )
@@ -31,8 +32,16 @@ def is_spreadsheet_error(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return True
     match = _match(cell)
     return bool(match and (not match["unit"] or role_of_unit(match["unit"])))
+
+
+def unit_in(cell: str) -> str:
+    """The `mA` of `12 mA`."""
+    match = _match(cell)
+    return match["unit"] or "" if match else ""
 
 
 def is_list(cell: str) -> bool:
@@ -61,10 +70,15 @@ class Numbers:
         marks = {name: mark for mark, name in _NAMES.items()}
         self._mark = marks[decimal] if decimal else _decimal_mark(sample)
 
+    @property
+    def plain(self) -> Callable[[str], float]:
+        """The quickest way to read a bare number. It raises ValueError for any other cell."""
+        return _with_decimal_comma if self._mark == "," else float
+
     def read(self, cell: str, role: Role, unit: Unit = BASE_UNIT) -> float:
         """The value in the role's base unit, or NaN for a missing one. Raises Unreadable."""
         try:
-            value = self._plain(cell)
+            value = self.plain(cell)
         except ValueError:
             if is_missing(cell):
                 return math.nan
@@ -80,11 +94,6 @@ class Numbers:
             raise Unreadable("the list was shortened with '...' when it was saved. Save it whole.")
         return [self.read(item, role, unit) for item in items if item]
 
-    def _plain(self, cell: str) -> float:
-        if self._mark == "," and "." in cell:
-            raise ValueError(cell)
-        return float(cell.replace(",", ".") if self._mark == "," else cell)
-
     def _dressed(self, cell: str, role: Role, unit: Unit) -> tuple[float, Unit]:
         match = _match(cell)
         own_unit = find_unit(match["unit"], role) if match and match["unit"] else unit
@@ -95,7 +104,8 @@ class Numbers:
         if self._mark is None and "," in digits:
             raise Unreadable(
                 f"the comma in {quoted(cell)} may mark decimals or thousands. "
-                "Give --decimal comma or --decimal point."
+                "Give --decimal comma or --decimal point.",
+                decimal="comma",
             )
         mark = self._mark or "."
         other = "," if mark == "." else "."
@@ -106,6 +116,12 @@ class Numbers:
             )
         plain = digits.replace(other, "").replace(mark, ".")
         return float(f"{plain}e{match['power'] or 0}"), own_unit
+
+
+def _with_decimal_comma(cell: str) -> float:
+    if "." in cell:
+        raise ValueError(cell)
+    return float(cell.replace(",", "."))
 
 
 def _decimal_mark(cells: Iterable[str]) -> str | None:

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from typing import get_args
 
-from .options import DateOrder, ReadOptions, Unreadable, quoted
+from ..options import DateOrder, ReadOptions, Unreadable, quoted
 
 _MONTH_NAMES = (
     "jan ene", "feb fév", "mar mär mrz", "apr avr abr", "may mai", "jun juin",
@@ -32,15 +34,21 @@ def looks_like_date(cell: str) -> bool:
 
 
 def looks_like_clock(cell: str) -> bool:
-    return bool(_CLOCK.fullmatch(cell.strip().lower()))
+    return bool(_CLOCK.fullmatch(cell.replace("(", "").replace(")", "").strip().lower()))
 
 
-def order_shown_by(lines: Iterable[str]) -> DateOrder | None:
+def is_date(cell: str) -> bool:
+    """Whether it names an instant, with its day first or its month."""
+    for order in get_args(DateOrder):
+        with suppress(Unreadable):
+            return Dates(ReadOptions(date_order=order), lambda: None).read(cell) is not None
+    return False
+
+
+def order_shown_by(texts: Iterable[str]) -> DateOrder | None:
     """From the first date that can be read only one way."""
-    for line in lines:
-        if (match := _UNORDERED.search(line)) and (order := _order_of(*map(int, match.groups()))):
-            return order
-    return None
+    dates = (match.groups() for text in texts for match in _UNORDERED.finditer(text))
+    return next(filter(None, (_order_of(int(first), int(second)) for first, second in dates)), None)
 
 
 def _order_of(first: int, second: int) -> DateOrder | None:
@@ -60,7 +68,7 @@ class Dates:
 
     def read(self, cell: str) -> float | None:
         """Unix seconds. None for a bare time of day or a small number, which name no instant."""
-        text = " ".join(cell.split()).strip("'")
+        text = " ".join(cell.replace("(", " ").replace(")", " ").split()).strip("'")
         if looks_like_clock(text):
             return None
         try:
@@ -143,7 +151,8 @@ class Dates:
         if self._order is None:
             raise Unreadable(
                 f"the date {quoted(text.strip())} may have its day or its month first. "
-                "Give --date-order day-first or --date-order month-first."
+                "Give --date-order day-first or --date-order month-first.",
+                date_order="day-first",
             )
         return self._order == "day-first"
 

@@ -1,5 +1,6 @@
 """What a column can hold, and the units it may be written in."""
 
+import functools
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -18,6 +19,19 @@ class Role(StrEnum):
     TEMPERATURE = "temperature"
     CAPACITANCE = "capacitance"
     DEFECT = "defect"
+
+
+CHANNELS = (Role.VOLTAGE, Role.CURRENT)
+SENSORS = (Role.IRRADIANCE, Role.IRRADIANCE_AFTER, Role.TEMPERATURE)
+BASE_UNIT_NAMES = {
+    Role.VOLTAGE: "V",
+    Role.CURRENT: "A",
+    Role.TIME: "s",
+    Role.IRRADIANCE: "W/m²",
+    Role.IRRADIANCE_AFTER: "W/m²",
+    Role.TEMPERATURE: "°C",
+    Role.CAPACITANCE: "F",
+}
 
 
 @dataclass(frozen=True)
@@ -49,12 +63,14 @@ def _prefixed(names: str) -> dict[str, Unit]:
 _LIGHT = {
     **dict.fromkeys(("w/m2", "wm2", "wm-2", "w/sqm"), BASE_UNIT),
     **dict.fromkeys(("kw/m2", "kwm2", "sun", "suns"), Unit(1e3)),
-    "mw/cm2": Unit(10.0),
+    **dict.fromkeys(("mw/cm2", "mwcm2", "mwcm-2"), Unit(10.0)),
+    "w/cm2": Unit(1e4),
 }
 _UNITS = {
     Role.VOLTAGE: _prefixed("v volt volts vdc"),
     # A current density is read as the current of one square centimetre.
-    Role.CURRENT: _prefixed("a amp amps ampere amperes a/cm2 acm-2 acm2"),
+    Role.CURRENT: _prefixed("a amp amps ampere amperes a/cm2 acm-2 acm2")
+    | dict.fromkeys(("a/m2", "am-2"), Unit(1e-4)),
     Role.TIME: _prefixed("s sec secs second seconds"),
     Role.CAPACITANCE: _prefixed("f farad"),
     Role.IRRADIANCE: _LIGHT,
@@ -68,9 +84,18 @@ _UNITS = {
 
 
 def find_unit(text: str, role: Role) -> Unit | None:
+    return _UNITS.get(role, {}).get(_spelling(text[:40]))
+
+
+def is_density(text: str) -> bool:
+    return _spelling(text).endswith("2")
+
+
+@functools.lru_cache(maxsize=1024)
+def _spelling(text: str) -> str:
     spelt = unicodedata.normalize("NFKC", text).lower().replace("μ", "u").replace("−", "-")
     # "â" is what a degree or micro sign drags along when UTF-8 has been taken for Latin-1.
-    return _UNITS.get(role, {}).get(re.sub(r"[\s^°º*·.()\[\]â]", "", spelt))
+    return re.sub(r"[\s^°º*·.()\[\]â]", "", spelt)
 
 
 def role_of_unit(text: str) -> Role | None:

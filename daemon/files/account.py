@@ -1,0 +1,84 @@
+"""Telling the user what the reader understood, so that no guess is silent."""
+
+from collections.abc import Callable, Hashable
+
+from .cells.numbers import is_number, unit_in
+from .cells.units import BASE_UNIT, BASE_UNIT_NAMES, SENSORS, Role, find_unit
+from .layout.layout import Layout
+from .layout.tables import Column, Table
+from .notes import Header, Note, reading_in, rivals_in
+from .options import quoted
+
+_MOST_NAMED = 6
+
+
+class Account:
+    """Says each kind of thing once, however many curves and files it holds for."""
+
+    def __init__(self, say: Callable[[str], None] | None = None) -> None:
+        self._say = say
+        self._said: set[Hashable] = set()
+        self.place = ""
+
+    def tell(self, topic: Hashable, text: str) -> None:
+        if self._say and topic not in self._said:
+            self._said.add(topic)
+            self._say(f"{self.place}: {text}")
+
+    def columns(self, layout: Layout) -> None:
+        table = layout.table
+        parts = []
+        for role in Role:
+            if columns := list(dict.fromkeys(c[role] for c in layout.curves if role in c)):
+                names = listed([_name(table, column) for column in columns])
+                parts.append(f"{role} from {names}{_unit(table, role, columns[0])}")
+        text = "; ".join(parts) + "."
+        if len(layout.curves) > 1:
+            text = f"{len(layout.curves)} curves side by side: {text}"
+        used = {column.index for curve in layout.curves for column in curve.values()}
+        offered = (column for columns in table.candidates.values() for column in columns)
+        if unused := [_name(table, column) for column in offered if column.index not in used]:
+            text += f" Not used: {listed(unused)}."
+        self.tell(text, text)
+
+    def header(self, header: Header, roles: list[Role], dating: list[Note]) -> None:
+        """`roles` are the readings that no column gives. `dating` gave the timestamp."""
+        used = [note for role in roles if (note := reading_in(header, role))] + dating
+        if used:
+            topic = tuple((note.role, note.key) for note in used)
+            self.tell(topic, f"from the header, {'; '.join(map(_stated, used))}.")
+        for role in roles:
+            if (rivals := rivals_in(header, role)) and not reading_in(header, role):
+                flag = "--temperature" if role == Role.TEMPERATURE else "--irradiance"
+                self.tell(
+                    ("differing", role),
+                    f"the header gives {listed([_stated(note) for note in rivals])}. "
+                    f"They differ, so none is used. `fit` takes the right one as {flag}.",
+                )
+
+
+def _stated(note: Note) -> str:
+    is_reading = note.role in SENSORS
+    value = f"{note.value:.5g} {BASE_UNIT_NAMES[note.role]}" if is_reading else quoted(note.text)
+    return f"{note.role} {value}" + (f" ({quoted(note.key)})" if note.key else "")
+
+
+def _name(table: Table, column: Column) -> str:
+    heading = table.heading(column)
+    is_telling = heading and table.headings.count(heading) == 1
+    return quoted(heading) if is_telling else f"column {column.index + 1}"
+
+
+def _unit(table: Table, role: Role, column: Column) -> str:
+    if role not in BASE_UNIT_NAMES:
+        return ""
+    own = next((unit_in(cell) for cell in table.cells(column) if is_number(cell)), "")
+    text = own or column.unit_text
+    if column.unit != BASE_UNIT or find_unit(text, role):
+        return f" in {' '.join(text.split()).strip('()[]')}"
+    return f", taken as {BASE_UNIT_NAMES[role]}"
+
+
+def listed(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

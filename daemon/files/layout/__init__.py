@@ -1,0 +1,1 @@
+"""Which table holds the curves, and which of its columns holds what."""

@@ -1,0 +1,139 @@
+"""From lines to rows of cells."""
+
+import csv
+import io
+import itertools
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator
+from operator import itemgetter
+
+from ..cells.numbers import is_spreadsheet_error
+from ..options import Unreadable
+from .text import LONGEST_LINE
+
+SPACES = " "
+DELIMITERS = ("\t", ";", ",", "|", SPACES)
+COMMENT_MARKS = ("#", "%", "//", "!")
+
+MOST_COLUMNS = 2000
+MOST_CHARACTERS_AHEAD = 1_000_000
+
+Row = list[str]
+NumberedRow = tuple[int, Row]
+
+_COMMENT_MARK = re.compile(r"^(#+|%+|//|!)\s*")
+_BARE_LIST = re.compile(r"\[\s*[-+.\d][^\[\]]*\]")
+_UNIT_APART = re.compile(r" ([(\[][^\d)\]][^)\]]{0,12}[)\]])")
+_CLOCK_APART = re.compile(r"(\d[-/.]\d{1,4}) (\d{1,2}:\d\d(?::[\d.]+)?)(?: ([AP]M)\b)?")
+_NUMBERED_LABEL = re.compile(r"#\d+")
+_GLUE = "\N{NO-BREAK SPACE}"
+
+
+class Rows:
+    """A stream of rows that can be looked into and added to at the front."""
+
+    def __init__(self, source: Iterable[NumberedRow], delimiter: str) -> None:
+        self.delimiter = delimiter
+        self.is_all_seen = False
+        self._source = iter(source)
+        self._ahead: deque[NumberedRow] = deque()
+
+    def __iter__(self) -> Iterator[NumberedRow]:
+        while row := self._ahead.popleft() if self._ahead else next(self._source, None):
+            yield row
+
+    def put_back(self, *rows: NumberedRow) -> None:
+        self._ahead.extendleft(reversed(rows))
+
+    def look(self, count: int) -> list[Row]:
+        """The cells of the next rows, quickly."""
+        self._ahead.extend(itertools.islice(self._source, max(count - len(self._ahead), 0)))
+        return list(map(itemgetter(1), itertools.islice(self._ahead, count)))
+
+    def skip(self, count: int) -> None:
+        """Of the rows that have been looked at."""
+        self._ahead = deque(itertools.islice(self._ahead, count, None))
+
+    def peek(self, count: int) -> list[NumberedRow]:
+        """The next rows, or fewer if they are very long."""
+        seen, size = [], 0
+        for row in self:
+            seen.append(row)
+            size += sum(map(len, row[1])) + len(row[1])
+            if len(seen) >= count or size > MOST_CHARACTERS_AHEAD:
+                break
+        else:
+            self.is_all_seen = True
+        self.put_back(*seen)
+        return seen
+
+
+def read_rows(blocks: Iterable[str], delimiter: str) -> Iterator[NumberedRow]:
+    """Each row that is not empty, with the number of its last line. A block is of whole lines."""
+    csv.field_size_limit(LONGEST_LINE)
+    return itertools.chain.from_iterable(_batches(iter(blocks), delimiter))
+
+
+def _batches(blocks: Iterator[str], delimiter: str) -> Iterator[Iterable[NumberedRow]]:
+    """Until quotes or lists appear, a line is a row and a whole block can be cut at once."""
+    lines_before = 0
+    for block in blocks:
+        if delimiter == SPACES or '"' in block or ("[" in block and _BARE_LIST.search(block)):
+            yield _carefully(itertools.chain([block], blocks), delimiter, lines_before)
+            return
+        lines = block.removesuffix("\n").split("\n")
+        if " " in block:
+            rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+        else:
+            rows = list(map(str.split, lines, itertools.repeat(delimiter)))
+        yield itertools.compress(enumerate(rows, lines_before + 1), map(any, rows))
+        lines_before += len(lines)
+
+
+def _carefully(blocks: Iterable[str], delimiter: str, lines_before: int) -> Iterator[NumberedRow]:
+    prepare = _single_spaced if delimiter == SPACES else _protected
+    lines = itertools.chain.from_iterable(map(io.StringIO, blocks))
+    reader = csv.reader(map(prepare, lines), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            if any(row):
+                yield lines_before + reader.line_num, row
+    except csv.Error as error:
+        message = f"the table is malformed ({error}). Look for a quote that is not closed."
+        raise Unreadable(message, lines_before + reader.line_num) from error
+
+
+def is_comment(row: Row) -> bool:
+    if not row[0].startswith(COMMENT_MARKS):
+        return False
+    return not (is_spreadsheet_error(row[0]) or _NUMBERED_LABEL.fullmatch(row[0]))
+
+
+def uncommented(row: Row) -> Row:
+    """Headings and notes are often written as a comment."""
+    first = _COMMENT_MARK.sub("", row[0])
+    return [cell.strip() for cell in (first, *row[1:])]
+
+
+def cell_at(row: Row, index: int) -> str:
+    return row[index] if index < len(row) else ""
+
+
+def filled(row: Row) -> Row:
+    return [cell for cell in row if cell.strip()]
+
+
+def _protected(line: str) -> str:
+    """With quotes round a bare list, so that its commas do not split it."""
+    if "[" in line and '"' not in line:
+        return _BARE_LIST.sub(r'"\g<0>"', line)
+    return line
+
+
+def _single_spaced(line: str) -> str:
+    """`Voltage (V)` and `2019-03-01 11:50` stay one cell each."""
+    line = _UNIT_APART.sub(rf"{_GLUE}\1", " ".join(line.split()))
+    if ":" in line:
+        line = _CLOCK_APART.sub(rf"\1{_GLUE}\2\3", line)
+    return _protected(line) + "\n"

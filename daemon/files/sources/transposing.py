@@ -1,0 +1,73 @@
+"""Curves that run along rows, turned so that they run down columns like any other."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+
+from ..cells.headings import is_unit, meaning_of
+from ..cells.numbers import is_missing, is_number
+from ..cells.units import CHANNELS
+from .rows import MOST_COLUMNS, NumberedRow, Row, filled
+
+_FEWEST_SAMPLES = 5  # a shorter row is a note, such as a key point measured and predicted
+_MOST_LABEL_CELLS = 3
+
+
+def has_channel_rows(rows: Iterable[NumberedRow]) -> bool:
+    labels = [label for _, row in rows if (label := _split(row)[0])]
+    return _names_channels(labels)
+
+
+def transposed(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
+    """Each group of labelled rows as a table, with the labels for its headings.
+
+    A group ends where a label comes again, or at an empty line once it has both channels.
+    Notes that follow a group with no empty line between belong to it, so they are put above it.
+    """
+    group: dict[str, NumberedRow] = {}
+    notes: list[NumberedRow] = []
+    last_line = 0
+    for line, row in rows:
+        label, samples = _split(row)
+        follows_gap, last_line = line > last_line + 1, line
+        if follows_gap and _names_channels(group):
+            yield from itertools.chain(notes, _as_table(group))
+            group, notes = {}, []
+        elif label in group or len(group) + len(notes) >= MOST_COLUMNS:
+            yield from itertools.chain(_as_table(group), notes)
+            group, notes = {}, []
+        if label:
+            group[label] = line, samples
+        elif group:
+            notes.append((line, row))
+        else:
+            yield line, row
+    yield from itertools.chain(notes, _as_table(group))
+
+
+def _split(row: Row) -> tuple[str, Row]:
+    """The label and the samples. The label is empty if the row is of another kind."""
+    if len(row) <= _FEWEST_SAMPLES:
+        return "", []
+    first = next((k for k, cell in enumerate(row[: _MOST_LABEL_CELLS + 1]) if is_number(cell)), 0)
+    while first and not row[first - 1].strip():
+        first -= 1  # a missing first sample keeps its place
+    words, samples = filled(row[:first]), row[first:]
+    head = [cell for cell in samples[:50] if not is_missing(cell)]
+    if not words or sum(map(is_number, head)) < max(_FEWEST_SAMPLES, len(head) / 2):
+        return "", []
+    if len(words) > 1 and is_unit(words[-1]):
+        words[-1] = f"[{words[-1].strip('()[]')}]"
+    return " ".join(words), samples
+
+
+def _names_channels(labels: Iterable[str]) -> bool:
+    return set(CHANNELS) <= {meaning.role for meaning in map(meaning_of, labels) if meaning}
+
+
+def _as_table(group: dict[str, NumberedRow]) -> Iterator[NumberedRow]:
+    if group:
+        lines, rows = zip(*group.values(), strict=True)
+        yield lines[0], list(group)
+        for cells in itertools.zip_longest(*rows, fillvalue=""):
+            if any(cells):
+                yield lines[0], list(cells)
