@@ -1,4 +1,4 @@
-"""Trying each part of a station for real. Nothing is stored, and no result is published."""
+"""Trying each part of a station for real. No sweep is stored, and no result is published."""
 
 import os
 import shutil
@@ -7,13 +7,12 @@ from collections.abc import Iterator
 from ..clock import Clock
 from ..config.schema import Config
 from ..errors import Failure
-from ..mqtt.topics import Topics
 from ..overview import module_ids
 from ..pipeline.timekeeper import Belief
 from ..records import ClockStatus
 from ..store.files import daemon_is_running, nearest_existing_parent
 from ..store.opening import reading
-from .broker import check_broker
+from .broker import broker_verdicts
 from .hardware import check_hardware, check_hardware_in_use
 from .slips import datasheet_slips
 from .verdict import Verdict
@@ -34,7 +33,7 @@ def check_station(config: Config, clock: Clock) -> Iterator[Verdict]:
     elif database.outcome != "failed":
         yield from check_hardware_in_use(config)
     if config.mqtt:
-        yield check_broker(config.mqtt, Topics(config.station.id))
+        yield from broker_verdicts(config, config.mqtt)
 
 
 def _database(config: Config) -> Verdict:
