@@ -16,6 +16,7 @@ python=${PYTHON:-python3}
 
 fail() { echo "install.sh: $*" >&2; exit 1; }
 is_live() { [ -z "$root" ]; }
+is_32_bit() { [ "$(getconf LONG_BIT)" = 32 ]; }
 has_systemd() { is_live && [ -d /run/systemd/system ]; }
 
 prepare_system() {
@@ -33,6 +34,13 @@ prepare_system() {
     install -d -o pvsweep -g pvsweep -m 750 /var/lib/pvsweep
 }
 
+explain_pip() {
+    is_32_bit || fail "pip could not install the packages named above. Check the network."
+    fail "this is a 32-bit system, for which numpy and SciPy do not come ready built.
+Install the 64-bit system. Or, on release 13 or later, run this and then try again:
+    sudo apt install python3-numpy python3-scipy python3-matplotlib python3-jinja2"
+}
+
 # Each release gets an environment of its own, so a failed upgrade leaves the old one running.
 build_release() {
     "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
@@ -41,12 +49,15 @@ build_release() {
     release=$(mktemp -d "$home/release-XXXXXX")
     chmod 755 "$release"
     trap 'rm -rf "$release"' EXIT
-    "$python" -m venv "$release"
+    local venv_options=()
+    if is_32_bit; then venv_options=(--system-site-packages); fi
+    "$python" -m venv "${venv_options[@]}" "$release"
     # Built from a copy, which keeps root's files out of the checkout and stale ones out of the build.
     mkdir "$release/source"
     (cd "$source_dir" && cp -r pyproject.toml README.md LICENSE model firmware_bridge simulator daemon \
         "$release/source")
-    "$release/bin/pip" install --quiet "$release/source[report]"
+    # Compiling SciPy would take a Pi many hours, and then run out of memory.
+    "$release/bin/pip" install --quiet --only-binary=:all: "$release/source[report]" || explain_pip
     "$release/bin/pip" install --quiet "$release/source[systemd]" ||
         echo "systemd-python did not build. The service works without it, with plainer logs."
     rm -rf "$release/source"
@@ -55,12 +66,18 @@ build_release() {
 
 switch_to_release() {
     previous=$(readlink "$home/current" || true)
+    sync --file-system "$release"  # or a power cut could leave the new release's files empty
     ln -sfn "$(basename "$release")" "$home/next"
     mv -T "$home/next" "$home/current"
     trap - EXIT
     for old in "$home"/release-*; do
         [ "$old" = "$release" ] || [ "$old" = "$home/$previous" ] || rm -rf "$old"
     done
+}
+
+# Every fresh Pi has the same host name, and two stations with one id evict each other at the broker.
+new_station_id() {
+    echo "$(uname -n | cut -c -40)-$(od -An -N3 -tx1 /dev/urandom | tr -d ' ')"
 }
 
 install_files() {
@@ -71,7 +88,7 @@ install_files() {
     is_new=false
     if [ ! -e "$config" ]; then
         is_new=true
-        "$release/bin/pvsweep" init -c "$config" --station "$(uname -n)" \
+        "$release/bin/pvsweep" init -c "$config" --station "$(new_station_id)" \
             --database /var/lib/pvsweep/pvsweep.db | grep -v '^Wrote'
         chmod 640 "$config"
         if is_live; then chgrp pvsweep "$config"; fi
@@ -82,6 +99,7 @@ if is_live; then prepare_system; fi
 build_release
 switch_to_release
 install_files
+sync --file-system "$home" "$config"
 if has_systemd; then
     udevadm control --reload || true
     systemctl daemon-reload

@@ -1,0 +1,51 @@
+"""The installer's own decisions, with a stand-in for pip. `make test-systemd` runs all of it."""
+
+import os
+import platform
+import subprocess
+import tomllib
+
+from support.needs import ROOT
+from support.processes import PVSWEEP
+
+PYTHON = f"""
+[ "$1" = -m ] || exit 0
+for release; do :; done
+mkdir "$release/bin"
+ln -s "$(dirname "$0")/pip" {PVSWEEP} "$release/bin"
+"""
+
+
+def install(root, pip="", bits=64):
+    tools = root / "tools"
+    tools.mkdir(parents=True, exist_ok=True)
+    for name, script in {"python3": PYTHON, "pip": pip, "getconf": f"echo {bits}"}.items():
+        (tools / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tools / name).chmod(0o755)
+    path = f"{tools}:{os.environ['PATH']}"
+    environment = os.environ | {"DESTDIR": str(root), "PATH": path, "PYTHON": f"{tools}/python3"}
+    command = [ROOT / "deploy/install.sh"]
+    return subprocess.run(command, env=environment, capture_output=True, text=True)
+
+
+def station_id(root):
+    done = install(root)
+    assert done.returncode == 0, done.stderr
+    return tomllib.loads((root / "etc/pvsweep/pvsweep.toml").read_text())["station"]["id"]
+
+
+def test_two_boards_of_one_name_get_different_ids_and_an_upgrade_keeps_its_own(tmp_path):
+    first = station_id(tmp_path / "first")
+    assert first.startswith(f"{platform.node()[:40]}-")
+    assert station_id(tmp_path / "second") != first
+    assert station_id(tmp_path / "first") == first
+
+
+def test_a_32_bit_system_is_told_what_it_needs_and_compiles_nothing(tmp_path):
+    pip = f'case "$*" in *--only-binary=:all:*) exit 1;; esac; touch {tmp_path}/compiled'
+    done = install(tmp_path, pip, bits=32)
+    assert done.returncode == 1
+    assert "32-bit system" in done.stderr
+    assert "apt install python3-numpy python3-scipy" in done.stderr
+    assert not (tmp_path / "compiled").exists()
+    assert not any((tmp_path / "opt/pvsweep").iterdir())
