@@ -10,6 +10,8 @@ from typing import Protocol
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 _TIMESYNCD_FLAG = Path("/run/systemd/timesync/synchronized")
 _UNSYNCED_ERROR_US = 16_000_000  # the kernel's error bound while no time service sets it
+_ERROR_GROWTH_US = 500  # what the kernel adds to that bound each second
+_NTPD_START_ERROR_US = 16  # ntpd means seconds, and says so before it has heard from any server
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,7 @@ class _Timex(ctypes.Structure):
         ("offset", ctypes.c_long),
         ("freq", ctypes.c_long),
         ("maxerror", ctypes.c_long),
+        ("esterror", ctypes.c_long),
         ("rest", ctypes.c_char * 256),
     )
 
@@ -111,4 +114,6 @@ def _is_synced() -> bool:
     adjtimex = getattr(_libc(), "adjtimex", None)
     if adjtimex is None or adjtimex(ctypes.byref(state)) < 0:
         return _TIMESYNCD_FLAG.exists()
-    return bool(state.maxerror < _UNSYNCED_ERROR_US)
+    # The status bits do not help: ntpd clears "unsynchronised" early, and chrony may never do so.
+    is_ntpds_start = state.esterror == state.maxerror % _ERROR_GROWTH_US == _NTPD_START_ERROR_US
+    return bool(state.maxerror < _UNSYNCED_ERROR_US and not is_ntpds_start)
