@@ -11,6 +11,7 @@ Record = dict[str, Any]
 
 RESULT_FIELDS = tuple(field.name for field in fields(Result))
 SEVERITIES = ("info", "warning", "critical")
+LARGEST_ID = 2**53  # what every reader of JSON can hold; a larger one is damaged
 
 
 class ClockStatus(StrEnum):

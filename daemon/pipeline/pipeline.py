@@ -30,6 +30,8 @@ class Pipeline:
         self.store = store
         self.analyst = Analyst(config)
         self._mqtt = config.mqtt
+        self.modules = [module.id for module in config.modules]
+        self.publishes = config.mqtt is not None
         self._live = {module.id for module in config.modules if module.tracer}
         self._assessors: dict[str, Assessor] = {}
         self._foreign_writes = store.foreign_writes()
@@ -64,12 +66,15 @@ class Pipeline:
                 self._queue(entry)
         return record
 
-    def finish_pending(self) -> int:
-        """Finish the sweeps that a crash or a power cut left unanalysed."""
-        entries = self.store.raw.pending()
+    def finish_pending(self, limit: int | None = None) -> int:
+        """Finish the sweeps that a crash, a power cut or damage left unanalysed."""
+        entries = self.store.raw.pending(limit)
         for entry in entries:
             if raw := self.store.raw.get(entry.id):
                 self.finish(entry, raw)
+            else:
+                with self.store.transaction():
+                    self.store.raw.take_pending(entry.id)
         return len(entries)
 
     def close_days(self, module: str, timestamp: str, *, publish: bool) -> bool:
@@ -85,7 +90,7 @@ class Pipeline:
 
     def is_followed(self, module: str) -> bool:
         """Whether subscribers expect to hear of this module's alarms."""
-        return self._mqtt is not None and (
+        return self.publishes and (
             module in self._live or bool(self.store.outbox.announced(module))
         )
 

@@ -17,6 +17,7 @@ _LONGEST_OUTAGE = 5 * 365 * DAY
 _SMALLEST_JUMP = 2.0
 # fake-hwclock is up to an hour behind after a power cut, and catches up by itself.
 _PATIENCE = 2 * 3600.0
+_DRIFT = 1e-4  # twice what a board's crystal gains or loses while no service steers it
 _FACT = "clock"
 
 
@@ -85,14 +86,17 @@ def review_clock(store: Store, now: Stamp) -> Belief:
         old = Belief(**stored | {"status": ClockStatus(stored["status"])})
         new = old.revised(now)
     else:
-        new = Belief.at_boot(now, retiming.newest_live_time(store), store.highest_id() + 1)
+        first_id = retiming.first_id_of_boot(store, now.boot)
+        new = Belief.at_boot(now, retiming.newest_live_time(store, first_id), first_id)
     if new == old:
         return new
     with store.transaction():
         if new.status == ClockStatus.SYNCED:
-            retiming.retime_boot(
-                store, new.boot, new.first_id, new.boot_time, ClockStatus.CORRECTED
-            )
+            first_id = new.first_id
+            if _contradicts_earlier_sync(store, new, now):
+                first_id = retiming.first_id_of_boot(store, new.boot)
+                retiming.unsettle_boot(store, new.boot, first_id)
+            retiming.retime_boot(store, new.boot, first_id, new.boot_time, ClockStatus.CORRECTED)
             retiming.disown_future(store, now.time + DAY)
             new = replace(new, first_id=store.highest_id() + 1)
         elif old and new.boot_time != old.boot_time:
@@ -101,6 +105,13 @@ def review_clock(store: Store, now: Stamp) -> Belief:
             )
         store.facts.set(_FACT, asdict(new))
     return new
+
+
+def _contradicts_earlier_sync(store: Store, belief: Belief, now: Stamp) -> bool:
+    """A service can vouch for a wrong clock, as ntpd does if it falls back on the local one."""
+    earlier = retiming.vouched_boot_time(store, belief.boot)
+    tolerance = _SMALLEST_JUMP + _DRIFT * now.uptime
+    return earlier is not None and abs(belief.boot_time - earlier) > tolerance
 
 
 def stored_clock_status(store: Store) -> ClockStatus | None:

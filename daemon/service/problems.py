@@ -65,6 +65,10 @@ class Problems:
             alarm = replace(self._open.pop((module, kind)), cleared_at=max(now, alarm.raised_at))
         self._unsaved.append(alarm)
 
+    def save_again(self) -> None:
+        """For open alarms whose rows may have been lost."""
+        self._unsaved += self._open.values()
+
     def unsaved(self) -> list[Alarm]:
         """The latest form of each alarm that has changed since the last save."""
         return list({(alarm.module, alarm.kind): alarm for alarm in self._unsaved}.values())

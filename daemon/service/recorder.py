@@ -74,6 +74,12 @@ class Recorder:
                 return pipeline.finish(entry, raw)
         return self._hold(_Held(entry, raw, relay, is_admitted=entry.id > 0))
 
+    def count_relay_operation(self, tracer: str) -> None:
+        """For an operation that gave no sweep."""
+        if pipeline := self._storage.writable:
+            with self._storage.guard():
+                pipeline.store.facts.count_relay_operation(tracer)
+
     def store_one_held(self) -> None:
         """Under the id it was published with, and without sending it twice."""
         pipeline = self._storage.writable
@@ -88,9 +94,11 @@ class Recorder:
                 entry = pipeline.admit(entry, held.raw, operated_relay=held.operated_relay)
                 self._held[0] = replace(held, entry=entry, is_admitted=True)
             pipeline.finish(replace(entry, publish=is_unsent or entry.id != id), held.raw)
-            self._release_oldest()
             if self._publisher:
                 self._publisher.withdraw_unstored(id)
+        # After a fault the raw sweep is safe, and must not hold up those behind it.
+        if self._storage.writable is pipeline and self._held[0].is_admitted:
+            self._release_oldest()
 
     def _hold(self, held: _Held) -> Record:
         entry = held.entry if held.is_admitted else replace(held.entry, id=self._spend_id())

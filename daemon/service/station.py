@@ -18,7 +18,7 @@ from .control import Request
 from .problems import Problems
 from .recorder import Recorder
 from .storage import Storage
-from .upkeep import Upkeep
+from .upkeep import PENDING_BATCH, Upkeep
 
 log = logging.getLogger(__name__)
 
@@ -120,10 +120,11 @@ class Station:
         if self._has_resumed or not (pipeline := self._storage.writable):
             return
         with self._storage.guard():
+            self._upkeep.look_over(pipeline)
             self._problems.resume(pipeline.store, self._config.ids_in_use())
-            if not self._recorder.held and (count := pipeline.finish_pending()):
-                log.info("Finished %d sweeps that the last run had only stored.", count)
             self._has_resumed = True
+            if not self._recorder.held and (count := pipeline.finish_pending(PENDING_BATCH)):
+                log.info("Finished %d sweeps that had only been stored.", count)
 
     def _handle(self, event: StationEvent | None) -> None:
         match event:

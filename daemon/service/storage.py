@@ -7,18 +7,26 @@ from contextlib import contextmanager, suppress
 
 from ..clock import Clock
 from ..config.schema import Config
+from ..errors import Failure
 from ..pipeline.pipeline import Pipeline
-from ..store import salvage
-from ..store.opening import is_corruption, open_store
+from ..store import failures
+from ..store.damage import salvage
+from ..store.opening import open_store
 from ..store.store import Store
+from . import systemd
 
 log = logging.getLogger(__name__)
 
 _BUSY_TIMEOUT = 5.0
+_STEPS_BETWEEN_PINGS = 1_000_000  # of SQLite's engine; about a second on a Pi
 
 
 class Storage:
-    """`pipeline` is None while the file cannot be opened; `failure` says why writes fail."""
+    """`pipeline` is None while the file cannot be opened.
+
+    `failure` says why writes fail, and `fix` what to do about it. `fault` names the last
+    unforeseen error, which leaves the file writable.
+    """
 
     def __init__(self, config: Config, clock: Clock) -> None:
         self._config = config
@@ -26,6 +34,8 @@ class Storage:
         self.path = config.station.database
         self.pipeline: Pipeline | None = None
         self.failure: str | None = None
+        self.fix = ""
+        self.fault: str | None = None
 
     @property
     def store(self) -> Store | None:
@@ -54,14 +64,20 @@ class Storage:
 
     @contextmanager
     def guard(self) -> Iterator[None]:
-        """Turn a storage error into `failure`, and skip the rest of the block."""
+        """Turn an error into `failure` or `fault`, and skip the rest of the block."""
         try:
             yield
-        except (sqlite3.DatabaseError, OSError) as error:
-            if isinstance(error, sqlite3.ProgrammingError | sqlite3.IntegrityError):
-                raise  # our mistake, not the disk's
-            self.failure = str(error)
-            if is_corruption(error):
+        except Failure:
+            raise
+        except Exception as error:
+            is_ours = isinstance(error, sqlite3.ProgrammingError | sqlite3.IntegrityError)
+            if is_ours or not isinstance(error, sqlite3.DatabaseError | OSError):
+                # A changed value can look right. It would be there again at every start.
+                log.exception("Stored data could not be used. Measuring goes on.")
+                self.fault = type(error).__name__
+                return
+            self.failure, self.fix = failures.cause(error), failures.fix(error)
+            if failures.is_corruption(error):
                 with suppress(sqlite3.Error, OSError):
                     self._replace_corrupt_file()
 
@@ -71,7 +87,10 @@ class Storage:
             store.close()
 
     def _open_store(self) -> Store:
-        return open_store(self.path, busy_timeout=_BUSY_TIMEOUT)
+        store = open_store(self.path, busy_timeout=_BUSY_TIMEOUT)
+        # Rebuilding an index or a whole file may take longer than the watchdog would wait.
+        store.db.conn.set_progress_handler(systemd.feed_watchdog, _STEPS_BETWEEN_PINGS)
+        return store
 
     def _replace_corrupt_file(self) -> None:
         self.close()

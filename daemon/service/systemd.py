@@ -16,6 +16,10 @@ def notify(message: str) -> None:
             library_notify(message)
 
 
+def feed_watchdog() -> None:
+    notify("WATCHDOG=1")
+
+
 def watchdog_interval() -> float | None:
     """The seconds within which systemd expects a ping, if it does."""
     microseconds = os.environ.get("WATCHDOG_USEC", "")

@@ -9,12 +9,14 @@ from ..config.schema import Config
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.replay import replay
 from ..records import ClockStatus
-from ..store.salvage import set_aside_files
+from ..store.damage.salvage import set_aside_files
 from ..timestamps import DAY, to_timestamp
+from .damage_watch import DamageWatch
 from .problems import Problems
 from .recorder import Recorder
 from .storage import Storage
 
+PENDING_BATCH = 20
 _ROUND_INTERVAL = 60.0
 _DAY_END_GRACE = 600.0  # for a sweep that is still on its way
 _RETENTION_BATCH = 500
@@ -46,13 +48,22 @@ class Upkeep:
         self._recorder = recorder
         self._problems = problems
         self._round: Iterator[str | None] | None = None
-        self._round_pipeline: Pipeline | None = None
+        self._watch: DamageWatch | None = None
         self._next_round = self._next_retention = -math.inf
         self._disk_is_low = False
 
     @property
     def is_busy(self) -> bool:
-        return self._storage.writable is not None and bool(self._round or self._recorder.held)
+        pipeline = self._storage.writable
+        return pipeline is not None and bool(
+            self._round or self._recorder.held or pipeline.store.inspector.found
+        )
+
+    def look_over(self, pipeline: Pipeline) -> None:
+        """Mend the newest rows, before the first sweep builds on them."""
+        watch = self._watching(pipeline)
+        for _ in watch.scrub(steps=1):
+            watch.mend(self._now())
 
     def check(self) -> None:
         """The quick checks, for every few seconds."""
@@ -63,17 +74,23 @@ class Upkeep:
         self._recorder.review_clock()
         severity, problem = _CLOCK_PROBLEMS.get(self._recorder.belief.status, ("", None))
         self._problems.report("clock", "clock", problem, severity)
-        pipeline = self._storage.writable
-        is_due = self._clock.monotonic() >= self._next_round or self._recorder.belief != belief
-        if pipeline and (pipeline is not self._round_pipeline or (is_due and not self._round)):
-            self._round, self._round_pipeline = self._do_round(pipeline), pipeline
-            self._next_round = self._clock.monotonic() + _ROUND_INTERVAL
+        if pipeline := self._storage.writable:
+            watch = self._watching(pipeline)
+            is_due = self._clock.monotonic() >= self._next_round or self._recorder.belief != belief
+            if is_due and not self._round:
+                self._round = self._do_round(watch)
+                self._next_round = self._clock.monotonic() + _ROUND_INTERVAL
 
     def step(self) -> str | None:
         """Do a little. Returns the module whose state may have changed, if any."""
+        if (pipeline := self._storage.writable) and pipeline.store.inspector.found:
+            watch = self._watching(pipeline)
+            self._round = self._do_round(watch)  # to rebuild, at once, what is taken out
+            with self._storage.guard():
+                watch.mend(self._now())
         if self._recorder.held:
             self._recorder.store_one_held()
-        elif self._round and self._storage.writable is self._round_pipeline:
+        elif self._round and self._watch and self._storage.writable is self._watch.pipeline:
             steps, self._round = self._round, None
             with self._storage.guard():
                 for module in steps:
@@ -82,19 +99,42 @@ class Upkeep:
         return None
 
     def report_storage(self) -> None:
+        if fault := self._storage.fault:
+            unusable = (
+                f"Some stored data could not be used ({fault}). Sweeps are still stored. Try "
+                "`pvsweep reanalyse`, and report the error in the log."
+            )
+            self._problems.report("storage", "fault", unusable)
         problem = None
         if failure := self._storage.failure:
             problem = (
-                f"Cannot write to {self._storage.path} ({failure}). Free some space or check the "
-                "card. Results still go to MQTT, and sweeps wait in memory until writing works."
+                f"Cannot write to {self._storage.path} ({failure}). {self._storage.fix} "
+                "Results still go to MQTT, and sweeps wait in memory until writing works."
             )
         if failure or not self._recorder.held:
             self._problems.report("storage", "write", problem, "critical")
 
-    def _do_round(self, pipeline: Pipeline) -> Iterator[str | None]:
+    def _watching(self, pipeline: Pipeline) -> DamageWatch:
+        """A file that has just been opened gets a new watch, and a new round."""
+        if self._watch is None or self._watch.pipeline is not pipeline:
+            self._watch = DamageWatch(pipeline, self._clock, self._problems)
+            self._round, self._next_round = None, -math.inf
+        return self._watch
+
+    def _do_round(self, watch: DamageWatch) -> Iterator[str | None]:
+        pipeline = watch.pipeline
+        had_fault, self._storage.fault = self._storage.fault, None
         self._check_disk()
         self._check_relays(pipeline)
-        pipeline.finish_pending()
+        watch.report(self._now())
+        yield from watch.scrub()
+        while pipeline.finish_pending(PENDING_BATCH):
+            yield None
+        yield from self._assess(pipeline)
+        if not had_fault:
+            self._problems.report("storage", "fault", None)
+
+    def _assess(self, pipeline: Pipeline) -> Iterator[str | None]:
         for module in pipeline.store.assessments.stale_modules():
             for _ in replay(pipeline, module, to_timestamp(self._now())):
                 yield None
@@ -134,8 +174,8 @@ class Upkeep:
         self._problems.report("storage", "space", low if self._disk_is_low else None)
         damaged = ", ".join(map(str, set_aside_files(path)))
         corrupt = (
-            f"The database was corrupt. It is kept as {damaged}, and measuring goes on in a new "
-            "one. Check the card and the power supply; move that file away to clear this alarm."
+            f"The database was corrupt. It is kept as {damaged}, and what could be read is in a "
+            "new one. Check the card and the power supply; move that file away to clear this alarm."
         )
         self._problems.report("storage", "corrupt", corrupt if damaged else None)
 

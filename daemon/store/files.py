@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import Failure
+from ..records import LARGEST_ID
 
 _LOCK_TRIES = 20
 
@@ -100,9 +101,10 @@ class LastId:
 
     def read(self) -> int | None:
         try:
-            return int(self._path.read_bytes())
+            id = int(self._path.read_bytes())
         except (OSError, ValueError):
             return None
+        return id if 0 <= id < LARGEST_ID else None
 
     def raise_to(self, id: int) -> None:
         if id <= (self.read() or 0):

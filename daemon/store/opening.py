@@ -1,5 +1,6 @@
 """Opening the file: checking whose it is, then migrating it."""
 
+import logging
 import os
 import sqlite3
 from collections.abc import Iterator
@@ -7,21 +8,29 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from ..errors import Failure, InputError
+from . import failures
+from .connections import PATIENCE, close_keeping_journal, connect, may_not_write, read_only, uri
 from .files import migration_lock, open_or_create
+from .layout import has_layout, migration_names
 from .library import Database
 from .migrations import APPLICATION_ID, FORMAT_VERSION, migrations
 from .store import Store
 
+log = logging.getLogger(__name__)
+
 _WAL_SIZE_LIMIT = 8 * 2**20
+_PLAUSIBLE_VERSIONS = range(1, 1000)
+_WRITE_VERSION_OFFSET = 18  # in SQLite's header; above 2, it silently opens the file read-only
 
 
-def open_store(path: Path, *, busy_timeout: float = 60) -> Store:
+def open_store(path: Path, *, busy_timeout: float = PATIENCE) -> Store:
     """Open for writing, creating or upgrading as needed. A foreign or newer file is not touched."""
     is_current = _format_version(path) == FORMAT_VERSION
     path.parent.mkdir(parents=True, exist_ok=True)
-    if not path.exists():
-        os.close(open_or_create(path.resolve(), os.O_RDONLY))
-    db = Database(sqlite3.connect(path, timeout=busy_timeout), execute_plugins=False)
+    with os.fdopen(open_or_create(path.resolve(), os.O_RDONLY), "rb") as file:
+        if os.pread(file.fileno(), 1, _WRITE_VERSION_OFFSET) > b"\2":
+            raise failures.CorruptFile("its header is damaged")
+    db = connect(uri(path, "mode=rw"), busy_timeout)
     try:
         if not is_current:
             with migration_lock(path):
@@ -31,7 +40,7 @@ def open_store(path: Path, *, busy_timeout: float = 60) -> Store:
         db.execute(f"PRAGMA journal_size_limit = {_WAL_SIZE_LIMIT}")
         return Store(db, path)
     except BaseException:
-        db.close()
+        close_keeping_journal(db, path)
         raise
 
 
@@ -40,28 +49,46 @@ def writing(path: Path) -> Iterator[Store]:
     """The store, for a command that changes it."""
     with _explained(path), closing(open_store(path)) as store:
         yield store
+        _warn_of_damage(store)
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[Store]:
     """One consistent view of the store. A file that does not exist yet reads as empty."""
-    with _explained(path):
-        version = _format_version(path)
-        if version == 0:
-            db = Database(memory=True, execute_plugins=False)
-            migrations.apply(db)
-        else:
-            if version < FORMAT_VERSION:
-                open_store(path).close()
-            db = Database(_read_only(path), execute_plugins=False)
-        with closing(Store(db, path)) as store:
-            db.begin()
-            yield store
+    with _explained(path), closing(_readable(path)) as db:
+        store = Store(db, path)
+        db.begin()
+        yield store
+        _warn_of_damage(store)
 
 
-def is_corruption(error: BaseException) -> bool:
-    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+def _readable(path: Path) -> Database:
+    version = _format_version(path)
+    if version == FORMAT_VERSION:
+        return read_only(path)
+    if version:
+        try:
+            open_store(path).close()
+            return read_only(path)
+        except sqlite3.Error as error:
+            if not may_not_write(error):
+                raise
+    copy = connect("")  # for a user who may not migrate the file itself
+    if version:
+        with closing(read_only(path)) as db:
+            db.conn.backup(copy.conn)
+    migrations.apply(copy)
+    return copy
+
+
+def _warn_of_damage(store: Store) -> None:
+    if tables := sorted({damage.table for damage in store.inspector.found.values()}):
+        log.warning(
+            "Damaged rows of %s in %s were left out. The daemon mends what it can, and so does "
+            "`pvsweep reanalyse`.",
+            ", ".join(tables),
+            store.path,
+        )
 
 
 @contextmanager
@@ -69,15 +96,7 @@ def _explained(path: Path) -> Iterator[None]:
     try:
         yield
     except (sqlite3.Error, PermissionError, NotADirectoryError, FileExistsError) as error:
-        if is_corruption(error):
-            fix = "Restore a backup, or let `pvsweep run` set it aside and start a new one."
-        else:
-            fix = "Check the free space, and that this user may write to the file and its folder."
-        raise Failure(f"{path}: {error}. {fix}") from error
-
-
-def _read_only(path: Path) -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, timeout=60)
+        raise Failure(f"{path}: {failures.cause(error)}. {failures.fix(error)}") from error
 
 
 def _format_version(path: Path) -> int:
@@ -86,17 +105,40 @@ def _format_version(path: Path) -> int:
         raise InputError(f"{path} is a folder. Set [station] database to a file name.")
     if not path.exists():
         return 0
-    with closing(Database(_read_only(path), execute_plugins=False)) as db:
-        db.begin()
-        (version,) = db.execute("PRAGMA user_version").fetchone()
-        (owner,) = db.execute("PRAGMA application_id").fetchone()
-        if owner != APPLICATION_ID and set(db.table_names()) - {migrations.migrations_table}:
+    try:
+        with closing(read_only(path)) as db:
+            db.begin()
+            return _checked_version(db, path)
+    except (UnicodeDecodeError, sqlite3.OperationalError) as error:
+        # These queries are right, so SQLite's plain "error" is the file's fault. The other is
+        # Python failing on a message that quotes a damaged schema.
+        if isinstance(error, ValueError) or failures.primary_code(error) == sqlite3.SQLITE_ERROR:
+            raise failures.CorruptFile("its header or its list of tables is damaged") from error
+        raise
+
+
+def _checked_version(db: Database, path: Path) -> int:
+    """The header and the list of migrations each say whose file it is, and of which format."""
+    (version,) = db.execute("PRAGMA user_version").fetchone()
+    (owner,) = db.execute("PRAGMA application_id").fetchone()
+    tables = set(db.table_names())
+    applied = []
+    if migrations.migrations_table in tables:
+        sql = f"SELECT name FROM {migrations.migrations_table} WHERE migration_set = ? ORDER BY id"
+        applied = [name for (name,) in db.execute(sql, [migrations.name])]
+    if owner != APPLICATION_ID and not applied:
+        if tables - {migrations.migrations_table}:
             raise InputError(
                 f"{path} is another program's database. Set [station] database to a new file."
             )
-        if max(version, len(migrations.applied(db))) > FORMAT_VERSION:
-            raise InputError(
-                f"{path} was written by a newer pvsweep and has been left untouched. "
-                "Upgrade pvsweep, or set [station] database to another file."
-            )
-        return int(version)
+        return 0
+    version = version if version in _PLAUSIBLE_VERSIONS else len(applied)
+    if max(version, len(applied)) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} was written by a newer pvsweep and has been left untouched. "
+            "Upgrade pvsweep, or set [station] database to another file."
+        )
+    can_migrate = version == FORMAT_VERSION or applied == migration_names()[:version]
+    if not (version and can_migrate and has_layout(db, version)):
+        raise failures.CorruptFile("its list of tables is damaged")
+    return int(version)

@@ -1,39 +1,55 @@
-"""Changing the timestamps of live sweeps once the clock proves to have been wrong."""
+"""The times of live sweeps: finding them again, and changing them if the clock was wrong."""
 
-from ..records import ClockStatus
+from collections.abc import Iterator
+
+from ..records import ClockStatus, Record
 from ..timestamps import to_seconds, to_timestamp
 from .store import Store
+from .tables.raw_sweeps import Entry
 
 _SMALLEST_CORRECTION = 2  # s; timestamps are whole seconds
+_VOUCHED_FOR = (ClockStatus.SYNCED, ClockStatus.CORRECTED)
 
 
-def newest_live_time(store: Store) -> float | None:
+def newest_live_time(store: Store, before_id: int) -> float | None:
     """When the last sweep that a tracer took with a usable time was taken."""
-    sql = """SELECT timestamp FROM sweeps WHERE clock NOT IN ('wrong', 'imported')
-             ORDER BY id DESC LIMIT 1"""
-    rows = store.db.execute(sql).fetchall()
-    return to_seconds(rows[0][0]) if rows else None
+    where = "id < ? AND clock NOT IN ('wrong', 'imported') ORDER BY id DESC"
+    record = next(store.inspector.rows("sweeps", where, [before_id]), None)
+    return None if record is None else to_seconds(record["timestamp"])
+
+
+def first_id_of_boot(store: Store, boot: str) -> int:
+    """Of the present boot; the next id if it has no sweep yet."""
+    sql = """SELECT min(id) FROM raw_sweeps WHERE boot = :boot AND id > ifnull(
+                 (SELECT max(id) FROM raw_sweeps WHERE boot NOT IN (:boot, '')), 0)"""
+    return int(store.db.execute(sql, {"boot": boot}).fetchall()[0][0] or store.highest_id() + 1)
+
+
+def vouched_boot_time(store: Store, boot: str) -> float | None:
+    """When the present boot began, by its last sweep whose time a time service vouched for."""
+    for raw, result in _with_results(store, "tracer IS NOT NULL ORDER BY id DESC", []):
+        if raw["boot"] != boot:
+            break
+        if result["clock"] in _VOUCHED_FOR:
+            return _boot_time(raw, result)
+    return None
 
 
 def retime_boot(
     store: Store, boot: str, first_id: int, boot_time: float, status: ClockStatus, floor: float = 0
 ) -> None:
     """Date a boot's unsettled sweeps by their uptime. Those that land before `floor` are wrong."""
-    rows = store.db.execute(
-        """SELECT id, sweeps.module, timestamp, clock, uptime
-           FROM raw_sweeps CROSS JOIN sweeps USING (id)
-           WHERE id >= ? AND boot = ? AND clock NOT IN ('synced', 'corrected')""",
-        [first_id, boot],
-    ).fetchall()
+    where = """id >= ? AND boot = ? AND (SELECT clock NOT IN ('synced', 'corrected')
+                                         FROM sweeps WHERE sweeps.id = raw_sweeps.id)"""
     stale: dict[str, str] = {}
-    for id, module, old, old_status, uptime in rows:
-        time = boot_time + uptime
+    for raw, result in _with_results(store, where, [first_id, boot]):
+        module, old, time = result["module"], result["timestamp"], boot_time + raw["uptime"]
         new = old if abs(time - to_seconds(old)) < _SMALLEST_CORRECTION else to_timestamp(time)
         new_status = ClockStatus.WRONG if time < floor else status
         store.db.execute(
-            "UPDATE sweeps SET timestamp = ?, clock = ? WHERE id = ?", [new, new_status, id]
+            "UPDATE sweeps SET timestamp = ?, clock = ? WHERE id = ?", [new, new_status, raw["id"]]
         )
-        was_used = {old} if old_status != ClockStatus.WRONG else set()
+        was_used = {old} if result["clock"] != ClockStatus.WRONG else set()
         is_used = {new} if new_status != ClockStatus.WRONG else set()
         for changed in was_used ^ is_used:
             stale[module] = min(changed, stale.get(module, changed))
@@ -41,14 +57,52 @@ def retime_boot(
         store.assessments.mark_stale(module, since)
 
 
+def unsettle_boot(store: Store, boot: str, first_id: int) -> None:
+    """Withdraw a time service's word for a boot's sweeps."""
+    store.db.execute(
+        """UPDATE sweeps SET clock = 'unverified' WHERE clock IN ('synced', 'corrected')
+           AND id IN (SELECT id FROM raw_sweeps WHERE id >= ? AND boot = ?)""",
+        [first_id, boot],
+    )
+
+
 def disown_future(store: Store, horizon: float) -> None:
     """Live sweeps that are dated after a time known to lie ahead cannot be right."""
     timestamp = to_timestamp(horizon)
+    where = "module = ? AND timestamp > ? AND clock NOT IN ('wrong', 'imported')"
     for module in store.results.modules():
-        cursor = store.db.execute(
-            """UPDATE sweeps SET clock = 'wrong'
-               WHERE module = ? AND timestamp > ? AND clock NOT IN ('wrong', 'imported')""",
-            [module, timestamp],
-        )
-        if cursor.rowcount:
+        ids = [(row["id"],) for row in store.inspector.rows("sweeps", where, [module, timestamp])]
+        if ids:
+            store.db.conn.executemany("UPDATE sweeps SET clock = 'wrong' WHERE id = ?", ids)
             store.assessments.mark_stale(module, timestamp)
+
+
+def entry_from_raw(store: Store, id: int, remains: Record) -> Entry | None:
+    """A sweep's place in history, from its raw row and what `remains` of its result."""
+    raw = next(store.inspector.rows("raw_sweeps", "id = ?", [id]), None)
+    if raw is None:
+        return None
+    time, clock = raw["time"], ClockStatus.SYNCED if raw["synced"] else ClockStatus.UNVERIFIED
+    if raw["tracer"] is None:
+        clock = ClockStatus.IMPORTED
+    elif remains.get("clock", clock) != ClockStatus.SYNCED:
+        # It may have been corrected, and then so were its neighbours in the same boot.
+        where = "id BETWEEN ?1 - 5 AND ?1 + 5 AND id != ?1 AND boot = ?2 ORDER BY abs(id - ?1), id"
+        if neighbour := next(_with_results(store, where, [id, raw["boot"]]), None):
+            time, clock = _boot_time(*neighbour) + raw["uptime"], neighbour[1]["clock"]
+    timestamp = to_timestamp(time)
+    if abs(time - to_seconds(old := remains.get("timestamp", timestamp))) < _SMALLEST_CORRECTION:
+        timestamp = old
+    return Entry(id, raw["module"], timestamp, ClockStatus(remains.get("clock", clock)), False)
+
+
+def _with_results(
+    store: Store, where: str, parameters: list[object]
+) -> Iterator[tuple[Record, Record]]:
+    for raw in store.inspector.rows("raw_sweeps", where, parameters, unchecked=["samples"]):
+        if result := store.results.get(raw["id"]):
+            yield raw, result
+
+
+def _boot_time(raw: Record, result: Record) -> float:
+    return float(to_seconds(result["timestamp"]) - raw["uptime"])

@@ -4,10 +4,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ..records import LARGEST_ID
+from .connections import close_keeping_journal
+from .damage.inspector import Inspector
 from .files import LastId
 from .library import Database
 from .tables.alarms import Alarms
 from .tables.assessments import Assessments
+from .tables.damaged import DamagedRows
 from .tables.facts import Facts
 from .tables.outbox import Outbox
 from .tables.raw_sweeps import RawSweeps
@@ -23,12 +27,14 @@ class Store:
         self.db = db
         self.path = path
         self.last_id = LastId(path)
-        self.raw = RawSweeps(db)
-        self.results = Results(db)
-        self.alarms = Alarms(db)
-        self.assessments = Assessments(db)
-        self.outbox = Outbox(db)
-        self.facts = Facts(db)
+        self.inspector = inspector = Inspector(db)
+        self.raw = RawSweeps(db, inspector)
+        self.results = Results(db, inspector)
+        self.alarms = Alarms(db, inspector)
+        self.assessments = Assessments(db, inspector)
+        self.outbox = Outbox(db, inspector)
+        self.facts = Facts(db, inspector)
+        self.damaged = DamagedRows(db, inspector)
 
     @contextmanager
     def transaction(self, *, durable: bool = False) -> Iterator[None]:
@@ -67,8 +73,10 @@ class Store:
         self.db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
     def close(self) -> None:
-        self.db.close()
+        close_keeping_journal(self.db, self.path)
 
     def _highest_stored_id(self) -> int:
-        sql = "SELECT (SELECT max(id) FROM raw_sweeps), (SELECT max(id) FROM sweeps)"
-        return max(id or 0 for id in self.db.execute(sql).fetchall()[0])
+        sql = """SELECT (SELECT max(id) FROM raw_sweeps WHERE id < :limit),
+                        (SELECT max(id) FROM sweeps WHERE id < :limit)"""
+        ids = self.db.execute(sql, {"limit": LARGEST_ID}).fetchall()[0]
+        return max((id for id in ids if id and 0 < id < LARGEST_ID), default=0)

@@ -5,6 +5,7 @@ import time
 import click
 
 from ...config.schema import Config
+from ...pipeline.mending import mend
 from ...pipeline.pipeline import Pipeline
 from ...pipeline.replay import replay
 from ...store.files import daemon_is_running
@@ -25,12 +26,14 @@ def command(config: Config, module: str | None) -> None:
 
     Example: pvsweep reanalyse -c roof.toml --module east-1
     """
-    configured = [module.id for module in config.modules]
     with writing(config.station.database) as store:
         pipeline = Pipeline(store, config)
+        for _ in store.inspector.scrub():
+            while store.inspector.found:
+                mend(pipeline, time.time())
         pipeline.finish_pending()
         for id in chosen_modules(config, store, module):
-            if id not in configured:
+            if id not in pipeline.modules:
                 click.echo(f"{id}: left as it is, because it is not in the configuration.")
                 continue
             with store.transaction():

@@ -1,15 +1,24 @@
-"""Setting a corrupt database aside, and carrying over what the station needs to go on."""
+"""Setting a corrupt database aside, and carrying over all that can still be read."""
 
 import glob
 import itertools
 import logging
+import shutil
 import sqlite3
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, suppress
 from pathlib import Path
+from typing import Any
 
-from ..timestamps import to_timestamp
-from .files import LastId, beside
-from .store import Store
+from ...records import LARGEST_ID
+from ...timestamps import to_timestamp
+from ..connections import connect, uri
+from ..failures import is_corruption
+from ..files import LastId, beside
+from ..layout import layout
+from ..library import Database
+from ..store import Store
+from .inspector import Damage
 
 log = logging.getLogger(__name__)
 
@@ -17,21 +26,12 @@ log = logging.getLogger(__name__)
 _ID_MARGIN = 10_000
 _LABEL = ".corrupt-"
 
+# These go last, after what the station needs to go on. Short of room, only unsent ones go.
+_LARGE_TABLES = ("sweeps", "raw_sweeps")
 _UNSENT = "id IN (SELECT sweep FROM outbox UNION SELECT id FROM pending)"
-# Small, and costly to lose: without its baseline an aged module would be learned as healthy.
-_CARRIED_OVER = {
-    "module_states": "true",
-    "checkpoints": "true",
-    "baseline_restarts": "true",
-    "daily": "true",
-    "alarms": "true",
-    "announced": "true",
-    "relays": "true",
-    "raw_sweeps": _UNSENT,
-    "sweeps": _UNSENT,
-    "pending": "true",
-    "outbox": "true",
-}
+_ROOM_TO_SPARE = 200 * 2**20
+_BATCH = 500
+_TRIES_A_STRIDE = 32
 
 
 def set_aside(database: Path, now: float) -> Path:
@@ -55,13 +55,53 @@ def set_aside_files(database: Path) -> list[Path]:
 
 
 def carry_over(damaged: Path, store: Store) -> None:
-    """Copy each table that can still be read. The damaged file is not changed."""
-    with closing(sqlite3.connect(f"{damaged.as_uri()}?mode=ro", uri=True)) as source:
-        for table, where in _CARRIED_OVER.items():
-            try:
-                rows = source.execute(f"SELECT * FROM {table} WHERE {where}")
-                slots = ", ".join("?" * len(rows.description))
-                with store.transaction():
-                    store.db.conn.executemany(f"INSERT INTO {table} VALUES ({slots})", rows)
-            except sqlite3.Error as error:
-                log.debug("Could not carry over %s: %s", table, error)
+    """Copy each row that can be read, and note what is missing. The damaged file is not changed."""
+    has_room = shutil.disk_usage(damaged).free > damaged.stat().st_size + _ROOM_TO_SPARE
+    tables = [table for table in layout() if table not in (*_LARGE_TABLES, "sqlite_sequence")]
+    with closing(connect(uri(damaged, "mode=ro"))) as source:
+        source.execute("PRAGMA writable_schema = ON")  # reads past a table's damaged definition
+        for table in (*tables, *_LARGE_TABLES):
+            where = "true" if has_room or table in tables else _UNSENT
+            for rows in _readable_rows(source, table, where):
+                if rows:
+                    _insert(store, table, rows)
+                else:
+                    store.inspector.note(Damage(table, 0))
+    sql = """SELECT id FROM raw_sweeps
+             WHERE id NOT IN (SELECT id FROM sweeps) AND id NOT IN (SELECT id FROM pending)"""
+    for (id,) in store.db.execute(sql):
+        store.inspector.note(Damage("sweeps", id))
+
+
+def _readable_rows(source: Database, table: str, where: str) -> Iterator[list[Any]]:
+    """Batches of rows, and an empty one for each gap. It steps over a gap in growing strides."""
+    sql = f"SELECT rowid, * FROM {table} WHERE rowid > ? AND {where} ORDER BY rowid LIMIT ?"
+    position, size, failures = 0, _BATCH, 0
+    while position < LARGEST_ID:
+        try:
+            rows = source.execute(sql, [position, size]).fetchall()
+        except (sqlite3.Error, UnicodeDecodeError) as error:
+            if not failures:
+                log.debug("Could not carry over all of %s: %a", table, error)
+                yield []
+            if not is_corruption(error):
+                return
+            position += 0 if size > 1 else 2 ** (failures // _TRIES_A_STRIDE)
+            size, failures = 1, failures + 1
+            continue
+        if not rows:
+            return
+        yield [row[1:] for row in rows]
+        position = max(position + 1, rows[-1][0])
+        size, failures = min(2 * size, _BATCH), 0
+
+
+def _insert(store: Store, table: str, rows: list[Any]) -> None:
+    """By position, since a column's name may be what is damaged, and new columns come last."""
+    names = [column.name for column in layout()[table].columns][: len(rows[0])]
+    slots = ", ".join("?" * len(names))
+    sql = f"INSERT OR IGNORE INTO {table} ({', '.join(names)}) VALUES ({slots})"
+    with store.transaction():
+        for row in rows:
+            with suppress(sqlite3.IntegrityError):  # an id that is no number
+                store.db.conn.execute(sql, row[: len(names)])

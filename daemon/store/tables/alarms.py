@@ -1,6 +1,5 @@
 """The `alarms` table."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -37,5 +36,5 @@ class Alarms(Tables):
         return self._select(where, [module, timestamp])
 
     def _select(self, where: str, parameters: Sequence[object]) -> list[Alarm]:
-        rows = self._rows(f"SELECT * FROM alarms WHERE {where} ORDER BY raised_at, id", parameters)
-        return [Alarm(**row | {"evidence": json.loads(row["evidence"])}) for row in rows]
+        rows = self._rows("alarms", f"{where} ORDER BY raised_at, id", parameters)
+        return [Alarm(**row) for row in rows]

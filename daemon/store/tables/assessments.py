@@ -1,13 +1,10 @@
 """What the diagnosis remembers of each module, and the `daily` table that it fills."""
 
-import zlib
 from dataclasses import asdict, dataclass, field, replace
-from functools import cache
-
-from pydantic import TypeAdapter
 
 from ....model.diagnosis import DailyValues, ModuleState
 from ...records import Record
+from ..damage.values import encode_state
 from .results import Selection
 from .rows import Tables
 
@@ -32,45 +29,29 @@ class Staleness:
     serial: int
 
 
-@cache
-def _codec() -> TypeAdapter[ModuleState]:
-    return TypeAdapter(ModuleState)
-
-
-def _encode(state: ModuleState) -> bytes:
-    return zlib.compress(_codec().dump_json(state))
-
-
-def _decode(row: Record) -> Checkpoint | None:
-    """None if it is damaged, which SQLite does not notice inside a value."""
-    try:
-        return Checkpoint(row["timestamp"], _codec().validate_json(zlib.decompress(row["state"])))
-    except (zlib.error, ValueError):
-        return None
-
-
 class Assessments(Tables):
     def current(self, module: str) -> Checkpoint:
         """The latest state. Its timestamp is the end of the last day closed."""
-        sql = "SELECT timestamp, state FROM module_states WHERE module = ?"
-        row = self._row(sql, [module])
-        if row is None:
-            return Checkpoint()
-        return _decode(row) or replace(self.checkpoint_before(module, "~"), is_fallback=True)
+        if row := self._row("module_states", "module = ?", [module]):
+            return Checkpoint(row["timestamp"], row["state"])
+        older = self.checkpoint_before(module, "~")
+        return replace(older, is_fallback=bool(older.timestamp))
 
     def save_current(self, module: str, current: Checkpoint) -> None:
-        row = {"module": module, "timestamp": current.timestamp, "state": _encode(current.state)}
-        self._put("module_states", row)
+        state = encode_state(current.state)
+        self._put(
+            "module_states", {"module": module, "timestamp": current.timestamp, "state": state}
+        )
 
     def add_day(self, module: str, day: DailyValues) -> None:
         self._put("daily", {"module": module} | asdict(day))
 
     def days(self, selection: Selection) -> list[Record]:
         until = selection.until or "~"
-        sql = """SELECT * FROM daily
-                 WHERE module IN (SELECT module FROM module_states WHERE module = ifnull(?, module))
+        where = """module IN (SELECT module FROM module_states WHERE module = ifnull(?, module))
                    AND date >= ? AND date || 'T00:00:00Z' < ? ORDER BY date, module"""
-        return list(self._rows(sql, [selection.module, (selection.since or "")[:10], until]))
+        since = (selection.since or "")[:10]
+        return list(self._rows("daily", where, [selection.module, since, until]))
 
     def add_checkpoint(self, module: str, checkpoint: Checkpoint) -> None:
         """Call it when `daily` holds exactly the days before the checkpoint."""
@@ -78,15 +59,14 @@ class Assessments(Tables):
             "module": module,
             "timestamp": checkpoint.timestamp,
             "last_date": self._value("SELECT max(date) FROM daily WHERE module = ?", [module]),
-            "state": _encode(checkpoint.state),
+            "state": encode_state(checkpoint.state),
         }
         self._put("checkpoints", row)
 
     def checkpoint_before(self, module: str, timestamp: str) -> Checkpoint:
-        sql = """SELECT timestamp, state FROM checkpoints WHERE module = ? AND timestamp <= ?
-                 ORDER BY timestamp DESC"""
-        readable = filter(None, map(_decode, self._rows(sql, [module, timestamp])))
-        return next(readable, Checkpoint())
+        where = "module = ? AND timestamp <= ? ORDER BY timestamp DESC"
+        row = self._row("checkpoints", where, [module, timestamp])
+        return Checkpoint() if row is None else Checkpoint(row["timestamp"], row["state"])
 
     def forget_after(self, module: str, checkpoint: Checkpoint) -> None:
         key = [module, checkpoint.timestamp]
@@ -99,8 +79,8 @@ class Assessments(Tables):
         self._put("baseline_restarts", {"module": module, "timestamp": timestamp, "note": note})
 
     def restarts(self, module: str) -> list[Record]:
-        sql = "SELECT timestamp, note FROM baseline_restarts WHERE module = ? ORDER BY timestamp"
-        return list(self._rows(sql, [module]))
+        rows = self._rows("baseline_restarts", "module = ? ORDER BY timestamp", [module])
+        return [{"timestamp": row["timestamp"], "note": row["note"]} for row in rows]
 
     def mark_stale(self, module: str, since: str) -> None:
         self._db.execute(
@@ -110,11 +90,11 @@ class Assessments(Tables):
         )
 
     def staleness(self, module: str) -> Staleness | None:
-        row = self._row("SELECT since, serial FROM stale WHERE module = ?", [module])
-        return None if row is None else Staleness(**row)
+        row = self._row("stale", "module = ?", [module])
+        return None if row is None else Staleness(row["since"], row["serial"])
 
     def stale_modules(self) -> list[str]:
-        return self._column("SELECT module FROM stale")
+        return [row["module"] for row in self._rows("stale", "true")]
 
     def mark_fresh(self, module: str) -> None:
         self._db.execute("DELETE FROM stale WHERE module = ?", [module])

@@ -1,24 +1,30 @@
 """Small facts about the station that outlive a process."""
 
-import json
-
-from ...records import Record, compact_json
+from ...records import Record
+from ..damage.values import encode_fact
 from .rows import Tables
 
 
 class Facts(Tables):
     def get(self, name: str) -> Record | None:
-        text = self._value("SELECT value FROM facts WHERE name = ?", [name])
-        return None if text is None else dict(json.loads(text))
+        """None also if it is damaged."""
+        row = self._row("facts", "name = ?", [name])
+        return row and row["value"]
 
     def set(self, name: str, value: Record) -> None:
-        self._put("facts", {"name": name, "value": compact_json(value)})
+        self._put("facts", {"name": name, "value": encode_fact(value)})
 
     def remove(self, name: str) -> None:
         self._db.execute("DELETE FROM facts WHERE name = ?", [name])
 
     def relay_operations(self, tracer: str) -> int:
-        return int(self._value("SELECT operations FROM relays WHERE tracer = ?", [tracer]) or 0)
+        row = self._row("relays", "tracer = ?", [tracer])
+        return 0 if row is None else int(row["operations"])
+
+    def recount_relay_operations(self, tracer: str) -> None:
+        """In place of a lost count: one for each raw sweep that is still stored."""
+        count = self._value("SELECT count(*) FROM raw_sweeps WHERE tracer = ?", [tracer])
+        self._put("relays", {"tracer": tracer, "operations": count})
 
     def count_relay_operation(self, tracer: str) -> None:
         self._db.execute(

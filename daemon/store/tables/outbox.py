@@ -1,6 +1,5 @@
 """Messages that the broker has not acknowledged yet, and the alarms last announced."""
 
-import json
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Literal
@@ -33,30 +32,32 @@ class Outbox(Tables):
 
     def announced(self, module: str | None) -> dict[str, Record]:
         """The last message about each kind of alarm."""
-        rows = self._rows("SELECT kind, payload FROM announced WHERE module = ?", [module or ""])
-        return {row["kind"]: json.loads(row["payload"]) for row in rows}
+        rows = self._rows("announced", "module = ?", [module or ""])
+        return {row["kind"]: row["payload"] for row in rows}
 
     def all_announced(self) -> list[Record]:
-        return [json.loads(payload) for payload in self._column("SELECT payload FROM announced")]
+        return [row["payload"] for row in self._rows("announced", "true")]
 
     def alarms_after(self, id: int) -> list[Queued]:
-        sql = "SELECT * FROM outbox WHERE kind = 'alarm' AND id > ? ORDER BY id"
-        return [
-            Queued(**row | {"alarm": json.loads(row["alarm"])}) for row in self._rows(sql, [id])
-        ]
+        rows = self._rows("outbox", "kind = 'alarm' AND id > ? ORDER BY id", [id])
+        return [Queued(**row) for row in rows]
 
     def sweeps_after(self, id: int, skip: Collection[str], limit: int) -> list[Queued]:
         """The next results and curves, except those whose "kind module" is in `skip`."""
-        sql = """SELECT * FROM outbox WHERE id > ? AND kind != 'alarm'
-                   AND kind || ' ' || module NOT IN (SELECT value FROM json_each(?))
-                 ORDER BY id LIMIT ?"""
-        return [Queued(**row) for row in self._rows(sql, [id, compact_json(list(skip)), limit])]
+        where = """id > ? AND kind != 'alarm'
+                   AND kind || ' ' || module NOT IN (SELECT value FROM json_each(?)) ORDER BY id"""
+        rows = self._rows("outbox", where, [id, compact_json(list(skip))], limit)
+        return [Queued(**row) for row in rows]
 
     def last_id(self) -> int:
         return int(self._value("SELECT max(id) FROM outbox") or 0)
 
     def remove(self, ids: Iterable[int]) -> None:
         self._db.conn.executemany("DELETE FROM outbox WHERE id = ?", [(id,) for id in ids])
+
+    def withdraw(self, sweep: int) -> bool:
+        """Remove a sweep's messages. False if it had none."""
+        return self._db.execute("DELETE FROM outbox WHERE sweep = ?", [sweep]).rowcount > 0
 
     def backlog(self) -> int:
         return int(self._value("SELECT count(*) FROM outbox"))

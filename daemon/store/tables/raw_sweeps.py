@@ -9,6 +9,8 @@ from ...clock import Stamp
 from ...records import ClockStatus, Record, compact_json
 from .rows import Tables
 
+_NOT_THE_CURVE = ("uptime", "boot", "synced", "fingerprint")
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -69,14 +71,6 @@ class RawSweep:
         )
 
 
-def _is_intact(samples: bytes) -> bool:
-    try:
-        zlib.decompress(samples)  # it has a checksum, and SQLite has none
-    except zlib.error:
-        return False
-    return True
-
-
 class RawSweeps(Tables):
     def add(self, entry: Entry, raw: RawSweep) -> None:
         origin = {
@@ -93,9 +87,9 @@ class RawSweeps(Tables):
         self._put("pending", vars(entry))
 
     def get(self, id: int) -> RawSweep | None:
-        """None once the retention period has removed it, or if its samples are damaged."""
-        row = self._row("SELECT * FROM raw_sweeps WHERE id = ?", [id])
-        if row is None or not _is_intact(row["samples"]):
+        """None once the retention period has removed it, or if it is damaged."""
+        row = self._row("raw_sweeps", "id = ?", [id], unchecked=_NOT_THE_CURVE)
+        if row is None:
             return None
         stamp = Stamp(row["time"], row["uptime"], row["boot"], bool(row["synced"]))
         return RawSweep(row["tracer"], stamp, row, row["fingerprint"])
@@ -111,10 +105,15 @@ class RawSweeps(Tables):
         for table in ("raw_sweeps", "pending", "sweeps"):
             self._db.execute(f"DELETE FROM {table} WHERE id = ?", [id])
 
-    def pending(self) -> list[Entry]:
+    def requeue(self, entry: Entry) -> None:
+        """Drop a sweep's result, so that it is analysed again."""
+        self._db.execute("DELETE FROM sweeps WHERE id = ?", [entry.id])
+        self._put("pending", vars(entry))
+
+    def pending(self, limit: int | None = None) -> list[Entry]:
         return [
             Entry(**row | {"clock": ClockStatus(row["clock"]), "publish": bool(row["publish"])})
-            for row in self._rows("SELECT * FROM pending ORDER BY id")
+            for row in self._rows("pending", "true ORDER BY id", limit=limit)
         ]
 
     def take_pending(self, id: int) -> bool:

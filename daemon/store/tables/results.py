@@ -1,14 +1,16 @@
 """The `sweeps` table: one result for each sweep."""
 
-import json
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 
 from ....model.diagnosis import Observation
 from ....model.result import Result, Source, Step
 from ....model.sweep import Quality
 from ...records import RESULT_FIELDS, ClockStatus, Record, compact_json, result_record
 from ...timestamps import to_seconds
+from ..damage.values import UNREADABLE, parsers
 from .raw_sweeps import Entry
 from .rows import Tables
 
@@ -17,6 +19,7 @@ Position = tuple[str, int]
 
 _USABLE = "module = ? AND clock != 'wrong'"
 _IN_PERIOD = f"{_USABLE} AND timestamp >= ? AND timestamp < ?"
+_NEWEST_FIRST = "ORDER BY timestamp DESC, id DESC"
 
 
 @dataclass(frozen=True)
@@ -65,20 +68,24 @@ class Results(Tables):
         self._db.execute(sql, [*values.values(), record["id"]])
 
     def get(self, id: int) -> Record | None:
-        return next(iter(list(self._records("id = ?", [id]))), None)
+        return self._row("sweeps", "id = ?", [id])
 
     def modules(self) -> list[str]:
         """Every module that has results, found by hopping along the index."""
-        modules: list[str] = []
-        sql = "SELECT min(module) FROM sweeps WHERE module > ?"
-        while (module := self._value(sql, modules[-1:] or [""])) is not None:
-            modules.append(module)
+        sql = """WITH RECURSIVE hop(name) AS (
+                     SELECT min(module) FROM sweeps
+                     UNION SELECT (SELECT min(module) FROM sweeps WHERE module > name) FROM hop)
+                 SELECT name FROM hop"""
+        modules = []
+        for name in self._column(sql):
+            with suppress(*UNREADABLE):
+                modules.append(parsers("sweeps")["module"](name))
         return modules
 
     def select(self, selection: Selection) -> Iterator[Record]:
         """In time order."""
         where, parameters = self._matching(selection)
-        return self._records(f"{where} ORDER BY timestamp, id", parameters)
+        return self._rows("sweeps", f"{where} ORDER BY timestamp, id", parameters)
 
     def count(self, selection: Selection) -> int:
         where, parameters = self._matching(selection)
@@ -89,12 +96,14 @@ class Results(Tables):
 
     def newest_first(self, module: str, count: int) -> list[Record]:
         """The newest results whose time is usable."""
-        order = "ORDER BY timestamp DESC, id DESC LIMIT ?"
-        return list(self._records(f"{_USABLE} {order}", [module, count]))
+        return list(self._rows("sweeps", f"{_USABLE} {_NEWEST_FIRST}", [module], count))
 
     def after(self, module: str, position: Position, limit: int) -> list[Record]:
-        where = "module = ? AND (timestamp, id) > (?, ?) ORDER BY timestamp, id LIMIT ?"
-        return list(self._records(where, [module, *position, limit]))
+        where = "module = ? AND (timestamp, id) > (?, ?) ORDER BY timestamp, id"
+        records = self._rows("sweeps", where, [module, *position])
+        # A damaged index may be out of order, which would lead a replay in circles.
+        onward = (record for record in records if (record["timestamp"], record["id"]) > position)
+        return list(islice(onward, limit))
 
     def has_unfingerprinted(self, module: str, timestamp: str) -> bool:
         """Whether a live sweep, or one whose raw curve has expired, has this time."""
@@ -104,8 +113,8 @@ class Results(Tables):
 
     def recent(self, module: str, since: str, until: str, count: int) -> list[Observation]:
         """The last observations of a period, oldest first."""
-        where = f"{_IN_PERIOD} ORDER BY timestamp DESC, id DESC LIMIT ?"
-        records = self._records(where, [module, since, until, count])
+        where = f"{_IN_PERIOD} {_NEWEST_FIRST}"
+        records = self._rows("sweeps", where, [module, since, until], count)
         return [_observation(record) for record in records][::-1]
 
     def thinned(self, module: str, since: str, until: str, most: int) -> list[Observation]:
@@ -115,7 +124,7 @@ class Results(Tables):
         if len(ids) > most:
             ids = [ids[index * len(ids) // most] for index in range(most)]
         where = "id IN (SELECT value FROM json_each(?)) ORDER BY timestamp, id"
-        return [_observation(record) for record in self._records(where, [compact_json(ids)])]
+        return list(map(_observation, self._rows("sweeps", where, [compact_json(ids)])))
 
     def mismatch_by_hour(
         self, module: str, since: str, first_hour: int
@@ -127,7 +136,8 @@ class Results(Tables):
         sql = f"""
             WITH lit AS (
                 SELECT timestamp, i_sc, steps FROM sweeps
-                WHERE {_IN_PERIOD} AND quality IN ('good', 'mismatch'))
+                WHERE {_IN_PERIOD} AND quality IN ('good', 'mismatch')
+                  AND date(timestamp) <= timestamp)
             SELECT date(timestamp, ?, ?), 0 + strftime('%H', timestamp, ?), avg(steps > 0)
             FROM lit WHERE i_sc > 0.15 * (SELECT max(i_sc) FROM lit) GROUP BY 1, 2"""
         shift, to_local_date = f"-{first_hour} hours", f"+{int(first_hour >= 12)} days"
@@ -143,8 +153,3 @@ class Results(Tables):
             where += " AND quality IN (SELECT value FROM json_each(?))"
             parameters.append(compact_json(selection.qualities))
         return where, parameters
-
-    def _records(self, where: str, parameters: Sequence[object]) -> Iterator[Record]:
-        for row in self._rows(f"SELECT * FROM sweeps WHERE {where}", parameters):
-            row["step_details"] = json.loads(row["step_details"])
-            yield row

@@ -1,28 +1,34 @@
-"""Reading and writing rows as dictionaries, without a look at the schema for each one."""
+"""Reading and writing rows as dictionaries."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from ...records import Record
+from ..damage.inspector import Inspector
 from ..library import Database
 
 
 class Tables:
     """A group of tables. Table and column names come from our code, values only as parameters."""
 
-    def __init__(self, db: Database) -> None:
+    def __init__(self, db: Database, inspector: Inspector) -> None:
         self._db = db
+        self._inspector = inspector
 
-    def _rows(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[Record]:
-        cursor = self._db.execute(sql, parameters)
-        names = [column[0] for column in cursor.description]
-        return (dict(zip(names, row, strict=True)) for row in cursor)
+    def _rows(
+        self, table: str, where: str, parameters: Sequence[object] = (), limit: int | None = None
+    ) -> Iterator[Record]:
+        """Parsed, and without damaged rows. Unlike SQL's LIMIT, `limit` does not count those."""
+        return islice(self._inspector.rows(table, where, parameters), limit)
 
-    def _row(self, sql: str, parameters: Sequence[object] = ()) -> Record | None:
-        rows = list(self._rows(sql, parameters))
-        return rows[0] if rows else None
+    def _row(
+        self, table: str, where: str, parameters: Sequence[object], unchecked: Collection[str] = ()
+    ) -> Record | None:
+        return next(self._inspector.rows(table, where, parameters, unchecked), None)
 
     def _column(self, sql: str, parameters: Sequence[object] = ()) -> list[Any]:
+        """Unchecked, so only for rowids, counts and what goes straight back into SQL."""
         return [row[0] for row in self._db.execute(sql, parameters)]
 
     def _value(self, sql: str, parameters: Sequence[object] = ()) -> Any:  # noqa: ANN401

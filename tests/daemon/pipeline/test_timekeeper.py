@@ -64,6 +64,30 @@ def test_a_jump_and_its_return_leave_true_times(config, jump):
     assert query(config, "SELECT date, sweeps FROM daily") == [{"date": "2026-04-01", "sweeps": 3}]
 
 
+def test_a_wrong_clock_that_a_service_vouched_for_is_corrected_too(config):
+    clock = SimulatedClock(NOON - 30 * DAY)
+    with bench(config, clock) as station:
+        station.sweep()
+        clock.jump(NOON + 5, synced=False)  # the kernel forgets the sync at a step
+        station.sweep()
+        clock.jump(clock.time(), synced=True)
+        station.sweep()
+        station.idle(DAY)
+    assert times(config) == [(5, "corrected"), (10, "corrected"), (15, "synced")]
+    assert query(config, "SELECT date, sweeps FROM daily") == [{"date": "2026-04-01", "sweeps": 3}]
+
+
+def test_a_step_that_drift_explains_leaves_synced_sweeps_alone(config):
+    clock = SimulatedClock(NOON)
+    with bench(config, clock) as station:
+        station.sweep()
+        clock.jump(clock.time(), synced=False)
+        station.idle(10 * DAY)
+        clock.jump(clock.time() + 40, synced=True)  # 46 ppm
+        station.idle()
+    assert times(config) == [(5, "synced")]
+
+
 def test_a_station_that_never_syncs_gets_its_alarms(config):
     with bench(config, SimulatedClock(START, synced=False)) as station:
         station.live_through(range(7))

@@ -113,7 +113,7 @@ def test_a_corrupt_database_is_set_aside_and_ids_go_on(aged, clock, has_id_file)
     assert id > 84
 
 
-def test_damage_found_while_running_keeps_the_sweep_and_the_baseline(aged, clock):
+def test_damage_found_while_running_keeps_the_history_and_the_baseline(aged, clock):
     (page,) = column(aged, "SELECT rootpage FROM sqlite_master WHERE name = 'pending'")
     before = records("baseline", "-c", aged)[0]["baseline"]
     with aged.with_name("roof.db").open("r+b") as file:
@@ -123,9 +123,38 @@ def test_damage_found_while_running_keeps_the_sweep_and_the_baseline(aged, clock
     with bench(aged, clock) as station:
         station.sweep()
         station.idle()
-    assert len(column(aged, "SELECT id FROM sweeps")) == 1
+    assert len(column(aged, "SELECT id FROM sweeps")) == 85
     assert records("baseline", "-c", aged)[0]["baseline"] == before
     assert {a["kind"] for a in records("alarms", "-c", aged)} == {"series_resistance", "storage"}
+
+
+def test_a_lock_is_named_as_a_lock_and_loses_nothing(tmp_path, clock, monkeypatch, caplog):
+    monkeypatch.setattr("pvsweep.daemon.service.storage._BUSY_TIMEOUT", 0.01)
+    config = write_config(tmp_path)
+    with bench(config, clock) as station, closing(sqlite3.connect(tmp_path / "roof.db")) as other:
+        other.execute("BEGIN IMMEDIATE")
+        station.sweep()
+        assert "another program has locked it). Close that program" in caplog.text
+        assert "space" not in caplog.text
+        other.rollback()
+        station.idle()
+    assert column(config, "SELECT id FROM sweeps") == [1]
+
+
+def test_an_unforeseen_error_after_storing_holds_up_no_sweep(tmp_path, clock, monkeypatch):
+    config = write_config(tmp_path)
+    with bench(config, clock) as station:
+        with monkeypatch.context() as patch:
+            patch.setattr(Pipeline, "finish", lambda *_: 1 / 0)
+            for _ in range(3):
+                station.sweep()
+            station.idle()
+        assert column(config, "SELECT id FROM raw_sweeps") == [1, 2, 3]
+        assert "ZeroDivisionError" in records("alarms", "-c", config)[0]["message"]
+        station.idle()
+        station.idle()
+    assert column(config, "SELECT id FROM sweeps") == [1, 2, 3]
+    assert records("alarms", "-c", config) == []
 
 
 def test_a_long_reader_does_not_block_sweeps(tmp_path, clock):
@@ -179,7 +208,8 @@ def test_rot_inside_stored_values_costs_no_baseline_and_no_result(aged, clock):
         station.idle()
     assert records("baseline", "-c", aged)[0]["baseline"] == before[0]["baseline"]
     assert query(aged, "SELECT * FROM sweeps")[:-1] == results
-    assert [alarm["id"] for alarm in records("alarms", "-c", aged)] == [1]
+    alarms = [(alarm["id"], alarm["kind"]) for alarm in records("alarms", "-c", aged)]
+    assert alarms == [(1, "series_resistance"), (2, "storage")]
 
 
 def test_a_fault_in_the_diagnosis_does_not_stop_the_measuring(tmp_path, clock, monkeypatch, caplog):

@@ -1,0 +1,1 @@
+"""Finding damage in the file, and saving what can be saved."""
