@@ -11,6 +11,8 @@ The capture holds the numbered points, with scales for a 5 V reference. Its deta
     damage      what showed the output to be incomplete
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,6 +20,7 @@ from ...model.sweep import Floats, Quality, Sweep
 from ..correction import Correction
 from ..device import Capture
 from .calibration import FULL_SCALE, NOMINAL_REFERENCE
+from .thinning import unbiased_voltage, voltage_noise
 
 SOURCE = "iv-swinger-2"
 POINT_BUDGET = 140
@@ -31,7 +34,8 @@ _END_CURRENT = 20  # counts; the board stops below this, or below twice the nois
 _END_FRACTION = 0.1  # of Isc
 _WIDEST_STEP = 0.25  # of Voc, or of Isc
 _TAIL_FRACTION, _TAIL_POINTS, _FEWEST_TAIL_POINTS = 0.25, 10, 4
-_USUAL_SHORTFALL = 3  # counts; of two noisy voltages the board keeps the lower
+_TAIL_DOUBT = 1.5  # times one reading's noise: two standard errors of the tail's end against Voc
+_ROUNDING = 0.5  # counts
 _OVERSHOOT_RANGE = (0.98, 1.05)  # the tail's end over Voc, as far as the reference explains it
 
 
@@ -85,8 +89,12 @@ def _conditioned(
     voltage, current = voltage[sound], current[sound]
     if _stops_early(capture, voltage, current):
         return voltage, current, Quality.TRUNCATED
-    end = _tail_end(voltage, current, v_oc)
-    overshoot = (end if end > v_oc else min(end + _USUAL_SHORTFALL, v_oc)) / v_oc
+    noise = voltage_noise(voltage, current)
+    voltage = unbiased_voltage(voltage, current, noise)
+    excess = _tail_end(voltage, current, v_oc) - v_oc
+    # As much of it as stands out from the noise. Rescaling by noise would only add to Rs's scatter.
+    doubt = _TAIL_DOUBT * math.hypot(noise, _ROUNDING)
+    overshoot = 1 + (excess - doubt**2 / excess if abs(excess) > doubt else 0.0) / v_oc
     if not _OVERSHOOT_RANGE[0] <= overshoot <= _OVERSHOOT_RANGE[1]:
         return voltage, current, Quality.UNSTABLE
     # The relay's coil pulls the reference down, which inflates both channels. Voc is read before

@@ -16,6 +16,7 @@ from .solver import SERIES, A, Solution, diode_model, minimise, slope_of
 _MOST_REWEIGHTINGS = 4
 _VAGUE_A = 0.15  # relative standard error
 _TYPICAL_A_SPREAD = 0.012  # of Voc
+_ROUNDING = 1e-12  # what a step onto a bound of zero may leave
 _OUTLIER = 4.0  # standard deviations; a point further out counts less and less
 
 
@@ -48,7 +49,7 @@ class Regression:
         return Parameters(
             (source - saturation) * self.i_scale,
             saturation * self.i_scale,
-            series * ohms,
+            series * ohms if series > _ROUNDING else 0.0,
             ohms / leak if leak > 0 else math.inf,
             a * self.v_scale,
         )
@@ -64,7 +65,7 @@ class Regression:
         if not (inverse.diagonal() > 0).all():
             return None
         pooled = inverse * self.solution.cost / max(self.weight.size - 5, 1)
-        covariance = max(pooled, self._sandwich(inverse), key=lambda each: each[SERIES, SERIES])
+        covariance = max(pooled, *self._sandwiches(inverse), key=lambda each: each[SERIES, SERIES])
         _, turn_on, a, _, leak = self.solution.unknowns.tolist()
         source_error, _, a_error, series_error, leak_error = np.sqrt(covariance.diagonal()).tolist()
         log_saturation = np.array([0, -1 / a, turn_on / a**2, 0, 0])
@@ -79,11 +80,17 @@ class Regression:
             float(inverse[SERIES, A] / inverse[A, A]) / self.i_scale,
         )
 
-    def _sandwich(self, inverse: Floats) -> Floats:
-        """The covariance from each point's own residual, which holds under wrong weights too."""
+    def _sandwiches(self, inverse: Floats) -> tuple[Floats, Floats]:
+        """The covariance from each point's own residual (HC3), which holds under wrong weights too.
+
+        The second allows for neighbours that err together (Newey and West, 1987), as they do when
+        a tracer picks its points by their readings.
+        """
         influence = inverse @ (self.solution.jacobian * self.weight)
         leverage = np.minimum((influence * self.solution.jacobian).sum(axis=0), 0.8)
-        return np.asarray((influence * (self.solution.residual**2 / (1 - leverage))) @ influence.T)
+        spread = influence * (self.solution.residual / (1 - leverage))
+        own, shared = spread @ spread.T, spread[:, 1:] @ spread[:, :-1].T
+        return own, own + (shared + shared.T) / 2
 
 
 def scaled_points(curve: Curve) -> tuple[Floats, Floats]:

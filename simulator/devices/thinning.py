@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...firmware_bridge.iv_swinger.thinning import unbiased_voltage, voltage_noise
 from ...model.sweep import Sweep
-from ..circuit import STOCK_CIRCUIT, STOCK_CONVERTER, Charge, Circuit, Converter
+from ..circuit import STOCK_CIRCUIT, STOCK_CONVERTER, Charge, Circuit, Converter, Counts
 from ..scene import Scene
 
 SAMPLE_PERIOD = 65e-6
@@ -40,10 +41,12 @@ class Thinned:
     timed_out: bool = False
 
     def to_sweep(self, converter: Converter = STOCK_CONVERTER) -> Sweep:
-        """The points, then Voc, in volts and amperes."""
+        """The points, unbiased as the driver does it, then Voc, in volts and amperes."""
+        voltage, current = np.array(self.voltage, dtype=float), np.array(self.current, dtype=float)
+        voltage = unbiased_voltage(voltage, current, voltage_noise(voltage, current))
         return Sweep(
-            np.array([*self.voltage, self.v_oc]) * converter.volts_per_count,
-            np.array([*self.current, 0]) * converter.amps_per_count,
+            np.append(voltage, self.v_oc) * converter.volts_per_count,
+            np.append(current, 0) * converter.amps_per_count,
         )
 
 
@@ -68,36 +71,40 @@ def thinned_counts(
     count = min(int(1.5 * charge.duration / SAMPLE_PERIOD) + 16, _MOST_SAMPLES)
     time = (np.arange(count, dtype=np.float64) + _SAMPLES_TO_SETTLE + rng.random()) * SAMPLE_PERIOD
     samples = charge.sample(time, converter, rng)
-    voltage, current = samples.voltage.tolist(), samples.current.tolist()
-    if current[0] <= settings.min_isc + floor[0]:
-        return Thinned(voltage[-1:], current[-1:], floor[0], v_oc, floor, timed_out=True)
+    voltage, current = samples.voltage, samples.current
+    i_sc = int(current[0])
+    if i_sc <= settings.min_isc + floor[0]:
+        return Thinned(
+            voltage[-1:].tolist(), current[-1:].tolist(), floor[0], v_oc, floor, timed_out=True
+        )
     kept, taken = _thin(voltage, current, v_oc, max(_END_CURRENT, 2 * floor[0]), settings)
-    return Thinned(
-        [voltage[k] for k in kept], [current[k] for k in kept], current[0], v_oc, floor, taken
-    )
+    return Thinned(voltage[kept].tolist(), current[kept].tolist(), i_sc, v_oc, floor, taken)
 
 
 def _thin(
-    voltage: list[int], current: list[int], v_oc: int, end_current: int, settings: Settings
+    voltage: Counts, current: Counts, v_oc: int, end_current: int, settings: Settings
 ) -> tuple[list[int], int]:
     """The indices worth keeping, and how many samples were looked at."""
     # Whole-number weights that make the curve about three wide to two high.
-    share = 2 * v_oc / (2 * v_oc + 3 * current[0])
+    i_sc = int(current[0])
+    share = 2 * v_oc / (2 * v_oc + 3 * i_sc)
     current_weight = min(max(round(_WEIGHT_SUM * share), 1), _WEIGHT_SUM - 1)
     voltage_weight = _WEIGHT_SUM - current_weight
-    spacing = (current[0] * current_weight + v_oc * voltage_weight) // settings.max_points
+    spacing = (i_sc * current_weight + v_oc * voltage_weight) // settings.max_points
 
-    kept = [1]
-    for k in range(2, len(voltage)):
-        if current[k] < end_current and current[k - 1] - current[k] < _END_STEP:
-            break
-        while len(kept) > 1 and voltage[k] < voltage[kept[-1]]:
+    ended = (current[2:] < end_current) & (current[1:-1] - current[2:] < _END_STEP)
+    end = 2 + int(ended.argmax()) if ended.any() else len(current)
+    volts = voltage[:end].tolist()
+    along = (voltage[:end] * voltage_weight - current[:end] * current_weight).tolist()
+
+    kept, last, most_discards = [1], 1, settings.max_discards
+    for k in range(2, end):
+        while volts[k] < volts[last] and last > 1:
             kept.pop()  # a step back in voltage is taken for contact bounce
-        last = kept[-1]
-        distance = (voltage[k] - voltage[last]) * voltage_weight
-        distance += (current[last] - current[k]) * current_weight
-        if distance >= spacing or k - last > settings.max_discards:
+            last = kept[-1]
+        if along[k] - along[last] >= spacing or k - last > most_discards:
             kept.append(k)
+            last = k
             if len(kept) >= settings.max_points:
-                break
-    return kept, k
+                return kept, k
+    return kept, min(end, len(current) - 1)

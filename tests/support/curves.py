@@ -9,7 +9,7 @@ from pvlib import pvsystem
 
 from pvsweep.daemon.files import read_curves
 from pvsweep.model import Datasheet, Method, Parameters, Sweep, analyse
-from pvsweep.simulator.circuit import Circuit, Converter, record
+from pvsweep.simulator.circuit import STOCK_CONVERTER, Circuit, Converter, record
 from pvsweep.simulator.devices.thinning import thinned_counts
 from pvsweep.simulator.physics.module import MODULES, Shade
 from pvsweep.simulator.scene import Scene
@@ -78,9 +78,9 @@ def scope_sweep(scene, rng, converter=SCOPE, period=10e-6, pre_trigger=300, **ci
     return record(scene, rng, Circuit(**circuit), converter, **options).to_sweep()
 
 
-def tracer_sweep(scene, rng):
-    """About 100 noisy 12-bit points, as an IV Swinger 2 gives them."""
-    return thinned_counts(scene, rng).to_sweep()
+def tracer_sweep(scene, rng, noise=STOCK_CONVERTER.noise):
+    """About 100 12-bit points with `noise` in counts, as an IV Swinger 2 gives them."""
+    return thinned_counts(scene, rng, converter=replace(STOCK_CONVERTER, noise=noise)).to_sweep()
 
 
 def public_sweeps(name):
