@@ -14,6 +14,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import astuple
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,7 @@ from pvsweep.model.fitting.first_guess import first_guess
 from pvsweep.model.fitting.regression import fit_weighted, scaled_points
 from pvsweep.simulator.circuit import record
 from support import curves
+from support.old_modules import flash, old_module
 
 TRIALS = 1000
 
@@ -106,10 +108,9 @@ def transients() -> None:
     show("worst error in the capacitance", f"{worst:.2%}")
 
     print(f"Simulated 12-bit sweeps, {TRIALS} of each: 95 % intervals that hold the truth")
-    kinds = {
-        "raw transient, 500 samples": lambda scene, rng: record(scene, rng).to_sweep(),
-        "IV Swinger 2, about 100 points": curves.tracer_sweep,
-    }
+    kinds = {"raw transient, 500 samples": lambda scene, rng: record(scene, rng).to_sweep()}
+    for noise in (0.3, 1, 3):
+        kinds[f"IV Swinger 2, noise of {noise} counts"] = partial(curves.tracer_sweep, noise=noise)
     for label, take in kinds.items():
         show(label, "Rs {:.1%}, n {:.1%}".format(*curves.coverage(take, TRIALS, seed=2)))
 
@@ -130,6 +131,20 @@ def steps() -> None:
         depths = [sum(step.depth for step in r.step_details) for r in results if r.steps]
         depth = f", depth {np.median(depths):.1%}" if depths else ""
         show(label, f"{len(depths) / len(results):.1%}{depth}")
+
+
+def old_modules() -> None:
+    print("Simulated old modules, 100 points, 20 of each: the secant's worst error in an added Rs")
+    for spread, shunt in ((0.05, 5), (0.06, 1), (0.1, 1), (0.1, 0.4)):
+        misses, factors = [], []
+        for seed in range(20):
+            before = analyse(flash(old_module(seed, spread, shunt), seed=seed))
+            factors.append(before.fill_factor)
+            for added in (0.2, 0.5, 1):
+                after = analyse(flash(old_module(seed, spread, shunt, added), seed=seed + 100))
+                misses.append((after.resistance_secant - before.resistance_secant) / added - 1)
+        label = f"cells ± {spread:.0%}, shunts of {shunt} Ω, fill factor {np.median(factors):.2f}"
+        show(label, f"{np.abs(misses).max():.1%}, mean {np.mean(misses):+.1%}")
 
 
 def scipy_fit(sweep: Sweep, start: Parameters) -> Sequence[float]:
@@ -200,6 +215,7 @@ def main() -> None:
     cwru()
     transients()
     steps()
+    old_modules()
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # the other fitters overflow on their way
         speed(sweeps)

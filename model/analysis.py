@@ -119,7 +119,9 @@ def _fitted(
 
     fit = estimate(method, curve, keys, weighted)
     ideality = figures.ideality_of(fit.parameters.nNsVth, weather, module) if fit else None
-    flaw = flaws.mismatch(steps) or flaws.poor_fit(fit, misfit(curve, unknowns), v_oc, ideality)
+    flaw = flaws.mismatch(steps) or flaws.poor_fit(
+        fit, misfit(curve, unknowns), v_oc, ideality, weather
+    )
     values: Figures = {"rmse": fit.rmse if fit else None}
     if fit and (not flaw or fit.rmse < _WORST_USEFUL_RMSE * i_sc):
         values |= figures.from_fit(fit, i_sc, v_oc, weather, module)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .curve.key_points import HIGHEST_END, KeyPoints
 from .curve.points import Curve, Flaw
-from .curve.series import median, running_mean
+from .curve.series import median
 from .fitting.methods import Fit
 from .result import Step
 from .sweep import Datasheet, Quality, Sweep
@@ -16,17 +16,21 @@ _MOST_NOISE = 0.02  # of Isc, in one conditioned point
 # A sensor may be wrong, so it takes both a low irradiance (W/m²) and a noisy curve to mean dark.
 _DIM_AND_NOISY = ((DARK_IRRADIANCE, 0.0005), (100.0, 0.004))
 _BRIGHT = 200.0  # W/m²
-_MOST_RISE = 0.006  # of Isc
 _MOST_SENSOR_CHANGE = 0.03
 _SENSOR_NOISE = 10.0  # W/m²
 _MOST_VOC_CHANGE = 0.004  # what a tenth less light does
 _WIDEST_GAP_AT_VOC = 0.85  # of Isc
 _WIDEST_GAP = 0.5  # of Voc
+_LEVEL = 0.05  # of Isc
 _MOST_MISFIT = 0.01  # rms, of Isc
 _MOST_RMSE = 0.08  # of the photocurrent, noise included
 _MOST_ERROR = 0.12  # relative standard error
 _REDUCED_VOC_RANGE = (3.0, 80.0)  # Voc/a; about 20 for silicon
 _IDEALITY_RANGE = (0.6, 8.0)  # a stacked thin-film cell counts as one, with its junctions' sum
+_FINE_RESISTANCE = 0.02  # of Voc/Isc; an error that would still show a usual Rs, of about 0.07
+_DIM = 300.0  # W/m²; on real modules the fitted Rs collapses below this
+_ROUNDEST_KNEE = 0.075  # a/Voc; matched silicon cells give 0.04 to 0.065
+_ROUND_KNEE = "the knee is too round for one diode, as with unequal or leaky cells"
 
 _DEFECTS = {
     Quality.DARK: "the tracer found too little light",
@@ -72,14 +76,8 @@ def changing_light(sweep: Sweep, curve: Curve) -> Flaw | None:
     before, after = sane_irradiance(sweep.irradiance), sane_irradiance(sweep.irradiance_after)
     if before and after and abs(after - before) > _SENSOR_NOISE + _MOST_SENSOR_CHANGE * before:
         return Flaw(Quality.UNSTABLE, f"the irradiance went from {before:.0f} to {after:.0f} W/m²")
-
-    reach = curve.current.size // 40
-    level = running_mean(curve.current, reach)[reach : curve.current.size - reach]
-    rise = float((level - np.minimum.accumulate(level)).max())
-    noise = curve.amps.noise / math.sqrt((2 * reach + 1) * median(curve.samples))
-    if rise > _MOST_RISE * curve.amps.scale + 6 * noise + curve.amps.quantum:
-        share = rise / curve.amps.scale
-        return Flaw(Quality.UNSTABLE, f"the current rises with the voltage, by {share:.1%}")
+    if rise := curve.current_rise:
+        return Flaw(Quality.UNSTABLE, f"the current rises with the voltage, by {rise:.1%}")
     return None
 
 
@@ -106,7 +104,9 @@ def missing_part(curve: Curve, keys: KeyPoints) -> Flaw | None:
         return Flaw(Quality.TRUNCATED, f"the sweep ends at {lowest:.0%} of Isc, so Rs is unknown")
     if keys.v_mp is None:
         return Flaw(Quality.TRUNCATED, "the sweep does not pass its maximum power")
-    widest = float(np.diff(curve.voltage).max())
+    # The current never rises, so across a gap with no fall to speak of the curve is known.
+    falls = -np.diff(curve.current) > _LEVEL * keys.i_sc
+    widest = float(np.diff(curve.voltage)[falls].max(initial=0))
     if widest > _WIDEST_GAP * keys.v_oc:
         return Flaw(Quality.SPARSE, f"the points leave a gap of {widest:.3g} V")
     return None
@@ -120,7 +120,9 @@ def mismatch(steps: tuple[Step, ...]) -> Flaw | None:
     return Flaw(Quality.MISMATCH, reason)
 
 
-def poor_fit(fit: Fit | None, misfit: float, v_oc: float, ideality: float | None) -> Flaw | None:
+def poor_fit(
+    fit: Fit | None, misfit: float, v_oc: float, ideality: float | None, weather: Weather
+) -> Flaw | None:
     """`misfit` is that of the default method, so that it says whether any parameters would do."""
     if misfit > _MOST_MISFIT:
         reason = f"the single-diode model misses the curve by {misfit:.1%} of Isc"
@@ -131,14 +133,22 @@ def poor_fit(fit: Fit | None, misfit: float, v_oc: float, ideality: float | None
     elif fit.rmse > _MOST_RMSE * fit.parameters.photocurrent:
         reason = f"the fit misses the points by {fit.rmse:.2g} A"
     elif ideality is not None and not _IDEALITY_RANGE[0] < ideality < _IDEALITY_RANGE[1]:
-        reason = f"an ideality of {ideality:.2g} is not physical; check the cells in series"
-    elif fit.parameters.resistance_series < 1e-9 * v_oc / fit.parameters.photocurrent:
-        reason = "the curve shows no series resistance, as is usual in dim light"
+        is_round = ideality > 1 and _has_round_knee(fit, v_oc)
+        advice = _ROUND_KNEE if is_round else "check the cells in series"
+        reason = f"an ideality of {ideality:.2g} is not physical; {advice}"
+    elif _shows_no_resistance(fit):
+        reason = f"the fit cannot tell Rs from zero: {_why_unresolved(fit, v_oc, weather)}"
     elif _is_vague(fit):
-        reason = "the points are too few or too noisy to tell Rs from the ideality"
+        reason = f"the fit cannot tell Rs from the ideality: {_why_unresolved(fit, v_oc, weather)}"
     else:
         return None
     return Flaw(Quality.POOR_FIT, reason)
+
+
+def _shows_no_resistance(fit: Fit) -> bool:
+    """Whether the 95 % interval of Rs holds zero."""
+    error = fit.uncertainty.resistance_series if fit.uncertainty else 0.0
+    return fit.parameters.resistance_series <= 1.96 * error
 
 
 def _is_vague(fit: Fit) -> bool:
@@ -148,3 +158,22 @@ def _is_vague(fit: Fit) -> bool:
         and errors.nNsVth > _MOST_ERROR * parameters.nNsVth
         and errors.resistance_series > _MOST_ERROR * parameters.resistance_series
     )
+
+
+def _has_round_knee(fit: Fit, v_oc: float) -> bool:
+    error = fit.uncertainty.nNsVth if fit.uncertainty else 0.0
+    return fit.parameters.nNsVth - error > _ROUNDEST_KNEE * v_oc
+
+
+def _why_unresolved(fit: Fit, v_oc: float, weather: Weather) -> str:
+    light = weather.irradiance
+    if light is not None and light < _DIM:
+        return f"it drops too little voltage in dim light ({light:.0f} W/m²)"
+    or_dim = " or in dim light" if light is None else ""
+    if _has_round_knee(fit, v_oc):
+        return _ROUND_KNEE + or_dim
+    error = fit.uncertainty.resistance_series if fit.uncertainty else 0.0
+    if _is_vague(fit) or error > _FINE_RESISTANCE * v_oc / fit.parameters.photocurrent:
+        return "the points are too few or too noisy"
+    cause = "too large a correction for the leads"
+    return f"the curve is as steep as a bare diode's, as with {cause}{or_dim}"

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..sweep import Floats
 from .points import Channel
@@ -123,8 +124,13 @@ def _noise(v: Floats, i: Floats) -> tuple[float, float]:
     chosen = np.arange(0, v.size, 1 + v.size // _MOST_NOISE_SAMPLES)
     if chosen.size < 8:
         return 0.0, 0.0
-    chosen = chosen[np.argsort(v[chosen] - i[chosen])]
     v, i = v[chosen], i[chosen]
+    # Sorted along the curve, a dip in the light would mingle with its neighbours as noise does.
+    rising = np.count_nonzero(v[1:] > v[:-1]) / (v.size - 1)
+    order: slice | NDArray[np.intp] = slice(None, None, 1 if rising > 0.5 else -1)
+    if 0.05 < rising < 0.95:
+        order = np.argsort(v - i)
+    v, i = v[order], i[order]
     u, w = v - i + 1e-9 * np.arange(v.size), v + i
     one, two, three = u[1:] - u[:-1], u[2:] - u[:-2], u[3:] - u[:-3]
     factors = 1 / np.array(
@@ -141,8 +147,11 @@ def _noise(v: Floats, i: Floats) -> tuple[float, float]:
     index, reach = np.arange(rough.size), v.size // 25
     before, after = np.maximum(index - reach, 0), np.minimum(index + 3 + reach, v.size - 1)
     slope = np.clip((w[after] - w[before]) / (u[after] - u[before] + 1e-12), -1, 1)
-    flat = slope >= min(0.9, float(np.sort(slope)[-5]))
-    steep = slope <= max(-0.2, float(np.sort(slope)[4]))
+    ordered = np.sort(slope)
+    flat = slope >= min(0.9, float(ordered[-5]))
+    # In dim light the shunt tilts the whole flat part, and a few points would misjudge its noise.
+    flat |= (v[2:-1] < 0.6) & (slope > 0.5)
+    steep = slope <= max(-0.2, float(ordered[4]))
     i_noise = _spread(rough[flat] / np.maximum(1 + slope[flat], 1))
     lean = median(slope[steep])
     if lean > 0.6:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..sweep import Floats, Quality, Sweep
 from .channels import current_is_clipped, describe, polarity, scales, voltage_is_clipped
+from .light import current_rise
 from .points import Channel, Curve, NoCurve
 from .series import line, median, running_mean, running_median
 from .transient import Charge, find_charge
@@ -16,6 +17,7 @@ _BEYOND_THE_AXES = 0.4  # of Voc and Isc: further out, other physics takes over
 # A curve is about 2 long in units of Voc and Isc, so at most about 400 points remain.
 _MERGE_LENGTH = 0.005
 _UNRELIABLE_START = 0.05  # of Voc
+_ROOM_FOR_A_STEP = 0.25  # of Voc; a gap this wide may hide the fall to a bypassed section
 _HIGHEST_FOOT = 0.1  # of Isc
 _ONLY_NOISE = 0.15  # of Voc or Isc
 _DESPIKING_ROUNDS = 4
@@ -31,9 +33,13 @@ def condition(sweep: Sweep) -> Curve:
     voltage, current = _on_curve(charge.voltage, charge.current)
     volts, amps = describe(voltage, current)
     _require_light(voltage, current, volts, amps)
+    # Judged before spikes go, since the top of a dip looks like one.
+    settled = voltage > max(float(voltage.min()), 0.0) + _UNRELIABLE_START * volts.scale
+    rise = current_rise(voltage[settled], current[settled], volts, amps)
     voltage, current = _in_order(voltage, current, volts, amps)
     voltage, current = _without_blocked_end(voltage, current, volts)
-    voltage, current = _without_spikes(voltage, current, volts, amps)
+    if not rise:
+        voltage, current = _without_spikes(voltage, current, volts, amps)
     voltage, current = _without_false_start(voltage, current, volts, amps)
     _require_points(voltage)
     return Curve(
@@ -43,6 +49,7 @@ def condition(sweep: Sweep) -> Curve:
         given=(charge.voltage, charge.current),
         resting_voltage=charge.resting_voltage,
         capacitance=charge.capacitance,
+        current_rise=rise,
         current_clipped=current_is_clipped(voltage, current, volts, amps),
         voltage_clipped=voltage_is_clipped(voltage, current, amps),
     )
@@ -194,11 +201,22 @@ def _without_false_start(
     tolerance = _tolerance(amps)
     if median(np.abs(i_next - intercept - slope * v_next)) > tolerance / 4:
         return voltage, current  # a step follows, and says nothing about what precedes it
-    off = np.abs(current[:head] - intercept - slope * voltage[:head]) > tolerance
-    start = int(np.flatnonzero(off)[-1]) + 1 if off.any() else 0
-    if voltage[0] == 0 and current[0] == current[1] and voltage[1] > 0.02 * volts.scale:
-        start = max(start, 1)  # not measured, but copied to 0 V
+    # A curve flattens toward 0 V, so it runs between its tangent and the level that it has reached.
+    tangent, level = intercept + slope * voltage[:head], intercept + slope * float(v_next[0])
+    is_low = current[:head] < np.minimum(tangent, level) - tolerance
+    is_high = current[:head] > np.maximum(tangent, level) + tolerance
+    is_high &= v_next[0] - np.maximum(voltage[:head], 0) < _ROOM_FOR_A_STEP * volts.scale
+    start = int(np.flatnonzero(is_low | is_high).max(initial=-1)) + 1
+    start = max(start, int(_starts_with_a_copy(voltage, current, volts)))
     return voltage[start:], current[start:]
+
+
+def _starts_with_a_copy(voltage: Floats, current: Floats, volts: Channel) -> bool:
+    """Whether the first point was not measured, but is the second one's current put at 0 V."""
+    gap = voltage[1] / volts.scale
+    if gap > _ROOM_FOR_A_STEP and current[1] == current[2]:
+        return False  # the curve is level to its last digit, so equal readings are to be expected
+    return bool(voltage[0] == 0 and current[0] == current[1] and gap > 0.02)
 
 
 def _merged(

@@ -149,7 +149,8 @@ def _secant(curve: Curve, i_sc: float) -> tuple[float | None, float | None]:
     def problem(chosen: Indices) -> tuple[Floats, Floats, float]:
         return _steep_terms(i[chosen]), v[chosen], math.hypot(noise, _SECANT_MISFIT)
 
-    distance = np.minimum(np.abs(i), np.abs(i - 0.5))
+    # Up to 62 % of Isc. Beyond, the knee of leaky cells no longer follows the fit.
+    distance = np.minimum(np.abs(i), np.maximum(0.5 - i, 2 * (i - 0.5)))
     half = int(np.count_nonzero(i > 0.5))
     distance[[half - 1, half, int(np.abs(i).argmin())]] = 0
     coefficients, chosen = _local_fit(curve, distance, 0.25, 3, problem)

@@ -44,6 +44,7 @@ class Curve:
 
     Each point is the mean of `samples` samples. `given` holds the voltages and currents before
     any was dropped or merged. `resting_voltage` is Voc as read before the switch closed.
+    `current_rise` is the share of Isc by which changing light made the current rise.
     """
 
     voltage: Floats
@@ -54,5 +55,6 @@ class Curve:
     given: tuple[Floats, Floats]
     resting_voltage: float | None = None
     capacitance: float | None = None
+    current_rise: float = 0.0
     current_clipped: bool = False
     voltage_clipped: bool = False

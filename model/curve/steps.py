@@ -16,10 +16,12 @@ from .points import Curve
 from .series import line, running_mean
 
 SHALLOWEST_STEP = 0.02  # of Isc; the cells of a sound module differ by nearly this much
+_LEAST_FALL = 0.015  # of Isc, from the knee of one level to the start of the next
 _SHALLOWEST_HOLLOW = 0.007  # across the curve, in units of Voc and Isc
 _SHALLOWEST_FOOT = 0.012  # Voc is often read apart from the sweep, and a little off
 _FAINTEST_KNEE = 0.002
-_NARROWEST_STEP = 0.08  # of Voc, from floor to floor, unless both hollows are deep
+_NARROW_STEP = 0.08  # of Voc, from floor to floor; ripple in the light is as narrow
+_CLEAR_KNEE = 0.007  # what tells a narrow step from such ripple
 _DEEP_HOLLOW = 0.03
 _FEWEST_FOR_VOLTAGE_NOISE = 45  # points; with fewer, too few are steep to show that noise
 _HULL_SIGMAS = 6  # the hull rides on the peaks of the noise, and a hollow's floor on its troughs
@@ -44,6 +46,17 @@ class _Path:
         return depth, np.hypot(run * self.i_noise[part], fall * self.v_noise[part]) / length
 
 
+@dataclass(frozen=True, slots=True)
+class _Level:
+    """Its first voltage and its knee's, the current that its line has at each, and its slope."""
+
+    start: float
+    start_current: float
+    knee: float
+    current: float
+    slope: float
+
+
 def find_steps(curve: Curve, i_sc: float) -> tuple[Step, ...]:
     path = _smoothed(curve, i_sc)
     last = path.v.size - 1
@@ -52,12 +65,15 @@ def find_steps(curve: Curve, i_sc: float) -> tuple[Step, ...]:
         return ()
 
     # Each stretch between two floors is a level followed by its knee.
-    knees = [_knee(path, a, b) for a, b in itertools.pairwise([0, *floors, last])]
-    steps, level = [], 1.0
-    for (voltage, above), (_, below) in itertools.pairwise(knees):
-        if min(above, level) - below >= SHALLOWEST_STEP:
-            steps.append(Step(voltage * curve.volts.scale, level - below))
-            level = below
+    levels = [_level(path, a, b) for a, b in itertools.pairwise([0, *floors, last])]
+    steps, reached = [], 1.0
+    for above, below in itertools.pairwise(levels):
+        # A shunt tilts both levels, steeply in dim light, and what it takes is no fall.
+        tilt = max(above.slope, below.slope) * (below.start - above.knee)
+        fall = above.current - below.start_current + min(tilt, 0.0)
+        if min(above.current, reached) - below.current >= SHALLOWEST_STEP and fall >= _LEAST_FALL:
+            steps.append(Step(above.knee * curve.volts.scale, reached - below.current))
+            reached = below.current
     return tuple(steps)
 
 
@@ -68,6 +84,8 @@ def knee_index(v: Floats, i: Floats) -> int:
 
 def _smoothed(curve: Curve, i_sc: float) -> _Path:
     generating = (curve.voltage >= 0) & (curve.current > -0.02 * i_sc)
+    # The hull would rest on the first sample, though no neighbour before it vouches for it.
+    generating[0] &= curve.voltage[1] - curve.voltage[0] > _NARROW_STEP * curve.volts.scale
     reach = int(np.count_nonzero(generating)) // 120
     index = np.arange(np.count_nonzero(generating))
     averaged = 2 * np.minimum(np.minimum(index, index[::-1]), reach) + 1
@@ -120,32 +138,36 @@ def _least_hollow(path: _Path, first: int, last: int) -> float:
 def _distinct(path: _Path, hollows: list[tuple[int, float]]) -> list[int]:
     """Two floors with no level and knee between them are one hollow: the deeper is kept."""
     kept: list[tuple[int, float]] = []
-    for hollow in hollows:
-        before, its_depth = kept[-1] if kept else (0, math.inf)
-        is_narrow = path.v[hollow[0]] - max(path.v[before], 0) < _NARROWEST_STEP
-        is_ripple = is_narrow and min(hollow[1], its_depth) < _DEEP_HOLLOW
-        if kept and (is_ripple or not _has_knee(path, before, hollow[0])):
-            kept[-1] = max(kept[-1], hollow, key=lambda each: each[1])
-        elif not is_ripple:
-            kept.append(hollow)
+    for floor, depth in hollows:
+        before = kept[-1][0] if kept else 0
+        is_narrow = path.v[floor] - max(path.v[before], 0) < _NARROW_STEP
+        if not kept:
+            # So near 0 V there is no level to be seen, and the first samples are often off.
+            kept += [(floor, depth)] if depth >= _DEEP_HOLLOW or not is_narrow else []
+        elif _knee_height(path, before, floor) > (_CLEAR_KNEE if is_narrow else _FAINTEST_KNEE):
+            kept.append((floor, depth))
+        elif depth > kept[-1][1]:
+            kept[-1] = floor, depth
     return [floor for floor, _ in kept]
 
 
-def _has_knee(path: _Path, first: int, last: int) -> bool:
+def _knee_height(path: _Path, first: int, last: int) -> float:
+    """How far the curve surely rises above the chord."""
     depth, noise = path.below_chord(first, last)
-    return bool((-depth - 3 * noise).max() > _FAINTEST_KNEE)
+    return float((-depth - 3 * noise).max())
 
 
-def _knee(path: _Path, first: int, last: int) -> tuple[float, float]:
-    """The voltage of a stretch's knee, and the current that its level would have there."""
+def _level(path: _Path, first: int, last: int) -> _Level:
     v, i = path.v[first : last + 1], path.i[first : last + 1]
     # A cell with no light of its own only leaks, and the curve runs straight down to Voc.
-    knee = knee_index(v, i) if first == 0 or _has_knee(path, first, last) else v.size - 1
+    has_knee = first == 0 or _knee_height(path, first, last) > _FAINTEST_KNEE
+    knee = knee_index(v, i) if has_knee else v.size - 1
     # The first of the level is still the foot of the fall, and the last is already the knee.
     width = v[knee] - v[0]
     level = (v >= v[0] + 0.2 * width) & (v <= v[0] + 0.7 * width)
-    current = float(i[knee])
+    start, current, slope = float(i[0]), float(i[knee]), 0.0
     if np.count_nonzero(level) >= 2:
         intercept, slope = line(v[level], i[level])
+        start = min(intercept + slope * float(v[0]), float(i[: knee + 1].max()))
         current = max(min(intercept + slope * float(v[knee]), float(i[level].mean())), current)
-    return float(v[knee]), max(current, 0.0)
+    return _Level(float(v[0]), start, float(v[knee]), max(current, 0.0), slope)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -97,3 +99,25 @@ def test_samples_that_hold_no_curve(voltage, current, quality):
     result = analyse(Sweep(np.array(voltage, dtype=float), np.array(current, dtype=float)))
     assert (result.quality, result.p_mp, result.resistance_series) == (quality, None, None)
     assert result.reason
+
+
+@pytest.mark.parametrize("digits", [2, 6])
+@pytest.mark.parametrize("shunt", [400, 1e5])
+@pytest.mark.parametrize("resumes", [0.3, 0.48, 0.65])
+def test_an_isc_point_before_a_gap_is_real(resumes, shunt, digits):
+    device = replace(curves.MODULE, resistance_shunt=shunt)
+    sweep = stepped_sweep(np.append(0, np.linspace(resumes, 1, 25)), device, noise=5e-5)
+    result = analyse(Sweep(sweep.voltage.round(digits), sweep.current.round(digits)))
+    assert result.quality == "good"
+    assert result.i_sc == pytest.approx(curves.truth(device)["i_sc"], rel=0.001)
+    assert result.resistance_series == pytest.approx(0.35, rel=0.04)
+
+
+def test_an_isc_point_that_the_curve_contradicts_is_dropped():
+    sweep = with_currents(stepped_sweep(np.append(0, np.linspace(0.3, 1, 60))), 0, 0.9)
+    assert analyse(sweep).i_sc == pytest.approx(TRUTH["i_sc"], rel=0.002)
+
+
+def test_a_gap_that_holds_the_knee_is_sparse():
+    sweep = stepped_sweep(np.append(np.linspace(0, 0.2, 20), np.linspace(0.83, 1, 20)))
+    assert analyse(sweep).quality == "sparse"

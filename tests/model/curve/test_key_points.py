@@ -6,6 +6,7 @@ from pvlib import pvsystem
 
 from pvsweep.model import Sweep, analyse
 from support import curves
+from support.old_modules import flash, old_module
 
 
 def true_secant(scene):
@@ -25,7 +26,7 @@ def test_the_secant_and_its_error_hold_the_truth(points, noise):
     assert found.mean() == pytest.approx(secant, rel=0.005)
     assert error > 0.6 * found.std()
     # Three points on the steep part leave no residual, and the error then errs high.
-    assert error < 2 * found.std() + (0.03 if points == 15 else 1e-3) * secant
+    assert error < (0.1 * secant if points == 15 else 2 * found.std() + 1e-3 * secant)
 
 
 @pytest.mark.parametrize("weakness", [0, 0.2, 0.7])
@@ -40,3 +41,14 @@ def test_a_resistor_adds_its_ohms_to_the_secant_of_any_curve(weakness):
 
 def test_a_sweep_that_stops_early_has_no_secant():
     assert analyse(curves.stepped_sweep(np.linspace(0, 0.9, 100))).resistance_secant is None
+
+
+@pytest.mark.parametrize("points", [30, 120])
+@pytest.mark.parametrize("cells", [(0.05, 5), (0.06, 1), (0.1, 1)], ids=str)
+def test_the_secant_finds_a_resistor_behind_old_cells(cells, points):
+    for seed in range(3):
+        before, *after = (
+            analyse(flash(old_module(seed, *cells, added), points, seed=k)).resistance_secant
+            for k, added in enumerate((0, 0.2, 1))
+        )
+        assert np.subtract(after, before) == pytest.approx([0.2, 1], rel=0.1)

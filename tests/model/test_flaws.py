@@ -1,0 +1,35 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pvsweep.model import Datasheet, Sweep, analyse
+from support import curves
+from support.old_modules import CELLS, flash, old_module
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("points", [30, 120])
+def test_leaky_cells_are_named_and_the_curve_keeps_its_figures(points, seed):
+    result = analyse(flash(old_module(seed, 0.1, 0.4), points), Datasheet(cells=CELLS))
+    assert result.quality == "poor_fit"
+    assert "leaky cells" in result.reason
+    assert "dim" not in result.reason
+    assert all([result.p_mp, result.resistance_open_circuit, result.resistance_secant_error])
+
+
+def test_a_good_rs_differs_from_zero():
+    results = [analyse(flash(old_module(seed, 0.06, 1), 30, seed=seed)) for seed in range(12)]
+    for result in results:
+        is_resolved = result.resistance_series > 1.96 * result.resistance_series_error
+        assert is_resolved or result.quality != "good"
+
+
+def test_dim_light_is_blamed_only_in_dim_light():
+    scene = curves.cell_level_scene(irradiance=84, temperature=15)
+    dawn = curves.tracer_sweep(scene, np.random.default_rng(0))
+    assert "dim light (84 W/m²)" in analyse(replace(dawn, irradiance=84)).reason
+
+    sweep = curves.stepped_sweep(np.linspace(0, 1, 120))
+    steep = Sweep(sweep.voltage + 0.42 * sweep.current, sweep.current, irradiance=1000)
+    assert analyse(steep).reason.endswith("correction for the leads")
