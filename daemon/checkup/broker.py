@@ -136,19 +136,3 @@ def _refusal(session: Session, events: _Events, item: Message | Subscription) ->
 
 def _failed(sentence: str) -> Verdict:
     return Verdict("broker", "failed", sentence[0].upper() + sentence[1:])
-
-
-def check_broker(mqtt: MqttConfig, topics: Topics) -> Verdict:
-    """Only whether it takes a message."""
-    events: _Events = queue.SimpleQueue()
-    link = Link(mqtt, f"{topics.client_id}-check", events.put)
-    link.start()
-    try:
-        session = _session(events)
-        if refusal := _refusal(session, events, Message(topics.check, "{}")):
-            return _failed(f"It denies {topics.check} ({refusal}). Allow {topics.root}/#.")
-        return Verdict("broker", "ok", f"It took a message, MQTT {session.protocol}.")
-    except (Failure, queue.Empty) as failure:
-        return _failed(str(failure) or "It does not answer.")
-    finally:
-        link.stop()

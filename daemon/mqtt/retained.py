@@ -4,8 +4,6 @@ Topics under a former station id are left alone: a station that was renamed beca
 id, or that runs on a copied card, would clear those of another.
 """
 
-import re
-
 from ..config.schema import Config
 from ..store.store import Store
 from . import home_assistant
@@ -50,15 +48,11 @@ class RetainedTopics:
         return {t for t in self._saved.union(self._changes) if self._changes.get(t, True)}
 
     def _recorded(self, store: Store) -> set[str]:
-        """Only what can be ours, whatever the stored value has become."""
-        fact = store.facts.get(_FACT) or {}
-        if fact.get("root") != self._topics.root or not isinstance(fact.get("topics"), list):
-            return set()
-        ours = rf"({re.escape(self._topics.root)}|{home_assistant.DEVICES})/[^+#]+"
-        return {t for t in map(str, fact["topics"]) if t.isprintable() and re.fullmatch(ours, t)}
+        fact = store.facts.get(_FACT)
+        return set(fact["topics"]) if fact and fact["root"] == self._topics.root else set()
 
     def _implied_by_history(self, store: Store) -> set[str]:
-        """For a database that has no record yet."""
+        """For a database that has no record yet, or a damaged one."""
         alarms = [(record["module"], record["kind"]) for record in store.outbox.all_announced()]
         implied = {self._topics.alarm(module, kind) for module, kind in alarms}
         for module in {*store.results.modules(), *(module for module, _ in alarms if module)}:

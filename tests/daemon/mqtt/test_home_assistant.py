@@ -1,12 +1,11 @@
 import json
 import re
-import sqlite3
-from contextlib import closing
 
 import jinja2
 import pytest
 
 from pvsweep.daemon.acquisition.events import Condition
+from pvsweep.daemon.store.opening import writing
 from support.mosquitto import Subscriber
 from support.processes import wait_for
 from support.stations import bench, measured, write_config
@@ -97,15 +96,8 @@ def test_the_stations_flags_are_known_before_any_alarm(tmp_path, clock, broker):
     assert flags() == fine
 
 
-@pytest.mark.parametrize(
-    "record",
-    [
-        "value",
-        "'{}'",  # as a database of the first release
-        """'{"root":"pvsweep/roof","topics":["pvsweep/roof/#","other/x",7]}'""",
-    ],
-)
-def test_the_retained_topics_of_a_removed_module_are_cleared(tmp_path, clock, broker, record):
+@pytest.mark.parametrize("is_recorded", [True, False], ids=["recorded", "upgraded"])
+def test_the_retained_topics_of_a_removed_module_are_cleared(tmp_path, clock, broker, is_recorded):
     options = {"port": broker.port, "mqtt": "home_assistant = true"}
     config = write_config(tmp_path, modules=["east", "west"], **options)
     silence = Condition("no_data", "west", "silent", "No sweep.")
@@ -113,8 +105,9 @@ def test_the_retained_topics_of_a_removed_module_are_cleared(tmp_path, clock, br
     before = broker.retained().keys()
     gone = {topic for topic in before if "west" in topic}
     assert len(gone) == 3
-    with closing(sqlite3.connect(tmp_path / "roof.db")) as db, db:
-        db.execute(f"UPDATE facts SET value = {record} WHERE name = 'retained'")
+    if not is_recorded:
+        with writing(tmp_path / "roof.db") as store, store.transaction():
+            store.facts.remove("retained")
 
     run(write_config(tmp_path, modules=["east"], **options), clock)
     assert broker.retained().keys() == before - gone

@@ -11,6 +11,7 @@ from pvsweep.daemon.acquisition.events import Measured
 from pvsweep.daemon.mqtt import publisher
 from pvsweep.daemon.mqtt.link import Limits
 from pvsweep.daemon.mqtt.topics import Message
+from pvsweep.daemon.records import Alarm, alarm_record
 from pvsweep.daemon.store.opening import writing
 from pvsweep.firmware_bridge.device import Capture
 from support.mosquitto import Mosquitto, Subscriber
@@ -94,9 +95,9 @@ def test_the_size_of_a_packet_is_counted_as_paho_writes_it():
 
 
 def queue_a_long_alarm_and_its_end(folder):
-    alarm = {"module": "east", "kind": "no_data", "severity": "warning", "evidence": {}}
+    alarm = alarm_record(Alarm("east", "no_data", "warning", "2026-03-31T00:00:00Z", None, "", {}))
     with writing(folder / "roof.db") as store, store.transaction():
-        store.outbox.add_alarm(alarm | {"id": 1, "cleared_at": None, "message": "x" * 5000})
+        store.outbox.add_alarm(alarm | {"id": 1, "message": "x" * 5000})
         store.outbox.add_alarm(alarm | {"id": 2, "cleared_at": "2026-04-01T00:00:00Z"})
 
 
