@@ -61,7 +61,8 @@ def simulated_hardware(clock: SimulatedClock) -> Iterator[str]:
 def configuration(broker_port: int, hardware: str) -> str:
     return (
         f'{HEADER}\n\n[station]\nid = "demo"\ndatabase = "demo.db"\n\n'
-        f'[mqtt]\nhost = "{HOST}"\nport = {broker_port}\n\n{hardware}'
+        f'[mqtt]\nhost = "{HOST}"\nport = {broker_port}\n'
+        f"backlog_rate = 100000 # a season's results go out in seconds\n\n{hardware}"
     )
 
 

@@ -113,6 +113,7 @@ def _print_screen(status: Record, config: Config) -> None:
     sizes = status["database_bytes"] / 1e6, status["free_bytes"] / 1e9
     lines += [
         ("broker", _broker_text(status["broker"]) if config.mqtt else "not configured"),
+        *(("broker limit", text) for text in (status["broker"] or {}).get("shortcomings", ())),
         ("backlog", f"{status['backlog']} messages"),
         ("disk", "database {:.1f} MB, {:.1f} GB free".format(*sizes)),
         ("clock", status["clock"] or "not looked at yet"),

@@ -12,8 +12,10 @@ from pvsweep.daemon.mqtt import publisher
 from pvsweep.daemon.mqtt.link import Limits
 from pvsweep.daemon.mqtt.topics import Message
 from pvsweep.daemon.records import Alarm, alarm_record
+from pvsweep.daemon.store.files import daemon_lock
 from pvsweep.daemon.store.opening import writing
 from pvsweep.firmware_bridge.device import Capture
+from support.commands import invoke
 from support.mosquitto import Mosquitto, Subscriber
 from support.scripted_broker import NO_WILDCARDS, HangUp, ScriptedBroker
 from support.stations import bench, column, curve, write_config
@@ -127,10 +129,11 @@ def test_a_broker_without_retain_or_qos_gets_everything(tmp_path, clock, setting
             for _ in range(20):
                 station.sweep()
             station.until(lambda: len(subscriber.ids()) == 20 and backlog(config) == 0)
-            status = broker_status(config)
+            with daemon_lock(tmp_path / "roof.db"):
+                status = invoke("status", "-c", config).stdout
     assert subscriber.texts("/state") and subscriber.texts("/status")[0] == "online"
     assert all(words in status for words in named)
-    assert "will" not in status
+    assert "the will" not in status
 
 
 def test_at_qos_0_a_message_stays_queued_until_the_broker_has_read_it(tmp_path, clock):
