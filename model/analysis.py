@@ -118,9 +118,8 @@ def _fitted(
         keys = _with_bridged_peak(keys, curve, weighted.parameters)
 
     fit = estimate(method, curve, keys, weighted)
-    ideality = figures.ideality_of(fit.parameters.nNsVth, weather, module) if fit else None
     flaw = flaws.mismatch(steps) or flaws.poor_fit(
-        fit, misfit(curve, unknowns), v_oc, ideality, weather
+        fit, misfit(curve, unknowns), v_oc, weather, module
     )
     values: Figures = {"rmse": fit.rmse if fit else None}
     if fit and (not flaw or fit.rmse < _WORST_USEFUL_RMSE * i_sc):

@@ -7,9 +7,11 @@ import numpy as np
 from .curve.key_points import HIGHEST_END, KeyPoints
 from .curve.points import Curve, Flaw
 from .curve.series import median
+from .diode.translation import effective_irradiance
+from .figures import ideality_of
 from .fitting.methods import Fit
 from .result import Step
-from .sweep import Datasheet, Quality, Sweep
+from .sweep import Datasheet, Quality, Sweep, Technology
 from .weather import DARK_IRRADIANCE, Weather, sane_irradiance
 
 _MOST_NOISE = 0.02  # of Isc, in one conditioned point
@@ -30,7 +32,7 @@ _IDEALITY_RANGE = (0.6, 8.0)  # a stacked thin-film cell counts as one, with its
 _FINE_RESISTANCE = 0.02  # of Voc/Isc; an error that would still show a usual Rs, of about 0.07
 _DIM = 300.0  # W/m²; on real modules the fitted Rs collapses below this
 _ROUNDEST_KNEE = 0.075  # a/Voc; matched silicon cells give 0.04 to 0.065
-_ROUND_KNEE = "the knee is too round for one diode, as with unequal or leaky cells"
+_MOST_LEAK = 0.25  # of the photocurrent, through the shunt at Voc; sound modules lose under 0.05
 
 _DEFECTS = {
     Quality.DARK: "the tracer found too little light",
@@ -121,9 +123,10 @@ def mismatch(steps: tuple[Step, ...]) -> Flaw | None:
 
 
 def poor_fit(
-    fit: Fit | None, misfit: float, v_oc: float, ideality: float | None, weather: Weather
+    fit: Fit | None, misfit: float, v_oc: float, weather: Weather, module: Datasheet
 ) -> Flaw | None:
     """`misfit` is that of the default method, so that it says whether any parameters would do."""
+    ideality = ideality_of(fit.parameters.nNsVth, weather, module) if fit else None
     if misfit > _MOST_MISFIT:
         reason = f"the single-diode model misses the curve by {misfit:.1%} of Isc"
     elif fit is None:
@@ -133,13 +136,13 @@ def poor_fit(
     elif fit.rmse > _MOST_RMSE * fit.parameters.photocurrent:
         reason = f"the fit misses the points by {fit.rmse:.2g} A"
     elif ideality is not None and not _IDEALITY_RANGE[0] < ideality < _IDEALITY_RANGE[1]:
-        is_round = ideality > 1 and _has_round_knee(fit, v_oc)
-        advice = _ROUND_KNEE if is_round else "check the cells in series"
+        advice = _leakage(fit, v_oc, is_round=ideality > 1) or "check the cells in series"
         reason = f"an ideality of {ideality:.2g} is not physical; {advice}"
     elif _shows_no_resistance(fit):
-        reason = f"the fit cannot tell Rs from zero: {_why_unresolved(fit, v_oc, weather)}"
+        reason = f"the fit cannot tell Rs from zero: {_why_unresolved(fit, v_oc, weather, module)}"
     elif _is_vague(fit):
-        reason = f"the fit cannot tell Rs from the ideality: {_why_unresolved(fit, v_oc, weather)}"
+        cause = _why_unresolved(fit, v_oc, weather, module)
+        reason = f"the fit cannot tell Rs from the ideality: {cause}"
     else:
         return None
     return Flaw(Quality.POOR_FIT, reason)
@@ -160,20 +163,31 @@ def _is_vague(fit: Fit) -> bool:
     )
 
 
-def _has_round_knee(fit: Fit, v_oc: float) -> bool:
+def _leakage(fit: Fit, v_oc: float, *, is_round: bool = True) -> str | None:
+    """How leaky cells show, if they do. `is_round` is False where the knee cannot be the cause."""
+    parameters = fit.parameters
     error = fit.uncertainty.nNsVth if fit.uncertainty else 0.0
-    return fit.parameters.nNsVth - error > _ROUNDEST_KNEE * v_oc
+    if is_round and parameters.nNsVth - error > _ROUNDEST_KNEE * v_oc:
+        return "the knee is too round for one diode, as with unequal or leaky cells"
+    if v_oc > _MOST_LEAK * parameters.photocurrent * parameters.resistance_shunt:
+        return "leaky cells take so much of the current that the knee hardly shows"
+    return None
 
 
-def _why_unresolved(fit: Fit, v_oc: float, weather: Weather) -> str:
-    light = weather.irradiance
+def _why_unresolved(fit: Fit, v_oc: float, weather: Weather, module: Datasheet) -> str:
+    """Dim light is named only where it is known. Isc knows it better than a sensor does."""
+    light = effective_irradiance(fit.parameters.photocurrent, weather.temperature, module)
+    light = weather.irradiance if light is None else light
     if light is not None and light < _DIM:
         return f"it drops too little voltage in dim light ({light:.0f} W/m²)"
-    or_dim = " or in dim light" if light is None else ""
-    if _has_round_knee(fit, v_oc):
-        return _ROUND_KNEE + or_dim
+    cause = _leakage(fit, v_oc) or _other_cause(fit, v_oc, module)
+    return cause if light else f"{cause}; the irradiance is unknown"
+
+
+def _other_cause(fit: Fit, v_oc: float, module: Datasheet) -> str:
     error = fit.uncertainty.resistance_series if fit.uncertainty else 0.0
     if _is_vague(fit) or error > _FINE_RESISTANCE * v_oc / fit.parameters.photocurrent:
         return "the points are too few or too noisy"
-    cause = "too large a correction for the leads"
-    return f"the curve is as steep as a bare diode's, as with {cause}{or_dim}"
+    if module.technology != Technology.SILICON:
+        return "thin film collects less current as the voltage rises, which one diode cannot follow"
+    return "the curve is as steep as a bare diode's, as with too large a correction for the leads"

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from pvsweep.model import Datasheet, Sweep, analyse
+from pvsweep.simulator.physics.module import MODULES
 from support import curves
 from support.old_modules import CELLS, flash, old_module
 
@@ -33,3 +34,18 @@ def test_dim_light_is_blamed_only_in_dim_light():
     sweep = curves.stepped_sweep(np.linspace(0, 1, 120))
     steep = Sweep(sweep.voltage + 0.42 * sweep.current, sweep.current, irradiance=1000)
     assert analyse(steep).reason.endswith("correction for the leads")
+
+
+@pytest.mark.parametrize("irradiance", [900, None, 60])  # the last from a soiled sensor
+@pytest.mark.parametrize("name", ["cigs", "cdte"])
+def test_leaky_thin_film_in_bright_light_is_called_leaky(name, irradiance):
+    module = MODULES[name]
+    cell = replace(module.cell, shunt=module.cell.shunt / 100)
+    scene = curves.cell_level_scene(name, cell=cell)
+    rated = module.cell.photocurrent if irradiance == 60 else None
+    sheet = Datasheet(i_sc=rated, technology=module.technology)
+    sweeps = (curves.tracer_sweep(scene, np.random.default_rng(seed)) for seed in range(6))
+    results = [analyse(replace(sweep, irradiance=irradiance), sheet) for sweep in sweeps]
+    reasons = [result.reason for result in results if result.quality == "poor_fit"]
+    assert reasons
+    assert all("leaky cells" in reason and "dim" not in reason for reason in reasons)

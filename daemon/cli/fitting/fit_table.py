@@ -25,6 +25,7 @@ _SECTIONS = {
         ("efficiency", "Efficiency", "%"),
         ("resistance_open_circuit", "Tangent at open circuit, Rs0", "Ω"),
         ("resistance_short_circuit", "Tangent at short circuit, Rsh0", "Ω"),
+        ("resistance_secant", "Secant from Voc to half of Isc", "Ω"),
     ),
     "Single-diode model": (
         ("photocurrent", "Photocurrent", "A"),
