@@ -14,11 +14,10 @@ from .layout.tables import Column, begins_other_table, is_data, is_units
 from .notes import Notes
 from .options import Unreadable, quoted
 from .plain_rows import PlainRows
-from .sources.rows import NumberedRow, Row, Rows, filled, is_comment, uncommented
+from .sources.rows import NumberedRow, Row, Rows, filled, is_comment, names_total, uncommented
 
 _READINGS = (*SENSORS, Role.CAPACITANCE)
 _NAMING = (Role.SWEEP, Role.DATE, Role.TIMESTAMP, Role.DEFECT)
-_SUMMARIES = frozenset(("total", "totals", "sum", "summe", "mean", "average"))
 _PAUSE = 20  # sample intervals; a longer wait between two samples begins a new curve
 _SCRAP = 3  # points; curves this short that come round again are one curve, torn up
 
@@ -89,7 +88,7 @@ class Gatherer:
 
     def _is_total(self, row: Row, rows: Rows) -> bool:
         """A total is one row. Many rows that begin with such a word are a curve of that name."""
-        if self.layout.has_lists or row[0].lower() not in _SUMMARIES:
+        if self.layout.has_lists or not names_total(row):
             return False
         neighbours = [self._above or [], *rows.look(1)]
         return all(other[:1] != row[:1] for other in neighbours)
@@ -128,9 +127,9 @@ class Gatherer:
     def _samples(self, row: Row) -> dict[int, list[float]]:
         """The voltages, currents and times of a row by their column, if it has any."""
         numbers = self.layout.numbers
+        if all(is_missing(row[index]) and row[index] != "nan" for index in self._channels):
+            return {}
         if not self.layout.has_lists:
-            if all(is_missing(row[index]) and row[index] != "nan" for index in self._channels):
-                return {}
             return {c.index: [numbers.read(row[c.index], r, c.unit)] for r, c in self._measured}
         lists = {c.index: numbers.read_list(row[c.index], r, c.unit) for r, c in self._measured}
         for curve in self.layout.curves:

@@ -168,11 +168,16 @@ def _curves_in(
             unread = [role for role in SENSORS if role not in draft.layout.curves[0]]
             account.header(draft.header, unread, dating if timestamp is not None else [])
         for name, columns in zip(draft.layout.names, draft.layout.curves, strict=True):
-            yield FileCurve(_joined(label, name), timestamp, draft.to_sweep(columns, options))
+            sweeps = draft.to_sweeps(columns, options)
+            if len(sweeps) > 1:
+                account.tell("passes", "a new curve begins where the voltage turns or jumps back.")
+            for number, sweep in enumerate(sweeps, 1):
+                which = f"pass {number}" if len(sweeps) > 1 else None
+                yield FileCurve(_joined(label, name, which), timestamp, sweep)
 
 
-def _joined(first: str | None, second: str | None) -> str | None:
-    return " ".join(filter(None, (first, second))) or None
+def _joined(*names: str | None) -> str | None:
+    return " ".join(filter(None, names)) or None
 
 
 def _dating(draft: Draft, date_in_name: str) -> list[Note]:

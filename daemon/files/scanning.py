@@ -11,9 +11,11 @@ from .gathering import Gatherer, repeats_headings
 from .layout.layout import FIRST_ROWS, Layout, first_table, layout_of
 from .layout.shapes import FEWEST_POINTS
 from .layout.tables import Promise, Table, find_tables, is_data, is_units
-from .notes import Notes
+from .notes import Header, Notes
 from .options import ReadOptions, Unreadable
-from .sources.rows import NumberedRow, Rows, uncommented
+from .sources.rows import NumberedRow, Rows, filled, uncommented
+
+_MOST_ROWS_BESIDE = 50
 
 
 class Scanner:
@@ -37,12 +39,22 @@ class Scanner:
                     yield draft
                 layout = self._next_layout(layout)
             if last := gatherer.end():
-                if is_alone and not layout:  # the notes below an only curve can be of no other
-                    last.header = self._notes.header() | last.header
+                if is_alone and not layout:  # the notes around an only curve can be of no other
+                    last.header = self._beside(last.layout) | self._notes.header() | last.header
                 is_alone = False
                 yield last
         if is_alone:
             raise gatherer.doubt or Unreadable("no row holds a voltage and a current.")
+
+    def _beside(self, layout: Layout) -> Header:
+        """Keys and values in the columns next to the curve, as spreadsheets often have them."""
+        notes = Notes(self._rows.delimiter, layout.numbers)
+        used = {column.index for curve in layout.curves for column in curve.values()}
+        for row in layout.table.data[:_MOST_ROWS_BESIDE]:
+            cells = filled([cell for index, cell in enumerate(row) if index not in used])
+            if not all(map(is_number, cells)):
+                notes.take(cells)
+        return notes.header()
 
     def _next_layout(self, layout: Layout) -> Layout | None:
         """Pass over other tables, up to the same headings again or those of another curve."""

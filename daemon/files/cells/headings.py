@@ -62,14 +62,14 @@ _NOT_THE_CELLS = _words(
     "inverter heatsink internal cpu board logger room outside dew pyr pyranometer monitor lamp"
 )
 # Words for what is read only if the file has nothing better.
-_SECOND_BEST = _words("dark set setpoint corr cor corrected pseudo spare aux")
+_SECOND_BEST = _words("dark set setpoint control corr cor corrected pseudo spare aux")
 _OTHER_LIGHT = _words("ghi dni dhi horizontal diffuse direct rear back albedo")
 _POWER = _words("p power pout pd leistung")
 _LIGHT = _words("light incident input in lamp sun illumination optical")
 _FOREIGN_UNIT = re.compile(r"%|/\s*nm|nm-1|\blux\b|\blx\b|\ba\.u\b|\bcounts\b|wh/|ohm|Ω", re.I)
 _BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _TRAILING_UNIT = re.compile(r"(.*?\S)(?:\s+in\s+|\s*/\s*|[\s_,-]+)(\S+)")
-_JOINED = re.compile(r"\b([vuij])(meas|pv|mod|out|raw|load|opc|stc|corr?|dark|fwd|rev)\b")
+_JOINED = re.compile(r"\b([vuij])(meas|pv|mod|out|raw|load|opc|stc|corr?|dark|for|fwd?|rev|rv)\b")
 
 
 class Match(IntEnum):
@@ -119,6 +119,10 @@ def names_other_quantity(heading: str) -> bool:
     return bool(_all_words(heading) & _OTHER)
 
 
+def names_density(heading: str) -> bool:
+    return bool(_all_words(heading) & {"j", "density"})
+
+
 def is_plain(heading: str) -> bool:
     """Whether it says no more than `Measured on`."""
     return _all_words(heading) <= _PLAIN
@@ -151,7 +155,11 @@ def _by_name(words: set[str], unit_text: str) -> Meaning | None:
         if words & names and not (role == Role.SWEEP and unit_role in CHANNELS):
             extra = words - names - _PLAIN
             if role in SENSORS:
-                extra = {word for word in extra - _PLAIN_FOR_SENSORS if not word.isdigit()}
+                extra = {
+                    word
+                    for word in extra - _PLAIN_FOR_SENSORS
+                    if not (word.isdigit() and len(word) < 3)
+                }
             return Meaning(role, Match.QUALIFIED if extra else Match.EXACT, unit_text)
     return None
 

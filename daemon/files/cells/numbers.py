@@ -47,6 +47,8 @@ def unit_in(cell: str) -> str:
 def is_list(cell: str) -> bool:
     """Whether the cell holds a whole channel, such as `[0.1, 0.2]` or `0.1 0.2`."""
     cell = cell.strip()
+    if cell[:1] == "(" and is_number(cell[1:-1]) and ", " not in cell:
+        return False  # an accountant's negative number
     if re.match(r"(c|array)?[\[({]+\s*([-+.'\"\d\]]|np\.|nan)", cell, re.IGNORECASE):
         return True
     items = re.split(r"[\s,;|]+", cell[:200])[:4]

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from ....model.sweep import Floats
-from ..cells.headings import Match, split_series
+from ..cells.headings import Match, names_density, split_series
 from ..cells.readings import agree, is_plausible, tolerance
 from ..cells.units import CHANNELS, SENSORS, Role, is_density
 from ..options import Unreadable, quoted
 from .flag import from_flag, with_picks
-from .shapes import are_proportional, is_power, is_swept, rises
-from .tables import Column, Columns, Promise, Table
+from .shapes import FEWEST_POINTS, are_proportional, is_curve, is_power, is_swept, rises
+from .tables import MOST_TRIED, Column, Columns, Promise, Table
 
 _SAME = 0.002  # of the largest value: rounding, but less than the drop in a pair of leads
 _STUCK = 0.02  # of the range of a sensor that works
@@ -33,6 +33,10 @@ class Choice:
             for role, columns in table.candidates.items()
             if (free := [column for column in columns if column.index not in mentioned])
         } | {role: [column] for role, column in self._told.items()}
+        times = self._offered.get(Role.TIME)
+        if times and (instants := list(filter(table.has_instants, _surest(times)))):
+            self._offered[Role.TIME] = [c for c in times if not table.has_instants(c)]
+            self._offered.setdefault(Role.TIMESTAMP, instants)
         self._doubts: dict[Role, list[Column]] = {}
 
     def curves(self) -> list[Columns]:
@@ -48,7 +52,7 @@ class Choice:
         return curves
 
     def _channels(self) -> list[Columns]:
-        voltages, currents = (self._swept(self._offered[role]) for role in CHANNELS)
+        voltages, currents = self._swept(*CHANNELS), self._swept(*reversed(CHANNELS))
         currents = [c for c in currents if not any(self._is_density_of(c, o) for o in currents)]
         best = _surest(currents)[0]
         series = self._series(best, currents)
@@ -68,14 +72,25 @@ class Choice:
     def _named(self, role: Role) -> list[Column]:
         return self._table.candidates.get(role, [])
 
-    def _swept(self, columns: list[Column]) -> list[Column]:
-        columns = _preferring(columns, self._table.has_lists)
-        return _preferring(columns, lambda column: is_swept(self._table.values(column)))
+    def _swept(self, role: Role, other: Role) -> list[Column]:
+        def moves(column: Column) -> bool:
+            values = self._table.values(column)
+            # Samples in no order are not smooth, but still make a curve with the other channel.
+            others = map(self._table.values, self._offered[other][:MOST_TRIED])
+            pairs = ((values, x) if role == Role.VOLTAGE else (x, values) for x in others)
+            return is_swept(values) or any(is_curve(*pair) for pair in pairs)
+
+        return _preferring(_preferring(self._offered[role], self._table.has_lists), moves)
 
     def _is_density_of(self, column: Column, other: Column) -> bool:
-        if not is_density(column.unit_text) or is_density(other.unit_text):
+        if not self._is_density(column) or self._is_density(other):
             return False
         return are_proportional(self._table.values(column), self._table.values(other))
+
+    def _is_density(self, column: Column) -> bool:
+        if column.unit_text:
+            return is_density(column.unit_text)
+        return names_density(self._table.heading(column))
 
     def _series(self, member: Column, columns: list[Column]) -> list[Column]:
         """Those that are headed like this one, but for a number or a direction."""
@@ -123,7 +138,7 @@ class Choice:
         if role in SENSORS:
             return self._working(role, columns, curve)
         if role == Role.TIME:
-            # A surely named one may also be a date or a temperature, which is settled later.
+            # A surely named one may also be a temperature, which is settled later.
             columns = [c for c in columns if c.match == Match.EXACT or self._may_be_time(c)]
         elif role in (Role.SWEEP, Role.DEFECT):
             # "Run time" or "curve type" would cut curves in the wrong places.
@@ -140,7 +155,7 @@ class Choice:
             columns = [c for c in columns if not self._is_no_light(c, curve)]
         if role == Role.IRRADIANCE_AFTER and (before := curve.get(Role.IRRADIANCE)):
             columns = [c for c in columns if self._is_same_sensor(c, before)] or (
-                columns if len(self._offered[Role.IRRADIANCE]) == 1 else []
+                columns if len(self._named(Role.IRRADIANCE)) < 2 else []
             )
         columns = _preferring(columns, lambda c: is_plausible(role, self._level(c)))
         columns = _preferring(columns, lambda c: self._level(c) != 0)
@@ -214,10 +229,18 @@ class Choice:
         if guess := table.guess():
             advice = "By their numbers the columns look like this; check it, and give"
         else:
-            advice = "No two columns look like a curve. If they are one, name them, as in"
+            if len(table.data) < FEWEST_POINTS <= table.width / 2 and not table.headings:
+                return Unreadable(f"{cause} If the curve runs along rows, begin them with V and I.")
             numeric = [k for k in range(min(table.width, 50)) if _finite(table, Column(k)).size]
-            guess = dict(zip(CHANNELS, numeric[-2:] if len(numeric) > 1 else (0, 1), strict=True))
+            if len(numeric) < 2:
+                return Unreadable(f"{cause} Save voltage and current in a column each.")
+            advice = "No two columns look like a curve. If they are one, name them, as in"
+            guess = dict(zip(CHANNELS, numeric[-2:], strict=True))
         flag = with_picks("", guess)
+        try:
+            Choice(table, flag, is_whole=self._is_whole).curves()
+        except Unreadable as behind:  # a doubt of the other columns, which its flag settles too
+            return Unreadable(f"{cause} Also, {behind}", None, **behind.fix)
         return Unreadable(f"{cause} {advice} --columns {flag}", columns=flag)
 
 

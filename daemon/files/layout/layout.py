@@ -1,22 +1,22 @@
 """Everything that must be known of a table before its rows are read."""
 
 import itertools
-import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from ..cells.dates import looks_like_clock, looks_like_date
+from ..cells.dates import looks_like_clock
 from ..cells.headings import split_series, split_unit
 from ..cells.numbers import Numbers, is_missing, is_number
 from ..cells.units import CHANNELS, Role, Unit
 from ..options import ReadOptions, Unreadable
 from ..sources.rows import DELIMITERS, SPACES, NumberedRow, Rows, cell_at, filled, read_rows
-from ..sources.transposing import has_channel_rows, transposed
+from ..sources.transposing import may_run_along, transposed
 from .choice import LEAST_TICKS, Choice
 from .flag import from_flag
-from .shapes import rises
-from .tables import Column, Columns, Table, best_table, find_tables
+from .folding import folded, spread_channels
+from .shapes import FEWEST_POINTS, rises
+from .tables import Column, Columns, Table, best_table, count_runs, find_tables
 
 FIRST_ROWS = 600  # in which the table must begin
 LONG_SAMPLE = 20_000  # rows: enough to get past a night's curves, or the wait for a trigger
@@ -54,15 +54,19 @@ def find_delimiter(blocks: list[str]) -> str:
 
 
 def upright(source: Iterable[NumberedRow], delimiter: str) -> Rows:
-    """The rows, turned if the curves run along them."""
+    """The rows, rearranged if the curves run along them."""
     rows = Rows(source, delimiter)
     first = rows.peek(FIRST_ROWS)
-    if not has_channel_rows(first):
+    if any(len(row) >= 2 * FEWEST_POINTS for _, row in first):
+        table = best_table(first, delimiter)
+        if spread := spread_channels(table):
+            return Rows(folded(rows, table, spread), delimiter)
+    if not may_run_along(first):
         return rows
     turned = list(itertools.islice(transposed(first), FIRST_ROWS))
-    if best_table(turned, delimiter).promise > best_table(first, delimiter).promise:
-        return Rows(transposed(rows), delimiter)
-    return rows
+    along, down = (best_table(some, delimiter) for some in (turned, first))
+    is_along = along.promise and (along.promise, len(along.data)) > (down.promise, len(down.data))
+    return Rows(transposed(rows), delimiter) if is_along else rows
 
 
 def first_table(rows: Rows) -> Table:
@@ -130,14 +134,12 @@ def _require_heading_for_each(table: Table) -> None:
 
 
 def _settle_time(columns: Columns, table: Table, *, is_told: bool) -> None:
-    """A column called `time` or `T` may be the sample's time, the curve's, or a temperature."""
+    """A column called `time` or `T` may be a temperature, a duration or a count of samples."""
     time = columns.get(Role.TIME)
     cells = [cell for cell in table.cells(time) if not is_missing(cell)] if time else []
     if not time or not cells or table.has_lists(time):
         return
-    if _are_instants(cells):
-        columns.setdefault(Role.TIMESTAMP, columns.pop(Role.TIME))
-    elif not is_told and table.heading(time).lower() == "t" and not rises(table.values(time), 0.8):
+    if not is_told and table.heading(time).lower() == "t" and not rises(table.values(time), 0.8):
         columns.setdefault(Role.TEMPERATURE, Column(columns.pop(Role.TIME).index))
     elif not is_told and len(cells) > 1 and not rises(table.values(time), LEAST_TICKS):
         del columns[Role.TIME]
@@ -154,13 +156,6 @@ def _settle_date(columns: Columns, table: Table) -> None:
             del columns[Role.DATE]
 
 
-def _are_instants(cells: list[str]) -> bool:
-    if sum(map(is_number, cells)) < len(cells) / 2 or looks_like_date(cells[0]):
-        return True
-    is_unix = re.fullmatch(r"\d{10}(\d{3})?([.,]\d*)?", cells[0].strip())
-    return bool(is_unix) and _runs(cells) < len(cells) / 2
-
-
 def _sample_interval(table: Table) -> float | None:
     """Rigol's oscilloscopes count samples, and give the interval under the heading `Increment`."""
     for heading, cell in zip(table.headings, table.units, strict=False):
@@ -173,10 +168,6 @@ def _stamps_each_sample(table: Table, columns: Columns) -> bool:
     if Role.TIMESTAMP not in columns:
         return False
     stamps = filled(table.cells(columns[Role.TIMESTAMP]))
-    if Role.SWEEP in columns and _runs(table.cells(columns[Role.SWEEP])) >= _runs(stamps):
+    if Role.SWEEP in columns and count_runs(table.cells(columns[Role.SWEEP])) >= count_runs(stamps):
         return False
-    return _runs(stamps) > max(len(table.data) / _FEWEST_ROWS_A_CURVE, 2)
-
-
-def _runs(cells: list[str]) -> int:
-    return sum(1 for _ in itertools.groupby(cells))
+    return count_runs(stamps) > max(len(table.data) / _FEWEST_ROWS_A_CURVE, 2)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ....model.sweep import Floats
-from ..cells.dates import looks_like_date
+from ..cells.dates import looks_like_clock, looks_like_date
 from ..cells.headings import Match, is_unit, meaning_of, names_other_quantity, unit_for
 from ..cells.numbers import Numbers, is_list, is_missing, is_number, unit_in
 from ..cells.units import BASE_UNIT, CHANNELS, Role, Unit, role_of_unit
@@ -28,7 +28,8 @@ from ..sources.rows import (
 from .shapes import FEWEST_POINTS, guess_roles, is_curve
 
 _MOST_ROWS_ABOVE = 24  # between headings and data: units, rules, settings, curves with no samples
-_MOST_TRIED = 12  # columns of each channel, or twice as many without a name
+MOST_TRIED = 12  # columns of each channel, or twice as many without a name
+_UNIX_TIME = re.compile(r"\d{10}(\d{3})?([.,]\d*)?")
 _LEGEND = re.compile(r"(?:label|column|col) ?(\d{1,3}):?", re.IGNORECASE)
 
 
@@ -90,7 +91,7 @@ class Table:
     def promise(self) -> Promise:
         if not self.is_named:
             return Promise.UNNAMED_CURVE if self.guess() else Promise.NONE
-        voltages, currents = (self.candidates[role][:_MOST_TRIED] for role in CHANNELS)
+        voltages, currents = (self.candidates[role][:MOST_TRIED] for role in CHANNELS)
         if any(map(self.has_lists, voltages)) or any(
             is_curve(self.values(voltage), self.values(current))
             for voltage, current in itertools.product(voltages, currents)
@@ -104,7 +105,7 @@ class Table:
         return self.promise, sum(shares)
 
     def guess(self) -> dict[Role, int]:
-        indices = range(min(self.width, 2 * _MOST_TRIED) if self.data else 0)
+        indices = range(min(self.width, 2 * MOST_TRIED) if self.data else 0)
         return guess_roles({index: self.values(Column(index)) for index in indices})
 
     def heading(self, column: Column) -> str:
@@ -115,6 +116,15 @@ class Table:
 
     def has_lists(self, column: Column) -> bool:
         return any(is_list(cell) for cell in self.cells(column) if not is_number(cell))
+
+    def has_instants(self, column: Column) -> bool:
+        """Whether a column of times holds dates or clock times, and not seconds into a sweep."""
+        cells = [cell for cell in self.cells(column) if not is_missing(cell)]
+        if not cells or is_list(cells[0]):
+            return False
+        if sum(map(is_number, cells)) < len(cells) / 2 or looks_like_date(cells[0]):
+            return True
+        return bool(_UNIX_TIME.fullmatch(cells[0].strip())) and count_runs(cells) < len(cells) / 2
 
     def values(self, column: Column) -> Floats:
         """In the base unit, lists one after another, and NaN for what cannot be read."""
@@ -161,6 +171,10 @@ def find_tables(numbered: list[NumberedRow], delimiter: str) -> list[Table]:
     return tables
 
 
+def count_runs(cells: list[str]) -> int:
+    return sum(1 for _ in itertools.groupby(cells))
+
+
 def is_data(row: Row) -> bool:
     if is_comment(row) or _numeric_count(row) < 2:
         return False
@@ -199,7 +213,7 @@ def _goes_on(table: Table, fresh: Table, first: Row) -> bool:
 
 def _table_over(block: list[Row], text: list[NumberedRow], delimiter: str) -> Table:
     """The headings of a block, from the text above it. The nearest that suit it are taken."""
-    wordy = (k for k in reversed(range(len(text))) if not any(map(is_number, text[k][1][:2])))
+    wordy = (k for k in reversed(range(len(text))) if _may_be_headings(text[k][1]))
     tables = [_headed(text, k, delimiter) for k in itertools.islice(wordy, _MOST_ROWS_ABOVE)]
     tables = [table for table in tables if not all(map(is_missing, table.headings))]
     width = max(map(len, block[:5]), default=MOST_COLUMNS)
@@ -213,6 +227,10 @@ def _table_over(block: list[Row], text: list[NumberedRow], delimiter: str) -> Ta
         return Table(len(text), 0)
     table.start = len(text)
     return table
+
+
+def _may_be_headings(row: Row) -> bool:
+    return not any(is_number(cell) or looks_like_clock(cell) for cell in row[:2])
 
 
 def _headed(text: list[NumberedRow], position: int, delimiter: str) -> Table:

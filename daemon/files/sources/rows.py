@@ -27,6 +27,7 @@ _BARE_LIST = re.compile(r"\[\s*[-+.\d][^\[\]]*\]")
 _UNIT_APART = re.compile(r" ([(\[][^\d)\]][^)\]]{0,12}[)\]])")
 _CLOCK_APART = re.compile(r"(\d[-/.]\d{1,4}) (\d{1,2}:\d\d(?::[\d.]+)?)(?: ([AP]M)\b)?")
 _NUMBERED_LABEL = re.compile(r"#\d+")
+_TOTALS = frozenset(("total", "totals", "sum", "summe", "mean", "average"))
 _GLUE = "\N{NO-BREAK SPACE}"
 
 
@@ -108,6 +109,10 @@ def is_comment(row: Row) -> bool:
     if not row[0].startswith(COMMENT_MARKS):
         return False
     return not (is_spreadsheet_error(row[0]) or _NUMBERED_LABEL.fullmatch(row[0]))
+
+
+def names_total(row: Row) -> bool:
+    return row[0].lower() in _TOTALS
 
 
 def uncommented(row: Row) -> Row:

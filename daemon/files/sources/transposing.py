@@ -6,15 +6,16 @@ from collections.abc import Iterable, Iterator
 from ..cells.headings import is_unit, meaning_of
 from ..cells.numbers import is_missing, is_number
 from ..cells.units import CHANNELS
-from .rows import MOST_COLUMNS, NumberedRow, Row, filled
+from .rows import MOST_COLUMNS, NumberedRow, Row
 
 _FEWEST_SAMPLES = 5  # a shorter row is a note, such as a key point measured and predicted
 _MOST_LABEL_CELLS = 3
 
 
-def has_channel_rows(rows: Iterable[NumberedRow]) -> bool:
-    labels = [label for _, row in rows if (label := _split(row)[0])]
-    return _names_channels(labels)
+def may_run_along(rows: list[NumberedRow]) -> bool:
+    """Whether labelled rows name both channels, or are longer than they are many."""
+    labelled = {label: samples for label, samples in (_split(row) for _, row in rows) if label}
+    return _names_channels(labelled) or 1 < len(labelled) < min(map(len, labelled.values()))
 
 
 def transposed(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
@@ -48,16 +49,26 @@ def _split(row: Row) -> tuple[str, Row]:
     """The label and the samples. The label is empty if the row is of another kind."""
     if len(row) <= _FEWEST_SAMPLES:
         return "", []
-    first = next((k for k, cell in enumerate(row[: _MOST_LABEL_CELLS + 1]) if is_number(cell)), 0)
-    while first and not row[first - 1].strip():
-        first -= 1  # a missing first sample keeps its place
-    words, samples = filled(row[:first]), row[first:]
+    start = next((k for k, cell in enumerate(row[:_MOST_LABEL_CELLS]) if cell.strip()), 0)
+    # A sweep's number may stand before the label.
+    start += is_number(row[start]) and row[start + 1][:1].isalpha()
+    if is_number(row[start]):
+        return "", []
+    # A damaged first sample must keep its place, so only a name or a unit lengthens the label.
+    more = itertools.takewhile(_is_label, row[start + 1 : start + _MOST_LABEL_CELLS])
+    words = [row[start].strip(), *more]
+    samples = row[start + len(words) :]
     head = [cell for cell in samples[:50] if not is_missing(cell)]
-    if not words or sum(map(is_number, head)) < max(_FEWEST_SAMPLES, len(head) / 2):
+    if sum(map(is_number, head)) < max(_FEWEST_SAMPLES, len(head) / 2):
         return "", []
     if len(words) > 1 and is_unit(words[-1]):
         words[-1] = f"[{words[-1].strip('()[]')}]"
     return " ".join(words), samples
+
+
+def _is_label(cell: str) -> bool:
+    is_named = is_unit(cell) or meaning_of(cell) is not None
+    return is_named and not (is_number(cell) or is_missing(cell))
 
 
 def _names_channels(labels: Iterable[str]) -> bool:

@@ -1,6 +1,7 @@
 """Curves side by side, along rows, and on the sheets of workbooks."""
 
 import io
+import itertools
 import zipfile
 from datetime import UTC, datetime, time
 
@@ -70,6 +71,43 @@ def test_units_and_translated_curves_along_rows(read):
     milliamps = listed(i * 1000 for i in AMPS)
     measured = f"Voltage;V;{listed(VOLTS)};0;0\nCurrent;mA;{milliamps};0;0\n\n"
     curves = read((measured + f"VStc;{listed(VOLTS)}\nIStc;{listed(HALF)}\n\n") * 2)
+    assert len(curves) == 2
+    assert_is_the_curve(curves[1])
+
+
+def test_a_curve_in_each_row_under_numbered_headings(read):
+    headings = listed((f"{name}{k}" for name in "VI" for k in range(42)), ",")
+    sweeps = [(f"2026-05-2{k} 12:00", 900, *VOLTS, "", "", *HALF, "", "") for k in range(6)]
+    curves = read(f"time,G,{headings}\n" + "".join(listed(row, ",") + "\n" for row in sweeps))
+    assert (len(curves), curves[0].timestamp, curves[0].sweep.irradiance) == (6, NOON, 900)
+    assert_is_the_curve(curves[5], 0.5)
+
+
+def test_such_rows_among_units_and_totals_and_with_a_sample_missing(read):
+    headings = listed((f"{name}{k}" for k in range(41) for name in "VI"), ",")
+    samples = listed(itertools.chain(*zip(VOLTS, AMPS, strict=True)), ",")
+    rows = [f"curve,{headings},V41", ",-" * 82, f"a,{samples}", f"b,{samples[3:]}"]
+    first, second = read("\n".join([*rows, f"Total,{samples}"]))
+    assert_is_the_curve(first)
+    assert second.sweep.voltage[1:].tolist() == VOLTS[1:]
+
+
+def test_many_curves_side_by_side_are_not_taken_for_those(read):
+    headings = ",".join(f"V{k},I{k}" for k in range(8))
+    curves = read(f"{headings}\n" + body(",".join(f"{{v}},{{i / {k}}}" for k in range(1, 9))))
+    assert len(curves) == 8
+    assert_is_the_curve(curves[1], 0.5)
+
+
+def test_a_bad_first_sample_does_not_shift_its_row(read):
+    content = f"V;n/a;{listed(VOLTS[1:])}\nI;{listed(AMPS)}\n"
+    assert read(content)[0].sweep.voltage[1:].tolist() == VOLTS[1:]
+    with pytest.raises(InputError, match="'about 0'"):
+        read(content.replace("n/a", "about 0"))
+
+
+def test_the_flag_names_rows_whose_labels_do_not_tell(read):
+    curves = read.as_hinted(f"y;{listed(AMPS)}\nx;{listed(VOLTS)}\n\n" * 2)
     assert len(curves) == 2
     assert_is_the_curve(curves[1])
 
@@ -152,3 +190,43 @@ def test_a_workbook_that_is_cut_short_or_has_no_numbers(read, workbook):
         read(workbook(a=TABLE)[:900])
     with pytest.raises(InputError, match="no sheet has a table"):
         read(workbook(a=[["Report"]]))
+
+
+def backwards(rows):
+    return "".join(reversed(rows.splitlines(keepends=True)))
+
+
+def test_sweeps_one_after_another_with_no_label(read):
+    rows = body("1000,{v},{i}") + body("500,{v},{i / 2}") + body("250,{v},{i / 4}")
+    curves = read("G,V,I\n" + rows)
+    assert [(curve.label, curve.sweep.irradiance) for curve in curves] == [
+        ("pass 1", 1000),
+        ("pass 2", 500),
+        ("pass 3", 250),
+    ]
+    assert_is_the_curve(curves[1], 0.5)
+    assert "where the voltage turns or jumps back" in read.said
+
+
+def test_a_scan_there_and_back(read):
+    there, back = read("V,I\n" + body("{v},{-i}") + backwards(body("{v},{-i * 0.95}")))
+    assert_is_the_curve(there, -1)
+    assert back.sweep.voltage.tolist() == VOLTS[::-1]
+
+
+@pytest.mark.parametrize("back", ["{v},{i}", "{v},{-v / 20}", "{v},0"])
+def test_a_way_back_that_is_the_same_or_a_discharge_is_no_second_curve(read, back):
+    (curve,) = read("V,I\n" + body("{v},{i}") + backwards(body(back)))
+    assert curve.sweep.voltage.size >= 2 * len(VOLTS) - 1
+
+
+def test_a_number_before_each_row_s_label(read):
+    rows = f"#;V;{listed(VOLTS)}\n#;I;{listed(AMPS)}\n#;P;{listed(AMPS)}\n\n"
+    curves = read("".join(rows.replace("#", k) for k in "12"))
+    assert len(curves) == 2
+    assert_is_the_curve(curves[1])
+
+
+def test_rows_without_labels_are_not_offered_as_columns(read):
+    with pytest.raises(InputError, match="begin them with V and I"):
+        read(f"{listed(VOLTS)}\n{listed(AMPS)}\n")

@@ -45,6 +45,18 @@ def test_the_curve_is_found_among_other_numbers(read, content):
     assert_is_the_curve(curve)
 
 
+def test_samples_in_no_order_beat_a_smooth_column_beside_them(read):
+    lines = body("{v},{i},").splitlines()
+    random.Random(1).shuffle(lines)
+    (curve,) = read("V,I,Ramp (V)\n" + "".join(f"{line}{n}\n" for n, line in enumerate(lines)))
+    assert curve.sweep.voltage.tolist() == [float(line.split(",")[0]) for line in lines]
+
+
+def test_a_curve_s_time_beside_its_samples_times(read):
+    (curve,) = read("Start time,Time (ms),V,I\n" + body("1970-01-02 00:00,{n},{v},{i}"))
+    assert (curve.timestamp, curve.sweep.time[-1]) == (86400, 0.039)
+
+
 def test_what_is_left_out_is_said(read):
     read(DISTRACTIONS["a translated curve below"])
     assert "the table around line 48 is not read" in read.said
@@ -111,6 +123,7 @@ DOUBTS = {
     "no headings, current first": body("{n + 1},{i},{v},{v * i}"),
     "unknown headings": "t,a,b\n" + body("{n / 1000},{v},{i}"),
     "two probes": "x-axis,1,2\nsecond,Volt,Volt\n" + body("{n / 1000},{v},{i}"),
+    "unknown headings and two sensors": "a,b,G1,G2\n" + body("{v},{i},64,930"),
     "two shunts": "V,I shunt,I clamp\n" + body("{v},{i},{i * 1.1}"),
     "everything twice": "V sense,V force,I shunt,I clamp,G1,G2,Temp 1,Temp 2\n"
     + body("{v},{v - i / 9},{i},{i * 1.1},64,930,40,21"),
@@ -133,3 +146,8 @@ def test_one_message_names_every_flag_that_is_needed(read):
 def test_the_flag_skips_a_column_by_its_heading(read):
     (curve,) = read("V,I,G\n" + body("{v},{i},64"), columns="skip=G")
     assert curve.sweep.irradiance is None
+
+
+def test_a_density_is_known_by_its_name_where_there_are_no_units(read):
+    (curve,) = read("cell_V,cell_J,cell_I\n" + body("{v},{i / 0.54},{i}"))
+    assert_is_the_curve(curve)

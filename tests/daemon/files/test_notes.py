@@ -1,5 +1,6 @@
 """Conditions and dates from the lines around a table."""
 
+import itertools
 from datetime import UTC, datetime
 
 import pytest
@@ -107,3 +108,19 @@ def test_the_layout_of_solmetric_s_export(read):
     )
     assert (curve.timestamp, *conditions(curve)) == (NOON, 930, 45)
     assert_is_the_curve(curve)
+
+
+def with_cells_beside(headings, first, others):
+    cells = itertools.chain(first, itertools.repeat(others))
+    return headings + "".join(f"{row},{next(cells)}\n" for row in PLAIN.splitlines()[1:])
+
+
+def test_notes_beside_an_only_curve(read):
+    notes = [",Isc,8.4", ",Irradiance,930", ",Temperature,45"]
+    (curve,) = read(with_cells_beside("V,I,,Name,Value\n", notes, ",,"))
+    assert conditions(curve) == (930, 45)
+
+
+def test_zeros_that_fill_a_sensor_s_column_are_no_readings(read):
+    (curve,) = read(with_cells_beside("V,I,G,Tmod\n", ["930,45"], "0,0"))
+    assert (*conditions(curve), curve.sweep.irradiance_after) == (930, 45, None)

@@ -270,6 +270,7 @@ REFUSALS = {
     "two decimal marks": (EUROPEAN + "38.5;0,5\n", "line 8: .*'38.5'.*--decimal"),
     "a word for a number": (PLAIN.replace("8.45", "8.4x5"), "line 4: .*'8.4x5'"),
     "a word that begins a row": (PLAIN.replace("20.25", "about 20"), "line 4: .*'about 20'"),
+    "a number in brackets": (PLAIN.replace("0.0,", "(0.1),", 1), r"line 2: .*'\(0.1\)'"),
     "day or month": (dated("03/01/2019"), "line 2: .*--date-order"),
     "no such day": (dated("2019-02-30"), "line 2: .*not a date"),
     "unequal lists": ('V,I\n"[1, 2, 3]","[1, 2]"\n', "line 2: .*3 voltages but 2 currents"),
