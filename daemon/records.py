@@ -11,6 +11,8 @@ Record = dict[str, Any]
 
 RESULT_FIELDS = tuple(field.name for field in fields(Result))
 SEVERITIES = ("info", "warning", "critical")
+# The last level of a topic that tells of a changed row, and the table of that row.
+CHANGED_TABLES = {"correction": "sweeps", "daily": "daily", "episode": "alarms"}
 LARGEST_ID = 2**53  # what every reader of JSON can hold; a larger one is damaged
 
 

@@ -27,6 +27,7 @@ COMMANDS = {
     "import": ("data.import_", "Put curve files into the database."),
     "export": ("data.export", "Write stored curves to a file."),
     "reanalyse": ("data.reanalyse", "Rebuild all derived data from the raw sweeps."),
+    "publish": ("data.publish", "Queue stored history for MQTT again."),
     "backup": ("data.backup", "Copy the database, even while it is in use."),
 }
 

@@ -4,10 +4,11 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from ..config.mqtt import MqttConfig
 from ..config.schema import Config
+from ..pipeline.publishing import queue_some_changes
 from ..records import Alarm, Record, alarm_record
 from ..store.store import Store
 from .home_assistant import BIRTH_TOPIC, discovery
@@ -112,6 +113,7 @@ class Messenger:
                 self.publisher.restore_alarms(store)
                 for message in self._retained.clearings(store):
                     self.publisher.put(message)
+                self._refresh_states(store.changes.followed())
                 self._needs_restoring = False
             self._notice_other_writers(store)
         if self._mqtt.home_assistant:
@@ -122,8 +124,11 @@ class Messenger:
             threading.Timer(_PACING_TICK, self._emit, [None]).start()
 
     def write_behind(self, store: Store) -> None:
-        """Strike off what has been delivered, and leave word for `pvsweep status`."""
+        """Strike off what is delivered, queue what has changed, and leave word for `status`."""
         self.publisher.strike_off(store)
+        # Not during an outage, so that a row which changes every day is then sent only once.
+        if self.publisher.is_connected and queue_some_changes(store, self._config):
+            self._emit(None)  # there may be more
         self._retained.save(store)
         if (status := self.status()) != self._noted_status:
             with store.transaction():
@@ -163,10 +168,10 @@ class Messenger:
             self._next_look = time.monotonic() + _LOOK_INTERVAL
             known, self._foreign_writes = self._foreign_writes, store.foreign_writes()
             if known not in (None, self._foreign_writes):
-                self._refresh_states()
+                self._refresh_states(store.changes.followed())
 
-    def _refresh_states(self) -> None:
-        for module in self._live.values():
+    def _refresh_states(self, imported: Iterable[str] = ()) -> None:
+        for module in (*self._live.values(), *imported):
             self.publisher.refresh_state(module)
 
     def _refresh_station_alarms(self, store: Store | None) -> None:

@@ -7,7 +7,7 @@ from ...model.sweep import Floats
 from ..config.schema import Config
 from ..overview import module_overview
 from ..pipeline.analyst import Analyst
-from ..records import Alarm, Record, compact_json
+from ..records import CHANGED_TABLES, Alarm, Record, compact_json
 from ..store.store import Store
 from ..store.tables.outbox import Queued
 from .topics import Message, Topics
@@ -41,11 +41,15 @@ class Payloads:
         return Message(self.topics.station_alarms, compact_json({"alarms": kinds}), retain=True)
 
     def queued(self, store: Store, queued: Queued) -> Message | None:
-        """Of any kind but an alarm. None if the sweep that it names is no longer there."""
+        """Of any kind but an alarm. None if what it names is no longer there."""
+        if queued.kind in CHANGED_TABLES:
+            change = store.changes.message(queued.change or 0)
+            topic = self.topics.of(queued.module, queued.kind)
+            return None if change is None else Message(topic, compact_json(change))
         record = store.results.get(queued.sweep or 0)
         if record is None:
             return None
-        return self.result(record) if queued.kind == "sweep" else self._curve(store, record)
+        return self._curve(store, record) if queued.kind == "curve" else self.result(record)
 
     def changed_state(self, store: Store, module: str) -> Message | None:
         """None if it is the same as last time, or if the module is gone."""

@@ -9,7 +9,7 @@ from typing import Literal
 
 from ..records import Record
 from ..store.store import Store
-from ..store.tables.outbox import Queued
+from ..store.tables.outbox import Kind, Queued
 from .link import Acknowledged, Session
 from .pace import Pace
 from .payloads import Payloads
@@ -23,8 +23,12 @@ _ACK_TIMEOUT = 60.0
 _RETRY_DENIED = 30.0
 
 # Most urgent first. `standing` is what each connection sets up afresh: subscriptions and retained
-# topics. `results` is all of the outbox but alarms and curves.
-_Lane = Literal["alarms", "standing", "results", "unstored", "curves"]
+# topics. `bulk` is what may come by the million, and must not keep new results waiting.
+_Lane = Literal["alarms", "standing", "results", "unstored", "bulk"]
+_KINDS: dict[_Lane, tuple[Kind, ...]] = {
+    "results": ("sweep", "daily", "episode"),
+    "bulk": ("curve", "correction", "repeat"),
+}
 
 
 @dataclass(frozen=True)
@@ -190,7 +194,7 @@ class Publisher:
             "standing": self._standing_lane(store),
             "results": self._backlog_lane(store, "results") if store else iter(()),
             "unstored": self._unstored_lane(),
-            "curves": self._backlog_lane(store, "curves") if store else iter(()),
+            "bulk": self._backlog_lane(store, "bulk") if store else iter(()),
         }
         # A lane that has cost the connection may do so again with its next topic, so it goes last.
         risky = {d.lane for topic, d in self._refused.items() if self.refusals.is_suspect(topic)}
@@ -237,14 +241,13 @@ class Publisher:
 
     def _backlog_lane(self, store: Store, lane: _Lane) -> Iterator[_Delivery]:
         held = [d.queued for topic, d in self._refused.items() if self.refusals.is_held(topic)]
-        skip = [f"{queued.kind} {queued.module}" for queued in held if queued]
+        skip = [queued for queued in held if queued]
         while (cursor := self._cursors.get(lane, 0)) < (last := store.outbox.last_id()):
-            batch = store.outbox.sweeps_after(cursor, skip, _WINDOW)
+            batch = store.outbox.after(cursor, _KINDS[lane], skip, _WINDOW)
             if not batch:
                 self._cursors[lane] = last
             for queued in batch:
-                is_ours = (queued.kind == "curve") == (lane == "curves")
-                is_due = is_ours and not self._is_under_way(queued)
+                is_due = not self._is_under_way(queued)
                 if is_due and not self._pace.take():
                     return
                 self._cursors[lane] = queued.id

@@ -2,8 +2,9 @@
 
 import re
 from dataclasses import dataclass
+from urllib.parse import unquote
 
-_STATION_LEVEL = "_station"
+STATION_LEVEL = "_station"
 _SPECIAL = re.compile(r"[/+#%]|^[_$]")
 
 
@@ -17,10 +18,17 @@ class Message:
 @dataclass(frozen=True)
 class Subscription:
     topic: str
+    qos: int = 0
 
 
 def level(id: str) -> str:
     return _SPECIAL.sub(lambda match: f"%{ord(match[0]):02X}", id)
+
+
+def id_of(text: str) -> str | None:
+    """The id that is written as this level. None for any other spelling of one."""
+    id = unquote(text)
+    return id if level(id) == text else None
 
 
 class Topics:
@@ -33,7 +41,7 @@ class Topics:
         self.commands = f"{self.root}/+/sweep_now"
 
     def of(self, module: str | None, leaf: str) -> str:
-        return f"{self.root}/{_STATION_LEVEL if module is None else level(module)}/{leaf}"
+        return f"{self.root}/{STATION_LEVEL if module is None else level(module)}/{leaf}"
 
     def alarm(self, module: str | None, kind: str) -> str:
         return self.of(module, f"alarm/{kind}")

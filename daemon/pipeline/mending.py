@@ -78,6 +78,8 @@ def _replay_from(pipeline: Pipeline, damage: Damage) -> None:
 def _queue_again(store: Store, remains: Record) -> None:
     if result := store.results.get(remains.get("sweep") or 0):
         store.outbox.add_sweep(remains.get("kind", "sweep"), result["module"], result["id"])
+    elif remains.get("change"):
+        store.changes.repeat(remains["change"])
     else:  # it may have been any alarm
         for record in store.outbox.all_announced():
             store.outbox.add_alarm(record)

@@ -94,6 +94,9 @@ class Recorder:
                 entry = pipeline.admit(entry, held.raw, operated_relay=held.operated_relay)
                 self._held[0] = replace(held, entry=entry, is_admitted=True)
             pipeline.finish(replace(entry, publish=is_unsent or entry.id != id), held.raw)
+            if entry != held.entry:  # it went out under a time that has since been corrected
+                with pipeline.store.transaction():
+                    pipeline.store.changes.note("sweeps", "id = ?", [entry.id])
             if self._publisher:
                 self._publisher.withdraw_unstored(id)
         # After a fault the raw sweep is safe, and must not hold up those behind it.

@@ -1,2 +1,16 @@
 ALTER TABLE sweeps ADD COLUMN resistance_secant REAL;
 ALTER TABLE sweeps ADD COLUMN resistance_secant_error REAL;
+
+-- Each row of sweeps, daily and alarms that has been corrected or removed, and each day and alarm.
+CREATE TABLE changes (
+    id INTEGER PRIMARY KEY,
+    kind TEXT NOT NULL,
+    module TEXT NOT NULL,
+    key TEXT NOT NULL,
+    is_due INTEGER NOT NULL DEFAULT 1,
+    revision INTEGER NOT NULL DEFAULT 0,
+    checksum INTEGER,
+    UNIQUE (module, kind, key)
+);
+CREATE INDEX changes_due ON changes (module) WHERE is_due;
+ALTER TABLE outbox ADD COLUMN change INTEGER;

@@ -46,9 +46,11 @@ def retime_boot(
         module, old, time = result["module"], result["timestamp"], boot_time + raw["uptime"]
         new = old if abs(time - to_seconds(old)) < _SMALLEST_CORRECTION else to_timestamp(time)
         new_status = ClockStatus.WRONG if time < floor else status
+        store.changes.note("sweeps", "id = ?", [raw["id"]])
         store.db.execute(
             "UPDATE sweeps SET timestamp = ?, clock = ? WHERE id = ?", [new, new_status, raw["id"]]
         )
+        store.changes.note("sweeps", "id = ?", [raw["id"]])
         was_used = {old} if result["clock"] != ClockStatus.WRONG else set()
         is_used = {new} if new_status != ClockStatus.WRONG else set()
         for changed in was_used ^ is_used:
@@ -73,6 +75,7 @@ def disown_future(store: Store, horizon: float) -> None:
     for module in store.results.modules():
         ids = [(row["id"],) for row in store.inspector.rows("sweeps", where, [module, timestamp])]
         if ids:
+            store.changes.note("sweeps", where, [module, timestamp])
             store.db.conn.executemany("UPDATE sweeps SET clock = 'wrong' WHERE id = ?", ids)
             store.assessments.mark_stale(module, timestamp)
 

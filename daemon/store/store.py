@@ -11,6 +11,7 @@ from .files import LastId
 from .library import Database
 from .tables.alarms import Alarms
 from .tables.assessments import Assessments
+from .tables.changes import Changes
 from .tables.damaged import DamagedRows
 from .tables.facts import Facts
 from .tables.outbox import Outbox
@@ -33,6 +34,7 @@ class Store:
         self.alarms = Alarms(db, inspector)
         self.assessments = Assessments(db, inspector)
         self.outbox = Outbox(db, inspector)
+        self.changes = Changes(db, inspector)
         self.facts = Facts(db, inspector)
         self.damaged = DamagedRows(db, inspector)
 

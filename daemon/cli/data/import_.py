@@ -110,6 +110,7 @@ def _import(pipeline: Pipeline, module: str, spool: Spool, publish: bool) -> Imp
     if publish:
         with pipeline.store.transaction():
             announce(pipeline.store, module, to_timestamp(time.time()))
+            pipeline.store.changes.follow([module])
     return summary
 
 

@@ -7,6 +7,7 @@ import click
 from ...config.schema import Config
 from ...pipeline.mending import mend
 from ...pipeline.pipeline import Pipeline
+from ...pipeline.publishing import queue_changes
 from ...pipeline.replay import replay
 from ...store.files import daemon_is_running
 from ...store.opening import writing
@@ -22,7 +23,7 @@ from ..output import counted, progress
 def command(config: Config, module: str | None) -> None:
     """Rebuild results, daily values and alarms from the raw sweeps, after a corrected setting.
 
-    Old results and alarms are not published again.
+    What comes out differently is published as a correction.
 
     Example: pvsweep reanalyse -c roof.toml --module east-1
     """
@@ -41,6 +42,7 @@ def command(config: Config, module: str | None) -> None:
             count = replay_with_progress(pipeline, id)
             alarms = counted(len(store.alarms.open_for(id)), "open alarm")
             click.echo(f"{id}: {counted(count, 'sweep')}, {alarms}.")
+        queue_changes(store, config)
     if daemon_is_running(config.station.database):
         click.echo("Restart the daemon if it has not read the corrected configuration yet.")
 

@@ -17,7 +17,7 @@ from pydantic import TypeAdapter
 from ....model.diagnosis import ModuleState
 from ....model.result import Source, Step
 from ....model.sweep import Quality
-from ...records import LARGEST_ID, SEVERITIES, ClockStatus, Record, compact_json
+from ...records import CHANGED_TABLES, LARGEST_ID, SEVERITIES, ClockStatus, Record, compact_json
 from ..layout import layout
 
 Parser = Callable[[Any], Any]
@@ -202,8 +202,12 @@ _BY_NAME: dict[str, Parser] = {
     "state": _state,
     "announced.module": _or("", _name),
     "announced.payload": _json(_alarm),
+    "changes.key": _json(_object),
+    "changes.kind": _one_of(CHANGED_TABLES),
+    "changes.module": _or("", _name),
+    "changes.revision": _seconds,
     "facts.value": _json(_fact),
     "module_states.timestamp": _or("", _timestamp),
     "outbox.alarm": _json(_alarm),
-    "outbox.kind": _one_of(("alarm", "sweep", "curve")),
+    "outbox.kind": _one_of(("alarm", "sweep", "curve", "repeat", *CHANGED_TABLES)),
 }

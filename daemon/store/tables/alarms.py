@@ -4,16 +4,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...records import Alarm, compact_json
-from .rows import Tables
+from .changes import NotingTables
 
 
-class Alarms(Tables):
+class Alarms(NotingTables):
     def save(self, alarm: Alarm) -> Alarm:
         """Insert or update, and return it with its id."""
+        self._changes.note("alarms", "id = ?", [alarm.id])
         id = self._put("alarms", vars(alarm) | {"evidence": compact_json(alarm.evidence)})
+        self._changes.note("alarms", "id = ?", [id])
         return replace(alarm, id=id)
 
     def remove(self, alarm: Alarm) -> None:
+        self._changes.note("alarms", "id = ?", [alarm.id])
         self._db.execute("DELETE FROM alarms WHERE id = ?", [alarm.id])
 
     def get(self, id: int) -> Alarm | None:

@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass, field, replace
 from ....model.diagnosis import DailyValues, ModuleState
 from ...records import Record
 from ..damage.values import encode_state
+from .changes import NotingTables
 from .results import Selection
-from .rows import Tables
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Staleness:
     serial: int
 
 
-class Assessments(Tables):
+class Assessments(NotingTables):
     def current(self, module: str) -> Checkpoint:
         """The latest state. Its timestamp is the end of the last day closed."""
         if row := self._row("module_states", "module = ?", [module]):
@@ -45,6 +45,7 @@ class Assessments(Tables):
 
     def add_day(self, module: str, day: DailyValues) -> None:
         self._put("daily", {"module": module} | asdict(day))
+        self._changes.note("daily", "module = ? AND date = ?", [module, day.date])
 
     def days(self, selection: Selection) -> list[Record]:
         until = selection.until or "~"
@@ -72,6 +73,7 @@ class Assessments(Tables):
         key = [module, checkpoint.timestamp]
         sql = "SELECT last_date FROM checkpoints WHERE module = ? AND timestamp = ?"
         last_date = self._value(sql, key) or ""
+        self._changes.note("daily", "module = ? AND date > ?", [module, last_date])
         self._db.execute("DELETE FROM daily WHERE module = ? AND date > ?", [module, last_date])
         self._db.execute("DELETE FROM checkpoints WHERE module = ? AND timestamp > ?", key)
 

@@ -1,29 +1,43 @@
 """Messages that the broker has not acknowledged yet, and the alarms last announced."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from ...records import Record, compact_json
 from .rows import Tables
 
-Kind = Literal["alarm", "sweep", "curve"]
+# A repeat is a result that is sent again on request. The last three tell of a changed row.
+Kind = Literal["alarm", "sweep", "curve", "repeat", "correction", "daily", "episode"]
 
 
 @dataclass(frozen=True)
 class Queued:
-    """An alarm carries its payload. A result or a curve only names its sweep, to stay small."""
+    """An alarm carries its payload. The others only name their sweep or change, to stay small."""
 
     id: int
     kind: Kind
     module: str | None
     sweep: int | None
     alarm: Record | None
+    change: int | None
 
 
 class Outbox(Tables):
     def add_sweep(self, kind: Kind, module: str, sweep: int) -> None:
         self._put("outbox", {"kind": kind, "module": module, "sweep": sweep})
+
+    def add_repeats(self, sweeps: Sequence[int]) -> None:
+        sql = """INSERT INTO outbox (kind, module, sweep) SELECT 'repeat', module, sweeps.id
+                 FROM json_each(?) CROSS JOIN sweeps ON sweeps.id = value"""
+        self._db.execute(sql, [compact_json(sweeps)])
+
+    def waiting_results(self) -> set[int]:
+        return set(self._column("SELECT sweep FROM outbox WHERE kind IN ('sweep', 'repeat')"))
+
+    def add_change(self, change: Record) -> None:
+        row = {"kind": change["kind"], "module": change["module"] or None, "change": change["id"]}
+        self._put("outbox", row)
 
     def add_alarm(self, record: Record) -> None:
         module, payload = record["module"], compact_json(record)
@@ -42,11 +56,15 @@ class Outbox(Tables):
         rows = self._rows("outbox", "kind = 'alarm' AND id > ? ORDER BY id", [id])
         return [Queued(**row) for row in rows]
 
-    def sweeps_after(self, id: int, skip: Collection[str], limit: int) -> list[Queued]:
-        """The next results and curves, except those whose "kind module" is in `skip`."""
-        where = """id > ? AND kind != 'alarm'
-                   AND kind || ' ' || module NOT IN (SELECT value FROM json_each(?)) ORDER BY id"""
-        rows = self._rows("outbox", where, [id, compact_json(list(skip))], limit)
+    def after(
+        self, id: int, kinds: Sequence[Kind], skip: Sequence[Queued], limit: int
+    ) -> list[Queued]:
+        """The next of these kinds, except those with the kind and module of one in `skip`."""
+        where = """id > ? AND kind IN (SELECT value FROM json_each(?))
+                   AND kind || ' ' || ifnull(module, '') NOT IN (SELECT value FROM json_each(?))
+                   ORDER BY id"""
+        skipped = [f"{queued.kind} {queued.module or ''}" for queued in skip]
+        rows = self._rows("outbox", where, [id, compact_json(kinds), compact_json(skipped)], limit)
         return [Queued(**row) for row in rows]
 
     def last_id(self) -> int:

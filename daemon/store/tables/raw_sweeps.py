@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ....firmware_bridge.device import Capture, Scale
 from ...clock import Stamp
 from ...records import ClockStatus, Record, compact_json
-from .rows import Tables
+from .changes import NotingTables
 
 _NOT_THE_CURVE = ("uptime", "boot", "synced", "fingerprint")
 
@@ -71,7 +71,7 @@ class RawSweep:
         )
 
 
-class RawSweeps(Tables):
+class RawSweeps(NotingTables):
     def add(self, entry: Entry, raw: RawSweep) -> None:
         origin = {
             "id": entry.id,
@@ -102,6 +102,7 @@ class RawSweeps(Tables):
         return self._column(sql, [fingerprint, module])
 
     def remove_with_result(self, id: int) -> None:
+        self._changes.note("sweeps", "id = ?", [id])
         for table in ("raw_sweeps", "pending", "sweeps"):
             self._db.execute(f"DELETE FROM {table} WHERE id = ?", [id])
 

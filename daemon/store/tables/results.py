@@ -11,8 +11,8 @@ from ....model.sweep import Quality
 from ...records import RESULT_FIELDS, ClockStatus, Record, compact_json, result_record
 from ...timestamps import to_seconds
 from ..damage.values import UNREADABLE, parsers
+from .changes import NotingTables
 from .raw_sweeps import Entry
-from .rows import Tables
 
 # A sweep's place in its module's history: (timestamp, id).
 Position = tuple[str, int]
@@ -55,7 +55,7 @@ def _observation(record: Record) -> Observation:
     return Observation(to_seconds(record["timestamp"]), to_result(record))
 
 
-class Results(Tables):
+class Results(NotingTables):
     def add(self, record: Record) -> None:
         self._put("sweeps", record | {"step_details": compact_json(record["step_details"])})
 
@@ -66,6 +66,7 @@ class Results(Tables):
         assignments = ", ".join(f"{name} = ?" for name in values)
         sql = f"UPDATE sweeps SET {assignments} WHERE id = ?"
         self._db.execute(sql, [*values.values(), record["id"]])
+        self._changes.note("sweeps", "id = ?", [record["id"]])
 
     def get(self, id: int) -> Record | None:
         return self._row("sweeps", "id = ?", [id])
@@ -90,6 +91,17 @@ class Results(Tables):
     def count(self, selection: Selection) -> int:
         where, parameters = self._matching(selection)
         return int(self._value(f"SELECT count(*) FROM sweeps WHERE {where}", parameters))
+
+    def ids(self, selection: Selection) -> list[int]:
+        """In time order, and then those of a wrong time that were taken between them."""
+        where, parameters = self._matching(selection)
+        ids = self._column(
+            f"SELECT id FROM sweeps WHERE {where} ORDER BY timestamp, id", parameters
+        )
+        sql = f"""SELECT id FROM sweeps WHERE id BETWEEN ? AND ? AND clock = 'wrong'
+                  AND module = ifnull(?, module) AND NOT ({where})"""
+        span = [min(ids, default=0), max(ids, default=0), selection.module]
+        return ids + self._column(sql, [*span, *parameters])
 
     def latest(self, module: str) -> Record | None:
         return next(iter(self.newest_first(module, 1)), None)
