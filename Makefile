@@ -8,7 +8,13 @@ demo: .venv/demo
 	$(BIN)/pvsweep demo
 
 test: lint types
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --ignore tests/daemon/fleet
+
+# Needs Debian's mosquitto and postgresql, which it starts on loopback.
+.PHONY: test-fleet
+test-fleet: .venv/dev
+	$(BIN)/pytest tests/daemon/fleet
+	$(BIN)/python tests/platforms/fleet/trial.py
 
 lint: .venv/dev
 	$(BIN)/ruff check .

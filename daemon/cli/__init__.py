@@ -29,6 +29,7 @@ COMMANDS = {
     "reanalyse": ("data.reanalyse", "Rebuild all derived data from the raw sweeps."),
     "publish": ("data.publish", "Queue stored history for MQTT again."),
     "backup": ("data.backup", "Copy the database, even while it is in use."),
+    "collect": ("fleet.collect", "Mirror a fleet of stations in PostgreSQL."),
 }
 
 

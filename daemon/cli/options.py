@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import click
 
-from ..config.reader import load_config
+from ..config.reader import load_config, load_station_or_fleet
 from ..config.schema import Config
 from ..errors import InputError
 from ..overview import module_ids
@@ -24,14 +24,23 @@ _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": DAY, "w": 7 * DAY, "y": 365.25
 
 def config_option(command: _Command) -> _Command:
     """Passes the loaded configuration as `config`."""
+    return _config_option(load_config)(command)
+
+
+def station_or_fleet_option(command: _Command) -> _Command:
+    """The same, for a command that takes a fleet's configuration too."""
+    return _config_option(load_station_or_fleet)(command)
+
+
+def _config_option(load: Callable[[Path], object]) -> Callable[[_Command], _Command]:
     return click.option(
         "-c",
         "--config",
         metavar="FILE",
         type=click.Path(path_type=Path, readable=False),
-        callback=lambda _context, _option, path: load_config(path or _default_config()),
+        callback=lambda _context, _option, path: load(path or _default_config()),
         help=f"The configuration. Default: {LOCAL_CONFIG}, else {_SYSTEM_CONFIG}.",
-    )(command)
+    )
 
 
 def _default_config() -> Path:

@@ -1,6 +1,7 @@
 """How commands print: JSON Lines, tables and progress."""
 
 import json
+import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -45,6 +46,11 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     with screen.capture() as drawn:
         screen.print(table)
     click.echo("\n".join(line.rstrip() for line in drawn.get().splitlines()))
+
+
+def printable(text: str) -> str:
+    """Without the control characters by which another machine's text could drive the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 def number(value: float | None, spec: str) -> str:

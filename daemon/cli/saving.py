@@ -20,10 +20,10 @@ def output_option(help: str, default: str | None = None) -> Callable[[_Command],
 
 
 @contextmanager
-def replacing(target: Path, config: Config) -> Iterator[Path]:
+def replacing(target: Path, config: Config | None) -> Iterator[Path]:
     """A temporary path that takes the target's place once the block has succeeded."""
-    real, database = target.resolve(), config.station.database.resolve()
-    if str(real) in (f"{database}{suffix}" for suffix in ("", "-wal", "-shm")):
+    real, database = target.resolve(), config and config.station.database.resolve()
+    if database and str(real) in (f"{database}{suffix}" for suffix in ("", "-wal", "-shm")):
         raise InputError(f"{target} is the station's database. Name another file.")
     if real.suffix == ".toml":
         raise InputError(f"{target} is named like a configuration. Name another file.")

@@ -4,7 +4,7 @@ import difflib
 import json
 from typing import Any, get_args
 
-from pydantic import ValidationError
+from pydantic import SecretStr, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
@@ -12,51 +12,53 @@ from .schema import Config
 from .section import Section
 
 Location = tuple[int | str, ...]
+Root = type[Section]  # of the whole file: a station's or a fleet's
 
 _LISTS = ("tracer", "sensor", "module")
 _TABLE_ERRORS = ("list_type", "model_type")
 
 
-def explain(error: ValidationError, document: dict[str, Any]) -> list[str]:
+def explain(error: ValidationError, document: dict[str, Any], root: Root) -> list[str]:
     """One sentence for each mistake. A misspelt key is not also reported as missing."""
     details = error.errors()
     meant = {
-        (*detail["loc"][:-1], _nearest_key(detail["loc"]))
+        (*detail["loc"][:-1], _nearest_key(detail["loc"], root))
         for detail in details
         if detail["type"] == "extra_forbidden"
     }
     return [
-        _sentence(detail, document)
+        _sentence(detail, document, root)
         for detail in details
         if not (detail["type"] == "missing" and detail["loc"] in meant)
     ]
 
 
-def section_keys(name: str | None) -> dict[str, FieldInfo]:
+def section_keys(name: str | None, root: Root = Config) -> dict[str, FieldInfo]:
     """The keys of a section, or the sections themselves for None."""
-    model: type[Section] = Config
+    model = root
     if name is not None:
-        annotation: Any = section_keys(None)[name].annotation
+        annotation: Any = section_keys(None, root)[name].annotation
         model = (get_args(annotation) or (annotation,))[0]
     return {field.alias or key: field for key, field in model.model_fields.items()}
 
 
-def _sentence(detail: ErrorDetails, document: dict[str, Any]) -> str:
+def _sentence(detail: ErrorDetails, document: dict[str, Any], root: Root) -> str:
     location = detail["loc"]
     message = detail["msg"].removeprefix("Value error, ").rstrip(".")
     if not location:
         return f"{message}."
     place = _place(location, document)
     if detail["type"] == "extra_forbidden":
-        return _unknown_key(location, place)
+        return _unknown_key(location, place, root)
     if len(location) == 1 or isinstance(location[-1], int):
-        return _section_problem(detail, place, message)
+        return _section_problem(detail, place, message, root)
     key = str(location[-1])
-    field = _siblings(location).get(key)
+    field = _siblings(location, root).get(key)
     wanted = (field and field.description) or "a valid value"
     if detail["type"] == "missing":
         return f"{place}: {key} is missing. Add it: {wanted}."
-    setting = key if "password" in key else f"{key} = {_as_toml(detail['input'])}"
+    is_secret = "password" in key or (field is not None and field.annotation is SecretStr)
+    setting = key if is_secret else f"{key} = {_as_toml(detail['input'])}"
     if detail["type"] == "value_error":
         return f"{place}: {setting}: {message}."
     if detail["type"] in ("string_pattern_mismatch", "path_type"):
@@ -64,32 +66,32 @@ def _sentence(detail: ErrorDetails, document: dict[str, Any]) -> str:
     return f"{place}: {setting} {message.removeprefix('Input ')}. Give {wanted}."
 
 
-def _section_problem(detail: ErrorDetails, place: str, message: str) -> str:
+def _section_problem(detail: ErrorDetails, place: str, message: str, root: Root) -> str:
     name = str(detail["loc"][0])
     if detail["type"] in ("missing", "too_short"):
-        return f"{place} is missing. Add {section_keys(None)[name].description}."
+        return f"{place} is missing. Add {section_keys(None, root)[name].description}."
     if detail["type"] in _TABLE_ERRORS:
         return f"{name} has the wrong form. Head its section with exactly {_heading(name)}."
     return f"{place}: {message}."
 
 
-def _unknown_key(location: Location, place: str) -> str:
+def _unknown_key(location: Location, place: str, root: Root) -> str:
     key = location[-1]
     opening = f"{place}: unknown key {key}." if len(location) > 1 else f"unknown section {key}."
-    homes = [_heading(name) for name in section_keys(None) if key in section_keys(name)]
+    homes = [_heading(name) for name in section_keys(None, root) if key in section_keys(name, root)]
     if homes:
         return f"{opening} Move it under {' or '.join(homes)}."
-    if nearest := _nearest_key(location):
+    if nearest := _nearest_key(location, root):
         return f"{opening} Did you mean {nearest}?"
-    return f"{opening} Remove it, or use one of: {', '.join(_siblings(location))}."
+    return f"{opening} Remove it, or use one of: {', '.join(_siblings(location, root))}."
 
 
-def _siblings(location: Location) -> dict[str, FieldInfo]:
-    return section_keys(str(location[0]) if len(location) > 1 else None)
+def _siblings(location: Location, root: Root) -> dict[str, FieldInfo]:
+    return section_keys(str(location[0]) if len(location) > 1 else None, root)
 
 
-def _nearest_key(location: Location) -> str | None:
-    matches = difflib.get_close_matches(str(location[-1]).lower(), _siblings(location), n=1)
+def _nearest_key(location: Location, root: Root) -> str | None:
+    matches = difflib.get_close_matches(str(location[-1]).lower(), _siblings(location, root), n=1)
     return matches[0] if matches else None
 
 

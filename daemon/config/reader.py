@@ -4,13 +4,16 @@ import codecs
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from ..errors import InputError
 from .explain import explain
+from .fleet import FleetConfig
 from .schema import Config, ModuleConfig
+
+_Root = TypeVar("_Root", Config, FleetConfig)
 
 
 def load_config(path: Path) -> Config:
@@ -20,10 +23,31 @@ def load_config(path: Path) -> Config:
 def parse_config(text: str, path: Path) -> Config:
     """`path` is where the text lies, for messages and for relative file names."""
     document = _parse(path, text)
+    if "fleet" in document and "station" not in document:
+        raise InputError(
+            f"{path}: this is a fleet's configuration, which serves collect, status, alarms and "
+            "report. For this command, name a station's with -c."
+        )
+    return _validated(Config, document, path)
+
+
+def load_station_or_fleet(path: Path) -> Config | FleetConfig:
+    document = _parse(path, _decode(path))
+    if "fleet" in document:
+        return _validated(FleetConfig, document, path)
+    return _validated(Config, document, path)
+
+
+def _validated(root: type[_Root], document: dict[str, Any], path: Path) -> _Root:
+    if "fleet" in document and "station" in document:
+        raise InputError(
+            f"{path}: a station needs no [fleet]. Move that to a file of its own, with an [mqtt] "
+            "section, for `pvsweep collect`."
+        )
     try:
-        return Config.model_validate(document, context={"folder": path.absolute().parent})
+        return root.model_validate(document, context={"folder": path.absolute().parent})
     except ValidationError as error:
-        problems = explain(error, document)
+        problems: list[str] = explain(error, document, root)
         separator = " " if len(problems) == 1 else "\n  "
         raise InputError(separator.join([f"{path}:", *problems])) from None
 

@@ -17,7 +17,7 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
-def _checked_id(text: str) -> str:
+def checked_id(text: str) -> str:
     if not text.strip() or len(text) > _LONGEST_ID or not text.isprintable():
         raise ValueError(f"use 1 to {_LONGEST_ID} printable characters")
     if re.match(r"\s|.*\s$", text):
@@ -35,5 +35,5 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
         raise ValueError("there is no such home folder: write the path out") from None
 
 
-Id = Annotated[str, AfterValidator(_checked_id)]
+Id = Annotated[str, AfterValidator(checked_id)]
 FilePath = Annotated[Path, Field(strict=False), AfterValidator(_beside_the_file)]

@@ -13,21 +13,25 @@ from support.trials import backlog
 DEPLOY = needs.ROOT / "deploy"
 
 
-def analyse_unit(tmp_path, *arguments):
-    unit = tmp_path / "pvsweep.service"
-    text = (DEPLOY / unit.name).read_text()
-    unit.write_text(text.replace("/opt/pvsweep/current/bin/pvsweep", PVSWEEP))
+@pytest.fixture(params=["pvsweep.service", "pvsweep-collect.service"])
+def unit(request, tmp_path):
+    text = (DEPLOY / request.param).read_text()
+    (tmp_path / request.param).write_text(re.sub(r"/opt/\S+/bin/pvsweep", PVSWEEP, text))
+    return tmp_path / request.param
+
+
+def analyse_unit(unit, *arguments):
     command = [needs.program("systemd-analyze"), *arguments, unit]
     return subprocess.run(command, capture_output=True, text=True)
 
 
-def test_the_unit_is_valid(tmp_path):
-    done = analyse_unit(tmp_path, "verify", "--man=no")
-    assert (done.returncode, "pvsweep.service" in done.stderr) == (0, False), done.stderr
+def test_the_unit_is_valid(unit):
+    done = analyse_unit(unit, "verify", "--man=no")
+    assert (done.returncode, unit.name in done.stderr) == (0, False), done.stderr
 
 
-def test_the_unit_is_hardened(tmp_path):
-    report = analyse_unit(tmp_path, "security", "--offline=true").stdout
+def test_the_unit_is_hardened(unit):
+    report = analyse_unit(unit, "security", "--offline=true").stdout
     assert float(re.search(r"exposure level for \S+ ([\d.]+)", report)[1]) <= 2.5
 
 

@@ -39,6 +39,10 @@ class Mosquitto:
     def __exit__(self, *_):
         self.stop()
 
+    @property
+    def pid(self):
+        return self._process.pid
+
     def start(self):
         command = [needs.program("mosquitto"), "-c", self.folder / "mosquitto.conf"]
         with (self.folder / "log").open("a") as log:

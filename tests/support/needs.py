@@ -24,8 +24,9 @@ def shared(relative):
     return path
 
 
-def program(name):
-    path = shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin:/sbin")
+def program(name, *folders):
+    places = [os.environ["PATH"], "/usr/sbin", "/sbin", *map(str, folders)]
+    path = shutil.which(name, path=":".join(places))
     if path is None:
         _missing(f"needs the program {name}")
     return path

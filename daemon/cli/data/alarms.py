@@ -6,19 +6,21 @@ from dataclasses import replace
 
 import click
 
+from ...config.fleet import FleetConfig
 from ...config.schema import Config
 from ...errors import InputError
-from ...records import Alarm, alarm_record
+from ...records import Alarm, Record, alarm_record
 from ...store.opening import reading, writing
 from ...timestamps import to_timestamp
-from ..options import chosen_modules, config_option, module_option
-from ..output import console, json_option, print_json
+from ..fleet import showing as fleet
+from ..options import chosen_modules, module_option, station_or_fleet_option
+from ..output import console, json_option, print_json, printable
 
 _SEVERITY_COLOURS = {"warning": "yellow", "critical": "red"}
 
 
 @click.command("alarms")
-@config_option
+@station_or_fleet_option
 @module_option
 @click.option("--all", "with_cleared", is_flag=True, help="Cleared alarms too.")
 @click.option(
@@ -27,7 +29,7 @@ _SEVERITY_COLOURS = {"warning": "yellow", "critical": "red"}
 @click.option("--note", metavar="TEXT", help="With --ack: what was found or done.")
 @json_option
 def command(
-    config: Config,
+    config: Config | FleetConfig,
     module: str | None,
     with_cleared: bool,
     ack: int | None,
@@ -40,31 +42,37 @@ def command(
     """
     if note is not None and ack is None:
         raise click.UsageError("--note needs --ack ID.")
-    alarms = _listed(config, module, with_cleared) if ack is None else [_ack(config, ack, note)]
-    if as_json:
-        for alarm in alarms:
-            print_json(alarm_record(alarm))
-    elif alarms:
-        print_alarms(alarms)
+    if isinstance(config, FleetConfig):
+        if ack is not None:
+            raise InputError("a fleet only mirrors its stations. Use --ack on the alarm's station.")
+        records = fleet.alarms(config, module, with_cleared)
     else:
+        alarms = _listed(config, module, with_cleared) if ack is None else [_ack(config, ack, note)]
+        records = list(map(alarm_record, alarms))
+    for record in records:
+        (print_json if as_json else _print_alarm)(record)
+    if not records and not as_json:
         click.echo("No alarms." if with_cleared else "No open alarms.")
 
 
 def print_alarms(alarms: Sequence[Alarm]) -> None:
     for alarm in alarms:
-        cleared = f", cleared {alarm.cleared_at}" if alarm.cleared_at else ""
-        severity = click.style(alarm.severity, _SEVERITY_COLOURS.get(alarm.severity))
-        subject = alarm.module or "(station)"
-        click.echo(f"#{alarm.id} {subject}: {alarm.kind}, {severity}, {alarm.raised_at}{cleared}")
-        click.echo(_indented(alarm.message))
-        if alarm.acknowledged_at:
-            click.echo(_indented(f"Acknowledged {alarm.acknowledged_at}. {alarm.note or ''}"))
+        _print_alarm(alarm_record(alarm))
+
+
+def _print_alarm(alarm: Record) -> None:
+    cleared = f", cleared {alarm['cleared_at']}" if alarm["cleared_at"] else ""
+    severity = click.style(alarm["severity"], _SEVERITY_COLOURS.get(alarm["severity"]))
+    subject = f"{alarm.get('station', '')} #{alarm['id'] or '–'} {alarm['module'] or '(station)'}"
+    kind = printable(alarm["kind"])
+    click.echo(f"{subject.lstrip()}: {kind}, {severity}, {alarm['raised_at']}{cleared}")
+    click.echo(_indented(alarm["message"]))
+    if alarm["acknowledged_at"]:
+        click.echo(_indented(f"Acknowledged {alarm['acknowledged_at']}. {alarm['note'] or ''}"))
 
 
 def _indented(text: str) -> str:
-    return click.wrap_text(
-        text, min(console().width, 100), initial_indent="    ", subsequent_indent="    "
-    )
+    return click.wrap_text(printable(text), min(console().width, 100), "    ", "    ")
 
 
 def _listed(config: Config, module: str | None, with_cleared: bool) -> list[Alarm]:

@@ -5,24 +5,29 @@ from pathlib import Path
 
 import click
 
+from ...config.fleet import FleetConfig
 from ...config.schema import Config
 from ...store.opening import reading
 from ..extras import require_extra
-from ..options import chosen_modules, config_option, module_option
+from ..fleet import showing as fleet
+from ..options import chosen_modules, module_option, station_or_fleet_option
 from ..output import progress
 from ..saving import output_option, replacing
 
 
 @click.command("report")
-@config_option
+@station_or_fleet_option
 @module_option
 @output_option("The file to write. Default: report.html.", default="report.html")
-def command(config: Config, module: str | None, output: Path) -> None:
+def command(config: Config | FleetConfig, module: str | None, output: Path) -> None:
     """Write one HTML file that works offline: which modules need a visit, and why.
 
     Example: pvsweep report -c roof.toml -o roof.html
     """
-    write_report(config, output, module)
+    if isinstance(config, FleetConfig):
+        fleet.write_report(config, output, module)
+    else:
+        write_report(config, output, module)
     click.echo(f"Wrote {output}.")
 
 

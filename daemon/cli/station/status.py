@@ -7,6 +7,7 @@ from typing import NoReturn
 import click
 
 from ... import trend_text
+from ...config.fleet import FleetConfig
 from ...config.schema import Config
 from ...errors import Failure
 from ...overview import module_ids, module_overview, worst_trouble
@@ -17,7 +18,8 @@ from ...store.files import daemon_is_running, nearest_existing_parent
 from ...store.opening import reading
 from ...store.store import Store
 from ...timestamps import DAY, to_seconds
-from ..options import config_option
+from ..fleet import showing as fleet
+from ..options import station_or_fleet_option
 from ..output import console, json_option, print_json, print_table
 
 _PLUGIN_CODES = {"ok": 0, "warning": 1, "critical": 2, "unknown": 3}
@@ -36,29 +38,36 @@ class _StatusCommand(click.Command):
 
 
 @click.command("status", cls=_StatusCommand)
-@config_option
+@station_or_fleet_option
 @click.option("--check", is_flag=True, help="One line, and exit 0, 1, 2 or 3 as plugins do.")
 @json_option
-def command(config: Config, check: bool, as_json: bool) -> None:
-    """Show each module's health and trends, and the state of the station.
+def command(config: Config | FleetConfig, check: bool, as_json: bool) -> None:
+    """Show each module's health and trends, and the state of the station. Or show a fleet.
 
     Example: pvsweep status -c roof.toml
     """
     try:
-        with reading(config.station.database) as store:
-            alarms = _open_alarms(store)
-            status = _gather(config, store, alarms)
+        if isinstance(config, FleetConfig):
+            verdict, text = fleet.status(config, as_json=as_json, as_screen=not (check or as_json))
+        else:
+            verdict, text = _show(config, as_json=as_json, as_screen=not (check or as_json))
     except Failure as failure:
         if check:
             _exit_as_plugin("unknown", str(failure))
         raise
+    if check:
+        _exit_as_plugin(verdict, None if as_json else text)
+
+
+def _show(config: Config, *, as_json: bool, as_screen: bool) -> tuple[str, str]:
+    with reading(config.station.database) as store:
+        alarms = _open_alarms(store)
+        status = _gather(config, store, alarms)
     if as_json:
         print_json(status)
-    elif not check:
+    if as_screen:
         _print_screen(status, config)
-    if check:
-        verdict, text = _verdict(status, alarms)
-        _exit_as_plugin(verdict, None if as_json else text)
+    return _verdict(status, alarms)
 
 
 def _open_alarms(store: Store) -> list[Alarm]:

@@ -4,9 +4,10 @@ from .events import Acknowledged, Connected, Disconnected, LinkEvent, Received, 
 from .limits import Limits
 from .link import Link
 from .reasons import shortcomings
-from .session import Session
+from .session import RECEIVE_MAXIMUM, Session
 
 __all__ = [
+    "RECEIVE_MAXIMUM",
     "Acknowledged",
     "Connected",
     "Disconnected",

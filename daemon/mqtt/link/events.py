@@ -1,5 +1,6 @@
 """What a link reports. Events are posted from its threads."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -37,9 +38,12 @@ class Acknowledged:
 
 @dataclass(frozen=True)
 class Received:
+    """In a persistent session the broker sends it again unless `acknowledge` is called."""
+
     topic: str
     payload: bytes
     retained: bool
+    acknowledge: Callable[[], object]
 
 
 LinkEvent = Connected | Steady | Disconnected | Acknowledged | Received

@@ -2,9 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal
 
-from ..topics import Message
 from . import reasons
 from .session import ANSWER_TIMEOUT, Greeting, Protocol, Session
 
@@ -14,15 +12,11 @@ _FIRST_TIMEOUT = 4.0
 
 class Handshake:
     def __init__(
-        self,
-        attempt: Callable[[Greeting, float], Session],
-        client_id: str,
-        protocol: Protocol | Literal["auto"],
-        will: Message | None,
+        self, attempt: Callable[[Greeting, float], Session], greeting: Greeting, may_fall_back: bool
     ) -> None:
         self._attempt = attempt
-        self._may_fall_back = protocol == "auto"
-        self._greeting = Greeting(client_id, "5" if protocol == "auto" else protocol, will)
+        self._may_fall_back = may_fall_back
+        self._greeting = greeting
         self._has_heard_v5 = False
 
     def connect(self) -> Session:

@@ -10,7 +10,7 @@ from ..topics import Message
 from . import reasons
 from .events import Connected, Disconnected, LinkEvent, Steady
 from .handshake import Handshake
-from .session import Greeting, Session
+from .session import Greeting, Protocol, Session
 
 _FIRST_RETRY = 1.0  # AWS IoT allows a client one connection a second
 _LONGEST_RETRY = 20.0
@@ -27,10 +27,13 @@ class Link:
         client_id: str,
         emit: Callable[[LinkEvent], None],
         will: Message | None = None,
+        is_persistent: bool = False,
     ) -> None:
         self._config = config
         self._emit = emit
-        self._handshake = Handshake(self._attempt, client_id, config.protocol, will)
+        protocol: Protocol = "5" if config.protocol == "auto" else config.protocol
+        greeting = Greeting(client_id, protocol, will, is_persistent=is_persistent)
+        self._handshake = Handshake(self._attempt, greeting, config.protocol == "auto")
         self._session: Session | None = None
         self._delay = _FIRST_RETRY
         self._drops = 0  # since the last steady connection

@@ -15,7 +15,7 @@ UNSUPPORTED_VERSION = 132
 ABOUT_A_MESSAGE = frozenset({128, 129, 130, 131, 135, 143, 144, 149, 153, 154, 155, 162})
 
 _LOGIN_REFUSED = (134, 135)
-_SAME_ID = "no other station has the same id"
+_SAME_ID = "no other station has the same id, and no other collector the same name"
 _ADVICE = {
     (UNSUPPORTED_VERSION,): "Set [mqtt] protocol to a version that it speaks.",
     (133,): "Allow this client id on the broker, or change [station] id.",

@@ -9,10 +9,12 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
@@ -27,17 +29,23 @@ Protocol = Literal["5", "3.1.1"]
 ANSWER_TIMEOUT = 15.0
 _KEEPALIVE = 60
 _LONGEST_REMARK = 200
+_SESSION_EXPIRY = 60 * 86400  # s; as long as the example broker waits for a subscriber
+RECEIVE_MAXIMUM = 2000  # messages that a persistent session may have left to acknowledge
 
 
 @dataclass(frozen=True)
 class Greeting:
-    """What our CONNECT says. The will is sent within `will_limits`."""
+    """What our CONNECT says. The will is sent within `will_limits`.
+
+    If it `is_persistent`, the broker queues for us while we are away.
+    """
 
     client_id: str
     protocol: Protocol
     will: Message | None = None
     will_limits: Limits = Limits()  # noqa: RUF009 (it is frozen)
     logs_in: bool = True
+    is_persistent: bool = False
 
 
 @dataclass(frozen=True)
@@ -65,6 +73,7 @@ class Session:
         self.farewell: Reason | None = None  # the DISCONNECT's
         self.hung_up = False  # without any answer
         self.lacks_will = False  # because the broker refuses it
+        self.is_resumed = False  # the broker had kept the persistent session
         self.ended = threading.Event()
         self._answered = threading.Event()
         self._config = config
@@ -82,7 +91,11 @@ class Session:
 
     def open(self, timeout: float) -> None:
         """Connect and wait for the answer. Unless it is yes, the session is closed again."""
-        self._client.connect(self._config.host, self._config.broker_port, _KEEPALIVE)
+        address = self._config.host, self._config.broker_port
+        if self.greeting.is_persistent and self.protocol == "5":
+            self._client.connect(*address, _KEEPALIVE, clean_start=False, properties=_persistence())
+        else:
+            self._client.connect(*address, _KEEPALIVE)
         self._client.loop_start()
         self.hung_up = self._answered.wait(timeout) and self.answer is None
         if not self.is_accepted:
@@ -91,7 +104,7 @@ class Session:
     def send(self, item: Message | Subscription) -> int:
         """Returns the `mid` that its `Acknowledged` will carry. A message must fit `limits`."""
         if isinstance(item, Subscription):
-            return self._client.subscribe(item.topic)[1] or 0
+            return self._client.subscribe(item.topic, item.qos)[1] or 0
         retain = item.retain and self.limits.retain
         sent = self._client.publish(item.topic, item.payload, self.limits.qos, retain)
         if self.limits.qos:
@@ -99,6 +112,9 @@ class Session:
         # QoS 0 has no acknowledgement. But a broker reads in order, so its answer to an idle
         # request shows that the message before it has arrived.
         return self._client.unsubscribe(item.topic)[1] or 0
+
+    def unsubscribe(self, topic: str) -> None:
+        self._client.unsubscribe(topic)
 
     def end(self) -> None:
         """Have the link's thread close it. Safe from any thread."""
@@ -112,7 +128,7 @@ class Session:
 
     def _listen(self, client: paho.Client) -> None:
         client.suppress_exceptions = True  # one would silently end paho's thread
-        client.on_connect = lambda _c, _u, _f, code, extra: self._on_connect(code, extra)
+        client.on_connect = lambda _c, _u, flags, code, extra: self._on_connect(flags, code, extra)
         client.on_disconnect = lambda _c, _u, flags, code, extra: self._on_disconnect(
             Reason.of(code, extra) if flags.is_disconnect_packet_from_server else None
         )
@@ -121,11 +137,16 @@ class Session:
         client.on_publish = lambda _c, _u, mid, code, extra: (
             self._on_ack(mid, code, extra) if self.limits.qos else None
         )
-        client.on_message = lambda _c, _u, message: self._emit(
-            Received(message.topic, bytes(message.payload), bool(message.retain))
-        )
+        client.on_message = lambda _c, _u, message: self._on_message(message)
 
-    def _on_connect(self, code: ReasonCode, properties: Properties | None) -> None:
+    def _on_message(self, message: paho.MQTTMessage) -> None:
+        ack = partial(self._client.ack, message.mid, message.qos)
+        self._emit(Received(message.topic, bytes(message.payload), bool(message.retain), ack))
+
+    def _on_connect(
+        self, flags: paho.ConnectFlags, code: ReasonCode, properties: Properties | None
+    ) -> None:
+        self.is_resumed = flags.session_present
         self.limits = Limits.announced(properties)
         self.answer = Reason.of(code, properties)
         self._answered.set()
@@ -141,13 +162,22 @@ class Session:
         self._emit(Acknowledged(self, mid, refusal))
 
 
+def _persistence() -> Properties:
+    properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+    properties.SessionExpiryInterval = _SESSION_EXPIRY
+    properties.ReceiveMaximum = RECEIVE_MAXIMUM
+    return properties
+
+
 def _client(config: MqttConfig, greeting: Greeting) -> paho.Client:
     client = paho.Client(
         CallbackAPIVersion.VERSION2,
         client_id=greeting.client_id,
         protocol=paho.MQTTv5 if greeting.protocol == "5" else paho.MQTTv311,
         transport=config.transport,
+        clean_session=None if greeting.protocol == "5" else not greeting.is_persistent,
         reconnect_on_failure=False,
+        manual_ack=greeting.is_persistent,
     )
     client.connect_timeout = ANSWER_TIMEOUT
     client.ws_set_options(config.websocket_path)

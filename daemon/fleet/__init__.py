@@ -1,0 +1,1 @@
+"""The collector, and the PostgreSQL database in which it mirrors many stations."""

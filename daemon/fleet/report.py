@@ -1,0 +1,103 @@
+"""The fleet's report: whom to visit. It stays one short page, however large the fleet."""
+
+from collections import Counter
+from dataclasses import dataclass
+from importlib.metadata import version
+
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
+from .. import trend_text
+from ..records import Record
+from ..timestamps import to_timestamp
+from . import overview
+from .database import Connection
+
+_VISITS_IN_FULL = 10
+_ROWS_UNFOLDED = 10
+_MOST_ROWS = 500  # of any table; SQL has the rest
+_DAYS_DRAWN = 365
+_WIDTH, _HEIGHT = 260, 64
+_SMALLEST_SPAN = 4.0  # %; a smaller one would make the scatter of a sound module look dramatic
+
+_HISTORY = """
+    SELECT date, p_mp_change FROM daily
+    WHERE station = %s AND module = %s AND p_mp_change IS NOT NULL ORDER BY date DESC LIMIT %s"""
+# Only a rate whose whole interval is a loss.
+_FASTEST_LOSSES = """
+    SELECT * FROM rates WHERE quantity = 'p_mp' AND rate_high < 0 AND rate_low < 0 AND rate < 0
+        AND rate_percent IS NOT NULL
+    ORDER BY rate_percent, station, module LIMIT %s"""
+_MODULES = "SELECT * FROM module_health ORDER BY station, module"
+
+
+@dataclass(frozen=True)
+class Sparkline:
+    """A module's power against its baseline, in the units of an SVG `viewBox`."""
+
+    points: str
+    baseline: float
+    first_date: str
+    last_date: str
+    last_change: float
+
+
+def render(db: Connection, now: float) -> str:
+    status = overview.status(db)
+    visits = status["visits"]
+    fleet_size = sum(status["modules"].values())
+    environment = Environment(
+        loader=ChoiceLoader(
+            [PackageLoader(f"pvsweep.daemon.{p}", "") for p in ("fleet", "report")]
+        ),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["minute"] = lambda timestamp: timestamp[:16].replace("T", " ")
+    environment.filters["grouped"] = lambda number: f"{number:z,.0f}"
+    environment.filters["percent"] = lambda value: trend_text.change({"change_percent": value})
+    return environment.get_template("fleet.html").render(
+        status,
+        written=to_timestamp(now),
+        version=version("pvsweep"),
+        fleet_size=fleet_size,
+        first_visits=[(visit, _sparkline(db, visit)) for visit in visits[:_VISITS_IN_FULL]],
+        stations_to_visit=_by_station(visits),
+        fastest_losses=overview.records(db, _FASTEST_LOSSES, [_ROWS_UNFOLDED]),
+        every_module=overview.records(db, _MODULES) if fleet_size <= _MOST_ROWS else [],
+        rate_with_interval=trend_text.rate_with_interval,
+        rows_unfolded=_ROWS_UNFOLDED,
+        most_rows=_MOST_ROWS,
+        size=(_WIDTH, _HEIGHT),
+    )
+
+
+def _by_station(visits: list[Record]) -> list[Record]:
+    """A drive goes to a station. They come in the order of their most urgent visit."""
+    stations: dict[str, Record] = {}
+    counts = Counter(visit["station"] for visit in visits)
+    for visit in visits:
+        name = visit["station"]
+        first = {"station": name, "severity": visit["severity"], "visits": counts[name]}
+        station = stations.setdefault(name, first | {"loss_watts": None})
+        if visit["loss_watts"] is not None:
+            station["loss_watts"] = (station["loss_watts"] or 0) + visit["loss_watts"]
+    return list(stations.values())
+
+
+def _sparkline(db: Connection, visit: Record) -> Sparkline | None:
+    days = overview.records(db, _HISTORY, [visit["station"], visit["module"], _DAYS_DRAWN])[::-1]
+    if not days or not (length := (days[-1]["date"] - days[0]["date"]).days):
+        return None
+    changes = [day["p_mp_change"] for day in days]
+    top = max(0, *changes)
+    span = max(top - min(0, *changes), _SMALLEST_SPAN)
+
+    def height(change: float) -> float:
+        return round(float(_HEIGHT * (0.05 + 0.9 * (top - change) / span)), 1)
+
+    first, last = days[0]["date"], days[-1]["date"]
+    across = (_WIDTH * (day["date"] - first).days / length for day in days)
+    points = " ".join(f"{x:.1f},{height(y)}" for x, y in zip(across, changes, strict=True))
+    return Sparkline(points, height(0), str(first), str(last), changes[-1])

@@ -1,0 +1,62 @@
+"""Which stations and modules there are, and what each said last."""
+
+import json
+from collections.abc import Sequence
+
+from .database import Connection
+from .messages import Change, State, Status
+
+_TRUSTED_CLOCKS = ("synced", "corrected", "imported")
+
+_ADD_MODULES = """
+    INSERT INTO modules (station, module)
+    SELECT * FROM unnest(%s::text[], %s::text[]) ON CONFLICT DO NOTHING"""
+# A state has no revision, but its result has a time. One that lies ahead was wrong.
+_NOTE_STATES = """
+    INSERT INTO modules AS old SELECT * FROM json_populate_recordset(NULL::modules, %s)
+    ON CONFLICT (station, module) DO UPDATE SET (timestamp, alarms, baseline, trends, is_removed) =
+        (excluded.timestamp, excluded.alarms, excluded.baseline, excluded.trends,
+         excluded.is_removed)
+    WHERE excluded.is_removed OR old.timestamp IS NULL OR old.timestamp > now()
+        OR excluded.timestamp >= old.timestamp"""
+_NOTE_STATIONS = """
+    INSERT INTO stations AS old (station, status, status_since, last_sweep, card)
+    SELECT station, status, now(),
+        CASE WHEN last_sweep > now() THEN now() ELSE last_sweep END, card
+    FROM json_populate_recordset(NULL::stations, %s) ORDER BY station
+    ON CONFLICT (station) DO UPDATE SET
+        status = coalesce(excluded.status, old.status),
+        status_since = CASE WHEN excluded.status IS NULL OR excluded.status = old.status
+                                AND (old.last_sweep > old.status_since) IS NOT TRUE
+                            THEN old.status_since ELSE now() END,
+        last_sweep = greatest(excluded.last_sweep, old.last_sweep),
+        card = coalesce(excluded.card, old.card)"""
+
+
+def note_modules(db: Connection, changes: Sequence[Change], states: Sequence[State]) -> None:
+    named = {(c.station, c.row["module"]) for c in changes if "module" in c.row}
+    if named:
+        db.execute(_ADD_MODULES, [list(column) for column in zip(*sorted(named), strict=True)])
+    newest: dict[tuple[str, str], State] = {}
+    for state in states:
+        known = newest.setdefault((state.station, state.module), state)
+        if state.is_removed or (state.timestamp or "") >= (known.timestamp or ""):
+            newest[state.station, state.module] = state
+    if newest:
+        db.execute(_NOTE_STATES, [f"[{','.join(newest[key].json for key in sorted(newest))}]"])
+
+
+def note_stations(db: Connection, said: Sequence[Change | State | Status]) -> None:
+    stations = {item.station: {"station": item.station} for item in said}
+    for item in said:
+        station = stations[item.station]
+        if isinstance(item, Status):
+            station["status"] = item.status
+        elif isinstance(item, Change) and "card" in item.row:
+            station["card"] = item.row["card"]
+        elif isinstance(item, Change) and item.table == "sweeps":
+            # Where the station's clock is in doubt, the time of arrival stands in.
+            is_dated = item.row.get("clock") in _TRUSTED_CLOCKS
+            time = item.row["timestamp"] if is_dated else "infinity"
+            station["last_sweep"] = max(time, station.get("last_sweep", time))
+    db.execute(_NOTE_STATIONS, [json.dumps(list(stations.values()), ensure_ascii=False)])
