@@ -3,12 +3,25 @@
 The names below are the public interface. Everything else may change between releases.
 """
 
-from .analysis import analyse, conditioned_points, parameters_of
+import importlib
+from typing import TYPE_CHECKING
+
 from .diode.datasheet import at_conditions, from_datasheet
 from .diode.equation import Parameters, current_at, voltage_at
-from .fitting.methods import Method
 from .result import Result, Source, Step
 from .sweep import Datasheet, Quality, Sweep
+
+if TYPE_CHECKING:
+    from .analysis import analyse, conditioned_points, parameters_of
+    from .fitting.methods import Method
+
+# Loaded when first used: commands that only show stored results then start without SciPy.
+_HOMES = {
+    "analyse": ".analysis",
+    "conditioned_points": ".analysis",
+    "parameters_of": ".analysis",
+    "Method": ".fitting.methods",
+}
 
 __all__ = [
     "Datasheet",
@@ -27,3 +40,14 @@ __all__ = [
     "parameters_of",
     "voltage_at",
 ]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = found = getattr(importlib.import_module(_HOMES[name], __name__), name)
+    return found
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

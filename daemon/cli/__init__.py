@@ -1,10 +1,12 @@
 """The `pvsweep` command. Each subcommand is imported only when it runs, to keep `--help` quick."""
 
+import gc
 import importlib
 import io
 import os
 import signal
 import sys
+from types import ModuleType
 
 import click
 
@@ -33,6 +35,18 @@ COMMANDS = {
 }
 
 
+def _imported(name: str) -> ModuleType:
+    """What an import makes lasts to the end. Searching it for garbage takes a fifth of a start."""
+    if name not in sys.modules:
+        gc.disable()
+        try:
+            importlib.import_module(name)
+            gc.freeze()
+        finally:
+            gc.enable()
+    return sys.modules[name]
+
+
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -40,10 +54,12 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
+        # The matrices are 5 × 5: worker threads would only cost memory and idle CPU.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         # An interrupt inside numpy's or pydantic's import would come out as their own traceback.
         handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
         try:
-            module = importlib.import_module(f"{__name__}.{COMMANDS[cmd_name][0]}")
+            module = _imported(f"{__name__}.{COMMANDS[cmd_name][0]}")
         finally:
             signal.signal(signal.SIGINT, handler)
         command: click.Command = module.command
@@ -69,7 +85,5 @@ class _LazyGroup(click.Group):
 @click.version_option(package_name="pvsweep")
 def main() -> None:
     """Sweep solar modules, fit their curves, and say which are aging or at risk of a hot spot."""
-    # The matrices are 5 × 5: worker threads would only cost memory and idle CPU.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a locale without Ω is no reason to fail

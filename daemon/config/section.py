@@ -8,7 +8,10 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInf
 
 _LONGEST_ID = 64
 # A name, an IPv4 address or an IPv6 address, with no scheme and no port.
-HOST_PATTERN = r"^([\w-]{1,63}(\.[\w-]{1,63})*\.?|[0-9A-Fa-f.]*:[0-9A-Fa-f.]*:[\w:.%]*)$"
+# Compiled here, because pydantic's own engine would take 12 MiB for these counted letters.
+HOST_PATTERN = re.compile(
+    r"^([\w-]{1,63}(\.[\w-]{1,63})*\.?|[0-9A-Fa-f.]*:[0-9A-Fa-f.]*:[\w:.%]*)\Z"
+)
 
 
 class Section(BaseModel):

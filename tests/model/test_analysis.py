@@ -146,7 +146,7 @@ def test_any_samples_give_a_sane_result(seed):
 
 def test_the_analysis_loads_only_the_light_part_of_scipy():
     # Some releases of scipy.special bring scipy.linalg with them.
-    code = "import sys, scipy.special; had = {*sys.modules}; import pvsweep.model; "
+    code = "import sys, scipy.special; had = {*sys.modules}; from pvsweep.model import analyse; "
     code += "print(*sys.modules.keys() - had)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "pvsweep.model.analysis" in loaded

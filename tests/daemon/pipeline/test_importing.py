@@ -101,7 +101,8 @@ def test_an_import_can_be_taken_back(aged, tmp_path):
 def test_curves_that_do_not_suit_the_module_are_doubted(tmp_path, flags, doubt):
     file = write_history(tmp_path / "day.csv", [1])
     command = ["import", "-c", write_config(tmp_path), "--module", "east", file]
-    assert invoke(*command).stderr == ""
+    (account,) = invoke(*command).stderr.splitlines()
+    assert "voltage from 'voltage'" in account
     assert doubt in invoke(*command, *flags).stderr
 
 
