@@ -27,7 +27,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from pvsweep.model import Datasheet, Method, Parameters, Quality, Sweep, analyse, parameters_of
 from pvsweep.model.curve.conditioning import condition
 from pvsweep.model.fitting.first_guess import first_guess
-from pvsweep.model.fitting.regression import fit_weighted, scaled_points
+from pvsweep.model.fitting.regression import fit_weighted
 from pvsweep.simulator.circuit import record
 from support import curves
 from support.old_modules import flash, old_module
@@ -163,7 +163,7 @@ def scipy_fit(sweep: Sweep, start: Parameters) -> Sequence[float]:
 
 def guess(sweep: Sweep) -> Parameters:
     curve = condition(sweep)
-    source, turn_on, a, series, leak = first_guess(*scaled_points(curve))
+    source, turn_on, a, series, leak = first_guess(*curve.scaled)
     volts, amps = curve.volts.scale, curve.amps.scale
     ohms = volts / amps
     saturation = amps * math.exp(-turn_on / a)

@@ -14,7 +14,7 @@ from .curve.steps import find_steps
 from .diode.equation import Parameters, maximum_power_point
 from .figures import Figures
 from .fitting.methods import Method, estimate
-from .fitting.regression import fit_weighted, misfit
+from .fitting.regression import Residuals, fit_weighted
 from .fitting.weak_cell import find_soft_step
 from .result import Result, Source, Step
 from .sweep import Datasheet, Floats, Quality, Sweep
@@ -112,15 +112,14 @@ def _fitted(
     i_sc, v_oc = keys.i_sc, keys.v_oc
     weighted = fit_weighted(curve)
     unknowns = weighted.solution.unknowns
-    if not steps and (soft_step := find_soft_step(curve, unknowns, i_sc)):
+    residuals = Residuals.of(curve, unknowns)
+    if not steps and (soft_step := find_soft_step(curve, unknowns, residuals, i_sc)):
         steps = (soft_step,)
     if not steps:
         keys = _with_bridged_peak(keys, curve, weighted.parameters)
 
-    fit = estimate(method, curve, keys, weighted)
-    flaw = flaws.mismatch(steps) or flaws.poor_fit(
-        fit, misfit(curve, unknowns), v_oc, weather, module
-    )
+    fit = estimate(method, curve, keys, weighted, residuals)
+    flaw = flaws.mismatch(steps) or flaws.poor_fit(fit, residuals.misfit, v_oc, weather, module)
     values: Figures = {"rmse": fit.rmse if fit else None}
     if fit and (not flaw or fit.rmse < _WORST_USEFUL_RMSE * i_sc):
         values |= figures.from_fit(fit, i_sc, v_oc, weather, module)
@@ -131,7 +130,7 @@ def _fitted(
 
 def _with_bridged_peak(keys: KeyPoints, curve: Curve, parameters: Parameters) -> KeyPoints:
     """Between points that are far apart, the model is a better guide than a polynomial."""
-    if keys.v_mp and np.count_nonzero(abs(curve.voltage / keys.v_mp - 1) < 0.1) < 4:
+    if keys.v_mp and np.count_nonzero(abs(curve.voltage - keys.v_mp) < 0.1 * keys.v_mp) < 4:
         v_mp, i_mp = maximum_power_point(parameters)
         if keys.i_mp and abs(v_mp * i_mp / (keys.v_mp * keys.i_mp) - 1) < 0.05:
             return replace(keys, v_mp=v_mp, i_mp=i_mp)

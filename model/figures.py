@@ -5,7 +5,7 @@ import math
 from .curve.key_points import KeyPoints
 from .diode import fill_factor
 from .diode.datasheet import apparent_ideality
-from .diode.equation import current_at, maximum_power_point, thermal_voltage, voltage_at
+from .diode.equation import current_at, junction_voltage, maximum_power_point, thermal_voltage
 from .diode.translation import STC_TEMPERATURE, to_stc
 from .fitting.methods import Fit
 from .sweep import Datasheet
@@ -92,7 +92,7 @@ def at_stc(fit: Fit, i_sc: float, weather: Weather, module: Datasheet) -> Figure
     v_mp, i_mp = maximum_power_point(curve)
     return {
         "i_sc_stc": float(current_at(0.0, curve)),
-        "v_oc_stc": float(voltage_at(0.0, curve)),
+        "v_oc_stc": junction_voltage(0.0, curve),
         "i_mp_stc": i_mp,
         "v_mp_stc": v_mp,
         "p_mp_stc": v_mp * i_mp,

@@ -2,11 +2,9 @@
 
 import math
 
-import numpy as np
-
 from .curve.key_points import HIGHEST_END, KeyPoints
 from .curve.points import Curve, Flaw
-from .curve.series import median
+from .curve.series import changes, highest, lowest, median
 from .diode.translation import effective_irradiance
 from .figures import ideality_of
 from .fitting.methods import Fit
@@ -100,15 +98,15 @@ def missing_part(curve: Curve, keys: KeyPoints) -> Flaw | None:
         start = curve.voltage.min()
         return Flaw(Quality.TRUNCATED, f"the sweep starts at {start:.3g} V, too late to give Isc")
     flowing = curve.current[curve.current > 0.03 * keys.i_sc]
-    lowest = float(flowing.min(initial=keys.i_sc)) / keys.i_sc
-    stops_short = curve.current.min() > HIGHEST_END * keys.i_sc
-    if keys.v_oc is None or stops_short or lowest > _WIDEST_GAP_AT_VOC:
-        return Flaw(Quality.TRUNCATED, f"the sweep ends at {lowest:.0%} of Isc, so Rs is unknown")
+    end = min(lowest(flowing) / keys.i_sc, 1.0) if flowing.size else 1.0
+    stops_short = lowest(curve.current) > HIGHEST_END * keys.i_sc
+    if keys.v_oc is None or stops_short or end > _WIDEST_GAP_AT_VOC:
+        return Flaw(Quality.TRUNCATED, f"the sweep ends at {end:.0%} of Isc, so Rs is unknown")
     if keys.v_mp is None:
         return Flaw(Quality.TRUNCATED, "the sweep does not pass its maximum power")
     # The current never rises, so across a gap with no fall to speak of the curve is known.
-    falls = -np.diff(curve.current) > _LEVEL * keys.i_sc
-    widest = float(np.diff(curve.voltage)[falls].max(initial=0))
+    gaps = changes(curve.voltage)[changes(curve.current) < -_LEVEL * keys.i_sc]
+    widest = highest(gaps) if gaps.size else 0.0
     if widest > _WIDEST_GAP * keys.v_oc:
         return Flaw(Quality.SPARSE, f"the points leave a gap of {widest:.3g} V")
     return None

@@ -6,7 +6,16 @@ from ..sweep import Floats, Quality, Sweep
 from .channels import current_is_clipped, describe, polarity, scales, voltage_is_clipped
 from .light import current_rise
 from .points import Channel, Curve, NoCurve
-from .series import line, median, running_mean, running_median
+from .series import (
+    changes,
+    deepest_fall,
+    highest,
+    line,
+    lowest,
+    median,
+    running_mean,
+    running_median,
+)
 from .transient import Charge, find_charge
 
 FEWEST_POINTS = 6
@@ -22,19 +31,26 @@ _HIGHEST_FOOT = 0.1  # of Isc
 _ONLY_NOISE = 0.15  # of Voc or Isc
 _DESPIKING_ROUNDS = 4
 
+_Extent = tuple[float, float]  # roughly Voc and Isc
+
 
 def condition(sweep: Sweep) -> Curve:
     """Raises NoCurve if the samples hold no curve."""
     voltage, current, time = _readings(sweep)
     v_sign, i_sign = polarity(voltage, current)
-    voltage, current = v_sign * voltage, i_sign * current
-    charge = find_charge(voltage, current, time) or Charge(voltage, current)
+    if (v_sign, i_sign) != (1, 1):
+        voltage, current = v_sign * voltage, i_sign * current
+    extent = scales(voltage, current)
+    if charge := find_charge(voltage, current, time, extent):
+        extent = scales(charge.voltage, charge.current)
+    else:
+        charge = Charge(voltage, current)
 
-    voltage, current = _on_curve(charge.voltage, charge.current)
-    volts, amps = describe(voltage, current)
+    voltage, current, extent = _on_curve(charge.voltage, charge.current, extent)
+    volts, amps = describe(voltage, current, extent)
     _require_light(voltage, current, volts, amps)
     # Judged before spikes go, since the top of a dip looks like one.
-    settled = voltage > max(float(voltage.min()), 0.0) + _UNRELIABLE_START * volts.scale
+    settled = voltage > max(lowest(voltage), 0.0) + _UNRELIABLE_START * volts.scale
     rise = current_rise(voltage[settled], current[settled], volts, amps)
     voltage, current = _in_order(voltage, current, volts, amps)
     voltage, current = _without_blocked_end(voltage, current, volts)
@@ -66,10 +82,12 @@ def _readings(sweep: Sweep) -> tuple[Floats, Floats, Floats | None]:
     time = time[::stride] if time is not None and time.shape == voltage.shape else None
     voltage, current = voltage[::stride], current[::stride]
 
-    valid = (np.abs(voltage) < _LARGEST_READING) & (np.abs(current) < _LARGEST_READING)
-    if np.count_nonzero(valid) < voltage.size / 2:
+    valid = np.maximum(np.abs(voltage), np.abs(current)) < _LARGEST_READING
+    count = np.count_nonzero(valid)
+    if count < voltage.size / 2:
         raise NoCurve(Quality.INVALID, "most samples are missing or out of range")
-    voltage, current = voltage[valid], current[valid]
+    if count < voltage.size:
+        voltage, current = voltage[valid], current[valid]
     _require_points(voltage)
 
     if time is None:
@@ -89,30 +107,30 @@ def _require_points(voltage: Floats) -> None:
         raise NoCurve(Quality.SPARSE, reason)
 
 
-def _on_curve(voltage: Floats, current: Floats) -> tuple[Floats, Floats]:
+def _on_curve(voltage: Floats, current: Floats, extent: _Extent) -> tuple[Floats, Floats, _Extent]:
     """Without the samples far beyond the axes, and those taken with nothing connected."""
-    v_scale, i_scale = _require_power(voltage, current)
-    kept = (voltage > -_BEYOND_THE_AXES * v_scale) & (current > -_BEYOND_THE_AXES * i_scale)
-    kept &= (voltage > 0.1 * v_scale) | (current > 0.1 * i_scale)
-    voltage, current = voltage[kept], current[kept]
-    _require_power(voltage, current)
+    _require_power(extent)
+    v, i = voltage / extent[0], current / extent[1]
+    kept = (np.minimum(v, i) > -_BEYOND_THE_AXES) & (np.maximum(v, i) > 0.1)
+    if np.count_nonzero(kept) < kept.size:
+        voltage, current = voltage[kept], current[kept]
+        _require_power(extent := scales(voltage, current))
     _require_points(voltage)
-    return voltage, current
+    return voltage, current, extent
 
 
-def _require_power(voltage: Floats, current: Floats) -> tuple[float, float]:
-    v_scale, i_scale = scales(voltage, current)
-    if min(v_scale, i_scale) < _SMALLEST_SCALE:
+def _require_power(extent: _Extent) -> None:
+    if min(extent) < _SMALLEST_SCALE:
         raise NoCurve(Quality.DARK, "the module generates no power")
-    return v_scale, i_scale
 
 
 def _require_light(voltage: Floats, current: Floats, volts: Channel, amps: Channel) -> None:
     if max(volts.relative_noise, amps.relative_noise) > _ONLY_NOISE:
         raise NoCurve(Quality.DARK, "the samples are only noise")
-    low = voltage < 0.5 * volts.scale
-    is_forward_biased = current[voltage.argmax()] > 0.5 * amps.scale
-    if is_forward_biased and low.any() and current[low].max() < 0.3 * amps.scale:
+    if current.item(voltage.argmax()) <= 0.5 * amps.scale:
+        return
+    near_zero = current[voltage < 0.5 * volts.scale]
+    if near_zero.size and highest(near_zero) < 0.3 * amps.scale:
         raise NoCurve(Quality.DARK, "the current grows with the voltage, as it does in the dark")
 
 
@@ -129,10 +147,10 @@ def _in_order(
     The order of measurement is kept if it can be: unlike a sorted one it owes nothing to the noise.
     """
     progress = _progress(voltage, current, volts, amps)
-    way = 1 if median(progress[-3:]) >= median(progress[:3]) else -1
-    path = running_median(progress[::way], min(1 + progress.size // 100, 7))
+    way = 1 if sorted(progress[-3:].tolist())[1] >= sorted(progress[:3].tolist())[1] else -1
+    path, reach = progress[::way], min(1 + progress.size // 100, 7)
     slack = 0.02 + 8 * (volts.relative_noise + amps.relative_noise)
-    if (np.maximum.accumulate(path) - path).max() <= slack:
+    if deepest_fall(path) <= slack or deepest_fall(running_median(path, reach)) <= slack:
         return voltage[::way], current[::way]
     order = np.argsort(progress, kind="stable")
     return voltage[order], current[order]
@@ -140,9 +158,11 @@ def _in_order(
 
 def _without_blocked_end(voltage: Floats, current: Floats, volts: Channel) -> tuple[Floats, Floats]:
     """A tracer that cannot read reverse current goes on past Voc, and writes zeros."""
-    end = int(np.flatnonzero(current)[-1]) + 1
-    steps = np.diff(voltage[end:])
-    if end >= FEWEST_POINTS and steps.size >= 2 and steps.min() > 3 * volts.noise:
+    end = current.nonzero()[0].item(-1) + 1
+    if (
+        FEWEST_POINTS <= end <= voltage.size - 3
+        and lowest(changes(voltage[end:])) > 3 * volts.noise
+    ):
         return voltage[:end], current[:end]
     return voltage, current
 
@@ -156,8 +176,12 @@ def _without_spikes(
     for _ in range(_DESPIKING_ROUNDS):
         if voltage.size <= FEWEST_POINTS:
             break
+        if deepest_fall(voltage) <= _tolerance(volts) and deepest_fall(-current) <= _tolerance(
+            amps
+        ):
+            break
         excess = np.maximum(_stray(voltage, volts), _stray(current, amps))
-        if excess.max() <= 1:
+        if highest(excess) <= 1:
             break
         # A spike shifts the medians of its neighbours too, so only the worst of a group goes.
         window = np.arange(excess.size)[:, None] + np.arange(-2, 3)
@@ -168,12 +192,11 @@ def _without_spikes(
 
 def _leaves_the_pile(voltage: Floats, current: Floats, volts: Channel, amps: Channel) -> bool:
     """Medians cannot judge the last sample. But once the current has died, nothing should move."""
-    v_pile, i_pile = median(voltage[-6:-1]), median(current[-6:-1])
-    has_moved = abs(voltage[-1] - v_pile) > _tolerance(volts)
-    has_moved |= abs(current[-1]) > _tolerance(amps)
-    return bool(
-        has_moved and abs(i_pile) <= amps.noise and np.ptp(current[-6:-1]) < _tolerance(amps)
-    )
+    *pile, last = current[-6:].tolist()
+    if abs(sorted(pile)[2]) > amps.noise or max(pile) - min(pile) >= _tolerance(amps):
+        return False
+    has_moved = abs(voltage.item(-1) - median(voltage[-6:-1])) > _tolerance(volts)
+    return has_moved or abs(last) > _tolerance(amps)
 
 
 def _stray(values: Floats, channel: Channel) -> Floats:
@@ -191,32 +214,35 @@ def _without_false_start(
     """Without inrush, a slow rise of the current, or bypass diodes that conduct below 0 V."""
     if voltage.size < 2 * FEWEST_POINTS:
         return voltage, current
-    edge = max(float(voltage.min()), 0.0) + _UNRELIABLE_START * volts.scale
-    head = max(int(np.argmax(voltage > edge)), 2 if voltage.size > 40 else 1)
+    edge = max(lowest(voltage), 0.0) + _UNRELIABLE_START * volts.scale
+    head = max(int((voltage > edge).argmax()), 2 if voltage.size > 40 else 1)
     count = max(int(np.count_nonzero(voltage[head:] < edge + 0.12 * volts.scale)), 3)
     v_next, i_next = voltage[head : head + count], current[head : head + count]
     if v_next.size < 3:
         return voltage, current
     intercept, slope = line(v_next, i_next)
     tolerance = _tolerance(amps)
-    if median(np.abs(i_next - intercept - slope * v_next)) > tolerance / 4:
-        return voltage, current  # a step follows, and says nothing about what precedes it
     # A curve flattens toward 0 V, so it runs between its tangent and the level that it has reached.
-    tangent, level = intercept + slope * voltage[:head], intercept + slope * float(v_next[0])
-    is_low = current[:head] < np.minimum(tangent, level) - tolerance
-    is_high = current[:head] > np.maximum(tangent, level) + tolerance
-    is_high &= v_next[0] - np.maximum(voltage[:head], 0) < _ROOM_FOR_A_STEP * volts.scale
-    start = int(np.flatnonzero(is_low | is_high).max(initial=-1)) + 1
+    v_reached = v_next.item(0)
+    level, start = intercept + slope * v_reached, 0
+    for k, (v, i) in enumerate(zip(voltage[:head].tolist(), current[:head].tolist(), strict=True)):
+        low, high = sorted((intercept + slope * v, level))
+        may_hide_step = v_reached - max(v, 0) >= _ROOM_FOR_A_STEP * volts.scale
+        if i < low - tolerance or (i > high + tolerance and not may_hide_step):
+            start = k + 1
     start = max(start, int(_starts_with_a_copy(voltage, current, volts)))
+    if not start or median(np.abs(i_next - slope * v_next - intercept)) > tolerance / 4:
+        return voltage, current  # a step that follows says nothing about what precedes it
     return voltage[start:], current[start:]
 
 
 def _starts_with_a_copy(voltage: Floats, current: Floats, volts: Channel) -> bool:
     """Whether the first point was not measured, but is the second one's current put at 0 V."""
-    gap = voltage[1] / volts.scale
-    if gap > _ROOM_FOR_A_STEP and current[1] == current[2]:
+    gap = voltage.item(1) / volts.scale
+    first, second, third = current[:3].tolist()
+    if gap > _ROOM_FOR_A_STEP and second == third:
         return False  # the curve is level to its last digit, so equal readings are to be expected
-    return bool(voltage[0] == 0 and current[0] == current[1] and gap > 0.02)
+    return bool(voltage.item(0) == 0 and first == second and gap > 0.02)
 
 
 def _merged(
@@ -225,14 +251,16 @@ def _merged(
     """Means of neighbouring samples and their counts. The pile at Voc becomes one point."""
     progress = running_mean(_progress(voltage, current, volts, amps), voltage.size // 400)
     blur = 2 * (volts.relative_noise + amps.relative_noise)
-    pile = median(progress[progress >= progress[-1] - 3 * blur]) - blur
+    pile = median(progress[progress >= progress.item(-1) - 3 * blur]) - blur
     place = np.floor((np.minimum(np.maximum.accumulate(progress), pile) - pile) / _MERGE_LENGTH)
-    starts = np.flatnonzero(np.concatenate(([True], place[1:] != place[:-1])))
-    counts = np.diff(starts, append=voltage.size).astype(float)
+    is_edge = np.empty(voltage.size + 1, dtype=bool)
+    is_edge[0], is_edge[1:-1], is_edge[-1] = True, place[1:] != place[:-1], True
+    edges = is_edge.nonzero()[0]
+    starts, counts = edges[:-1], changes(edges.astype(float))
     voltage = np.add.reduceat(voltage, starts) / counts
     current = np.add.reduceat(current, starts) / counts
     _require_points(voltage)
-    order = np.argsort(_progress(voltage, current, volts, amps), kind="stable")
+    order = _progress(voltage, current, volts, amps).argsort(kind="stable")
     return voltage[order], current[order], counts[order]
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..sweep import Floats
 from .points import Channel
-from .series import running_mean, running_median
+from .series import deepest_fall, running_mean, running_median
 
 _MOST_RISE = 0.006  # of Isc
 _SIGMAS = 6  # the span from the lowest to the highest of a few hundred noisy samples
@@ -19,11 +19,14 @@ def current_rise(voltage: Floats, current: Floats, volts: Channel, amps: Channel
 
     The samples are in the order of their measurement, with any spikes still among them.
     """
+    if not voltage.size:
+        return 0.0
     least = _MOST_RISE * amps.scale + amps.quantum
     # Where the curve is steep, noise in the voltage shuffles the samples by this much.
     advance = _LEAST_ADVANCE * volts.scale + _SIGMAS * volts.noise
     order = voltage.argsort(kind="stable")
-    if _rise(voltage[order], current[order], current[order], advance) <= least:
+    level = current[order]
+    if deepest_fall(-level) <= least or _rise(voltage[order], level, level, advance) <= least:
         return 0.0
 
     order = order[(np.abs(voltage - running_median(voltage, 2)) < advance)[order]]

@@ -1,6 +1,6 @@
 """The conditioned curve that every later stage works on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..sweep import Floats, Quality
 
@@ -45,6 +45,7 @@ class Curve:
     Each point is the mean of `samples` samples. `given` holds the voltages and currents before
     any was dropped or merged. `resting_voltage` is Voc as read before the switch closed.
     `current_rise` is the share of Isc by which changing light made the current rise.
+    `scaled` holds the voltages and currents in units of their channels' scales.
     """
 
     voltage: Floats
@@ -58,3 +59,8 @@ class Curve:
     current_rise: float = 0.0
     current_clipped: bool = False
     voltage_clipped: bool = False
+    scaled: tuple[Floats, Floats] = field(init=False)
+
+    def __post_init__(self) -> None:
+        scaled = self.voltage / self.volts.scale, self.current / self.amps.scale
+        object.__setattr__(self, "scaled", scaled)

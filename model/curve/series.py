@@ -1,53 +1,110 @@
 """Small operations on series of numbers.
 
-On a few dozen points `np.median` and `np.linalg.lstsq` spend ten times longer on their arguments
-than on the arithmetic, and a sweep needs them many times over.
+On a few dozen points `np.median`, `np.diff`, `max` and their like spend several times longer on
+their arguments than on the arithmetic, and a sweep needs them hundreds of times. For the same
+reason the analysis writes `a.dot(b)` for `a @ b`, and counts a mask where it could ask for `any`.
 """
 
 import numpy as np
 
 from ..sweep import Floats
+from .linear import dot, solve
+
+_RIDGE = 1e-13  # so that repeated points give an answer and not a singular matrix
+
+
+def highest(values: Floats) -> float:
+    return values.item(values.argmax())
+
+
+def lowest(values: Floats) -> float:
+    return values.item(values.argmin())
+
+
+def total(values: Floats) -> float:
+    return float(np.add.reduce(values))
+
+
+def changes(values: Floats) -> Floats:
+    """From each value to the next."""
+    return values[1:] - values[:-1]
+
+
+def ordered(values: Floats) -> Floats:
+    values = values.copy()
+    values.sort()
+    return values
 
 
 def median(values: Floats) -> float:
-    ordered = np.sort(values)
-    return float(ordered[(values.size - 1) // 2] + ordered[values.size // 2]) / 2
+    return middle_of(ordered(values))
+
+
+def middle_of(values: Floats) -> float:
+    """The median of values that are in order."""
+    return (values.item((values.size - 1) // 2) + values.item(values.size // 2)) / 2
+
+
+def deepest_fall(values: Floats) -> float:
+    """Below any earlier value. No running median moves a value further than this."""
+    return highest(np.maximum.accumulate(values) - values)
 
 
 def running_median(values: Floats, reach: int) -> Floats:
     """Over `reach` neighbours on each side. A monotonic series comes back unchanged."""
-    window = np.arange(values.size)[:, None] + np.arange(-reach, reach + 1)
-    return np.sort(values.take(window, mode="clip"), axis=1)[:, reach]
+    if reach == 1 and values.size > 2:
+        low, high = np.minimum(values[:-2], values[2:]), np.maximum(values[:-2], values[2:])
+        medians = values.copy()
+        medians[1:-1] = np.maximum(low, np.minimum(high, values[1:-1]))
+        return medians
+    windows = values.take(
+        np.arange(values.size)[:, None] + np.arange(-reach, reach + 1), mode="clip"
+    )
+    windows.sort()
+    return windows[:, reach]
 
 
 def running_mean(values: Floats, reach: int) -> Floats:
     """Over `reach` neighbours on each side, and over fewer toward the ends, to stay centred."""
     if reach == 0:
         return values
-    index = np.arange(values.size)
-    half = np.minimum(np.minimum(index, index[::-1]), reach)
-    total = np.concatenate(([0.0], np.cumsum(values)))
-    return np.asarray((total[index + half + 1] - total[index - half]) / (2 * half + 1))
+    reach = min(reach, (values.size - 1) // 2)
+    width, sums = 2 * reach + 1, np.concatenate(([0.0], values.cumsum()))
+    means = values.copy()
+    means[reach : values.size - reach] = (sums[width:] - sums[:-width]) / width
+    if reach > 1:
+        widths = np.arange(1, width, 2)
+        means[:reach] = sums[widths] / widths
+        means[: -reach - 1 : -1] = (sums[-1] - sums[-1 - widths]) / widths
+    return means
 
 
-def regress(terms: Floats, target: Floats, weight: Floats | float = 1.0) -> Floats:
-    """Weighted least squares with one row of `terms` for each coefficient, all of order one."""
-    return solve_normal(terms, weight, terms @ (weight * target))
+def regress(terms: Floats, target: Floats) -> Floats:
+    """Least squares with one row of `terms` for each coefficient, all of order one."""
+    return np.array(solve_sums(products(np.vstack((terms, target)), 1.0))[0])
 
 
-def solve_normal(terms: Floats, weight: Floats | float, right_side: Floats) -> Floats:
-    """Solves the normal equations of such a regression for any right side."""
-    normal = (terms * weight) @ terms.T
-    # The slightest ridge, so that repeated points give an answer and not a singular matrix.
-    normal.flat[:: len(terms) + 1] *= 1 + 1e-13
-    normal.flat[:: len(terms) + 1] += 1e-100
-    return np.asarray(np.linalg.solve(normal, right_side), dtype=float)
+def products(rows: Floats, weight: Floats | float) -> list[list[float]]:
+    """The weighted sum of each row times each other."""
+    sums: list[list[float]] = (rows * weight).dot(rows.T).tolist()
+    return sums
+
+
+def solve_sums(sums: list[list[float]]) -> tuple[list[float], float]:
+    """From the `products` of some terms and a target below them: the best coefficients, and χ²."""
+    coefficients = solve(sums[:-1], _RIDGE)
+    return coefficients, sums[-1][-1] - dot(coefficients, sums[-1])
+
+
+def solve_normal(sums: list[list[float]], right_side: list[float]) -> list[float]:
+    """The normal equations of such a regression, for another right side."""
+    return solve([[*row[:-1], x] for row, x in zip(sums, right_side, strict=False)], _RIDGE)
 
 
 def line(x: Floats, y: Floats) -> tuple[float, float]:
     """The least-squares line's intercept and slope."""
-    x_mean, y_mean = float(x.sum()) / x.size, float(y.sum()) / y.size
+    x_mean, y_mean = total(x) / x.size, total(y) / y.size
     offset = x - x_mean
-    spread = float(offset @ offset)
-    slope = float(offset @ y) / spread if spread > 0 else 0.0
+    spread = float(offset.dot(offset))
+    slope = float(offset.dot(y)) / spread if spread > 0 else 0.0
     return y_mean - slope * x_mean, slope

@@ -7,6 +7,7 @@ them. So a hollow under the curve's concave hull is mismatch, if it is deeper th
 import itertools
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,14 +28,43 @@ _FEWEST_FOR_VOLTAGE_NOISE = 45  # points; with fewer, too few are steep to show 
 _HULL_SIGMAS = 6  # the hull rides on the peaks of the noise, and a hollow's floor on its troughs
 
 
-@dataclass(frozen=True, eq=False, slots=True)
 class _Path:
     """Smoothed points and their noise, in units of Voc and Isc."""
 
-    v: Floats
-    i: Floats
-    v_noise: Floats
-    i_noise: Floats
+    def __init__(self, curve: Curve, i_sc: float) -> None:
+        v, i = curve.scaled[0], curve.current / i_sc
+        generating = (v >= 0) & (i > -0.02)
+        # The hull would rest on the first sample, though no neighbour before it vouches for it.
+        if v.item(1) - v.item(0) <= _NARROW_STEP:
+            generating[0] = False
+        v, i = v[generating], i[generating]
+        self._curve, self._i_sc, self._generating = curve, i_sc, generating
+        self._reach = v.size // 120
+        self.v, self.i = running_mean(v, self._reach), running_mean(i, self._reach)
+        self.points: list[tuple[float, float]] = list(
+            zip(self.v.tolist(), self.i.tolist(), strict=True)
+        )
+
+    @cached_property
+    def _noise(self) -> tuple[Floats, Floats]:
+        volts, amps, reach = self._curve.volts, self._curve.amps, self._reach
+        index = np.arange(self.v.size)
+        averaged = 2 * np.minimum(np.minimum(index, index[::-1]), reach) + 1
+        share = np.sqrt(running_mean(1 / self._curve.samples[self._generating], reach) / averaged)
+        # Averaging does not remove the stairs of a converter that has little noise.
+        return (
+            np.maximum(volts.noise * share, 0.15 * volts.quantum) / volts.scale,
+            np.maximum(amps.noise * share, 0.15 * amps.quantum) / self._i_sc,
+        )
+
+    def may_be_hollow(self, first: int, last: int) -> bool:
+        """Whether the chord falls, and any point lies far enough under it. Most have none."""
+        (v_first, i_first), (v_last, i_last) = self.points[first], self.points[last]
+        run, fall = v_last - v_first, i_first - i_last
+        if fall < _SHALLOWEST_HOLLOW:
+            return False
+        limit = run * i_first + fall * v_first - _SHALLOWEST_HOLLOW * math.hypot(run, fall)
+        return any(run * i + fall * v <= limit for v, i in self.points[first + 1 : last])
 
     def below_chord(self, first: int, last: int) -> tuple[Floats, Floats]:
         """How far each point from `first` to `last` lies under their chord, and its noise."""
@@ -43,7 +73,8 @@ class _Path:
         run, fall = float(v[-1] - v[0]), float(i[0] - i[-1])
         length = math.hypot(run, fall) or 1.0
         depth = (run * (i[0] - i) - fall * (v - v[0])) / length
-        return depth, np.hypot(run * self.i_noise[part], fall * self.v_noise[part]) / length
+        v_noise, i_noise = self._noise
+        return depth, np.hypot(run * i_noise[part], fall * v_noise[part]) / length
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +89,7 @@ class _Level:
 
 
 def find_steps(curve: Curve, i_sc: float) -> tuple[Step, ...]:
-    path = _smoothed(curve, i_sc)
+    path = _Path(curve, i_sc)
     last = path.v.size - 1
     floors = _distinct(path, _hollows(path, 0, last)) if last >= 7 else []
     if not floors:
@@ -82,33 +113,18 @@ def knee_index(v: Floats, i: Floats) -> int:
     return int(((v[-1] - v[0]) * (i - i[0]) + (i[0] - i[-1]) * (v - v[0])).argmax())
 
 
-def _smoothed(curve: Curve, i_sc: float) -> _Path:
-    generating = (curve.voltage >= 0) & (curve.current > -0.02 * i_sc)
-    # The hull would rest on the first sample, though no neighbour before it vouches for it.
-    generating[0] &= curve.voltage[1] - curve.voltage[0] > _NARROW_STEP * curve.volts.scale
-    reach = int(np.count_nonzero(generating)) // 120
-    index = np.arange(np.count_nonzero(generating))
-    averaged = 2 * np.minimum(np.minimum(index, index[::-1]), reach) + 1
-    share = np.sqrt(running_mean(1 / curve.samples[generating], reach) / averaged)
-    # Averaging does not remove the stairs of a converter that has little noise.
-    return _Path(
-        running_mean(curve.voltage[generating], reach) / curve.volts.scale,
-        running_mean(curve.current[generating], reach) / i_sc,
-        np.maximum(curve.volts.noise * share, 0.15 * curve.volts.quantum) / curve.volts.scale,
-        np.maximum(curve.amps.noise * share, 0.15 * curve.amps.quantum) / i_sc,
-    )
-
-
 def _hull(path: _Path, first: int, last: int) -> list[int]:
     """The points that a string pulled tight over the curve would touch."""
-    x, y = path.v.tolist(), path.i.tolist()
-    hull: list[int] = []
-    for k in range(first, last + 1):
+    points, hull = path.points, [first]
+    for k in range(first + 1, last + 1):
+        x, y = points[k]
+        x_last, y_last = points[hull[-1]]
         while len(hull) > 1:
-            a, b = hull[-2], hull[-1]
-            if (x[b] - x[a]) * (y[k] - y[a]) < (y[b] - y[a]) * (x[k] - x[a]):
+            x_before, y_before = points[hull[-2]]
+            if (x_last - x_before) * (y - y_before) < (y_last - y_before) * (x - x_before):
                 break
             hull.pop()
+            x_last, y_last = x_before, y_before
         hull.append(k)
     return hull
 
@@ -117,7 +133,7 @@ def _hollows(path: _Path, first: int, last: int) -> list[tuple[int, float]]:
     """The floor and the depth of each hollow, in order. A wide hollow may hold further ones."""
     found = []
     for a, b in itertools.pairwise(_hull(path, first, last)):
-        if b - a < 2 or path.i[a] - path.i[b] < _SHALLOWEST_HOLLOW:
+        if b - a < 2 or not path.may_be_hollow(a, b):
             continue
         depth, noise = path.below_chord(a, b)
         # A hollow with only one point in it may be a stray sample, unless it is deep.

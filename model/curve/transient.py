@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..sweep import Floats
 from .channels import describe, scales
-from .series import median, regress, running_mean, running_median
+from .series import highest, median, regress, running_mean, running_median
 
 _FEWEST_SAMPLES = 20
 _FEWEST_IDLE = 4
@@ -25,15 +25,17 @@ class Charge:
     capacitance: float | None = None
 
 
-def find_charge(voltage: Floats, current: Floats, time: Floats | None) -> Charge | None:
+def find_charge(
+    voltage: Floats, current: Floats, time: Floats | None, extent: tuple[float, float]
+) -> Charge | None:
     """The charge within a record in time order, or None if the record is not of a charge.
 
-    Without `time` (s), only a trigger marks a record as a transient.
+    Without `time` (s), only a trigger marks a record as a transient. `extent` is its `scales`.
     """
     if voltage.size < _FEWEST_SAMPLES:
         return None
-    v_scale, i_scale = scales(voltage, current)
-    if not v_scale or (time is None and current[:_FEWEST_IDLE].max() > 0.5 * i_scale):
+    v_scale, i_scale = extent
+    if not v_scale or (time is None and highest(current[:_FEWEST_IDLE]) > 0.5 * i_scale):
         return None
     span = _rising_span(voltage, current, v_scale, i_scale)
     if span is None:

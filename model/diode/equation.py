@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import wrightomega
 
 from ..sweep import Floats
 
@@ -36,6 +35,12 @@ def thermal_voltage(temperature: float) -> float:
     return _BOLTZMANN_OVER_CHARGE * (temperature + ZERO_CELSIUS)
 
 
+def _omega(argument: Floats) -> Floats:
+    import scipy.special  # slow to load, and of no use to those who only want the constants
+
+    return scipy.special.wrightomega(argument)
+
+
 def current_at(voltage: ArrayLike, parameters: Parameters) -> Floats:
     """The current (A) at each voltage (V)."""
     volts = np.asarray(voltage, dtype=float)
@@ -47,7 +52,7 @@ def current_at(voltage: ArrayLike, parameters: Parameters) -> Floats:
         return np.asarray(source - np.exp(log_saturation + volts / a) - conductance * volts)
     divider = 1 + series * conductance
     exponent = (volts + series * source) / (a * divider)
-    omega = wrightomega(exponent + log_saturation + math.log(series / (a * divider)))
+    omega = _omega(exponent + log_saturation + math.log(series / (a * divider)))
     return np.asarray((source - conductance * volts) / divider - a / series * omega)
 
 
@@ -61,12 +66,30 @@ def voltage_at(current: ArrayLike, parameters: Parameters) -> Floats:
         junction = a * (np.log(inner) - log_saturation)
     else:
         offset = log_saturation + math.log(shunt / a)
-        omega = wrightomega(offset + inner * shunt / a)
+        omega = _omega(offset + inner * shunt / a)
         # Both forms are exact. The first keeps its digits under forward bias, the second under
         # reverse bias.
         forward = a * (np.log(np.maximum(omega, 1.0)) - offset)
         junction = np.where(omega > 1, forward, inner * shunt - a * omega)
     return np.asarray(junction - amps * parameters.resistance_series)
+
+
+def junction_voltage(current: float, parameters: Parameters) -> float:
+    """V + I·Rs in V at one current (A) below the photocurrent, and so Voc at 0 A.
+
+    By Newton's method from above, which for one point is much quicker than `voltage_at`.
+    """
+    a, leak = parameters.nNsVth, 1 / parameters.resistance_shunt
+    inner = parameters.photocurrent + parameters.saturation_current - current
+    log_saturation = math.log(parameters.saturation_current)
+    junction = a * (math.log(inner) - log_saturation)
+    for _ in range(_NEWTON_STEPS):
+        diode = math.exp(log_saturation + junction / a)
+        step = (diode + leak * junction - inner) / (diode / a + leak)
+        junction -= step
+        if step < 1e-9 * a:
+            break
+    return junction
 
 
 def dynamic_resistance(voltage: float, current: float, parameters: Parameters) -> float:

@@ -8,7 +8,7 @@ from ..curve.key_points import KeyPoints
 from ..curve.points import Curve
 from ..diode.equation import Parameters, current_at
 from . import closed_form
-from .regression import Regression, Uncertainty, fit_least_squares
+from .regression import Regression, Residuals, Uncertainty, fit_least_squares
 
 
 class Method(StrEnum):
@@ -28,13 +28,16 @@ class Fit:
     uncertainty: Uncertainty | None
 
 
-def estimate(method: Method, curve: Curve, keys: KeyPoints, weighted: Regression) -> Fit | None:
-    """None if the method finds no physical model. `weighted` is the default fit, already made."""
+def estimate(
+    method: Method, curve: Curve, keys: KeyPoints, weighted: Regression, residuals: Residuals
+) -> Fit | None:
+    """None if the method finds no physical model. The default fit is already made, and given."""
+    if method == Method.WEIGHTED:
+        rmse = math.sqrt(residuals.mean_square) * curve.amps.scale
+        return Fit(weighted.parameters, rmse, weighted.uncertainty)
     voltage, current = curve.voltage, curve.current
     uncertainty = None
-    if method == Method.WEIGHTED:
-        parameters, uncertainty = weighted.parameters, weighted.uncertainty
-    elif method == Method.LEAST_SQUARES:
+    if method == Method.LEAST_SQUARES:
         regression = fit_least_squares(curve)
         parameters, uncertainty = regression.parameters, regression.uncertainty
         voltage, current = curve.given

@@ -2,16 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from ..curve.points import Curve
-from ..curve.series import median
+from ..curve.series import median, total
 from ..diode.equation import Parameters
 from ..sweep import Floats
 from .first_guess import TYPICAL_A, first_guess
-from .solver import SERIES, A, Solution, diode_model, minimise, slope_of
+from .solver import SERIES, TURN_ON, A, Diode, Solution, Unknowns, minimise, slope_of
 
 _MOST_REWEIGHTINGS = 4
 _VAGUE_A = 0.15  # relative standard error
@@ -43,7 +43,7 @@ class Regression:
 
     @cached_property
     def parameters(self) -> Parameters:
-        source, turn_on, a, series, leak = self.solution.unknowns.tolist()
+        source, turn_on, a, series, leak = self.solution.unknowns
         saturation = math.exp(-min(turn_on / a, 600))
         ohms = self.v_scale / self.i_scale
         return Parameters(
@@ -57,19 +57,22 @@ class Regression:
     @cached_property
     def uncertainty(self) -> Uncertainty | None:
         """From the curvature of the cost, scaled by the residuals. None if it is flat."""
-        jacobian = self.solution.jacobian
+        weighted = self.solution.jacobian * self.weight
         try:
-            inverse = np.asarray(np.linalg.inv((jacobian * self.weight) @ jacobian.T), dtype=float)
+            inverse = np.linalg.inv(weighted.dot(self.solution.jacobian.T))
         except np.linalg.LinAlgError:
             return None
-        if not (inverse.diagonal() > 0).all():
+        if not all(variance > 0 for variance in inverse.diagonal().tolist()):
             return None
-        pooled = inverse * self.solution.cost / max(self.weight.size - 5, 1)
-        covariance = max(pooled, *self._sandwiches(inverse), key=lambda each: each[SERIES, SERIES])
-        _, turn_on, a, _, leak = self.solution.unknowns.tolist()
-        source_error, _, a_error, series_error, leak_error = np.sqrt(covariance.diagonal()).tolist()
-        log_saturation = np.array([0, -1 / a, turn_on / a**2, 0, 0])
-        log_error = math.sqrt(max(float(log_saturation @ covariance @ log_saturation), 0.0))
+        covariance = self._widest_covariance(inverse, inverse.dot(weighted))
+        source_error, on_error, a_error, series_error, leak_error = np.sqrt(
+            covariance.diagonal()
+        ).tolist()
+        _, turn_on, a, _, leak = self.solution.unknowns
+        # ln I0 = −turn_on / a
+        lever = turn_on / a
+        shared = 2 * lever * covariance.item(TURN_ON, A)
+        log_error = math.sqrt(max(on_error**2 + (lever * a_error) ** 2 - shared, 0.0)) / a
         ohms = self.v_scale / self.i_scale
         return Uncertainty(
             source_error * self.i_scale,
@@ -77,40 +80,69 @@ class Regression:
             series_error * ohms,
             leak_error * ohms / leak**2 if leak > 1e-100 else math.inf,
             a_error * self.v_scale,
-            float(inverse[SERIES, A] / inverse[A, A]) / self.i_scale,
+            inverse.item(SERIES, A) / inverse.item(A, A) / self.i_scale,
         )
 
-    def _sandwiches(self, inverse: Floats) -> tuple[Floats, Floats]:
-        """The covariance from each point's own residual (HC3), which holds under wrong weights too.
+    def _widest_covariance(self, inverse: Floats, influence: Floats) -> Floats:
+        """Of three, the one that leaves Rs least certain.
 
-        The second allows for neighbours that err together (Newey and West, 1987), as they do when
-        a tracer picks its points by their readings.
+        The first pools the residuals. The second takes each point's own (HC3), and so holds under
+        wrong weights too. The third also allows for neighbours that err together (Newey and West,
+        1987), as they do when a tracer picks its points by their readings.
         """
-        influence = inverse @ (self.solution.jacobian * self.weight)
-        leverage = np.minimum((influence * self.solution.jacobian).sum(axis=0), 0.8)
-        spread = influence * (self.solution.residual / (1 - leverage))
-        own, shared = spread @ spread.T, spread[:, 1:] @ spread[:, :-1].T
-        return own, own + (shared + shared.T) / 2
+        leverage = np.minimum(np.add.reduce(influence * self.solution.jacobian), 0.8)
+        spread = influence * (self.solution.residual / (1.0 - leverage))
+        on_series = spread[SERIES]
+        own, shared = on_series.dot(on_series), on_series[1:].dot(on_series[:-1])
+        pooled = self.solution.cost / max(self.weight.size - 5, 1)
+        if pooled * inverse.item(SERIES, SERIES) >= own + max(shared, 0.0):
+            return pooled * inverse
+        if shared > 0:
+            # Squaring the sums of neighbours gives both kinds of product at once.
+            padded = np.zeros((5, on_series.size + 1))
+            padded[:, 1:] = spread
+            padded[:, :-1] += spread
+            return np.asarray(padded.dot(padded.T) / 2)
+        return np.asarray(spread.dot(spread.T))
 
 
-def scaled_points(curve: Curve) -> tuple[Floats, Floats]:
-    """Voltages and currents in the solver's units."""
-    return curve.voltage / curve.volts.scale, curve.current / curve.amps.scale
+@dataclass(frozen=True, eq=False, slots=True)
+class Residuals:
+    """The points less a fit, and the variance that noise gives each, in the solver's units."""
+
+    values: Floats
+    noise: Floats
+
+    @classmethod
+    def of(cls, curve: Curve, unknowns: Unknowns) -> "Residuals":
+        v, i = curve.scaled
+        rows = Diode(v)(unknowns)
+        return cls(i - rows[-1], _noise_variance(curve, slope_of(unknowns, rows)))
+
+    @property
+    def mean_square(self) -> float:
+        return float(self.values.dot(self.values)) / self.values.size
+
+    @property
+    def misfit(self) -> float:
+        """The rms residual that the noise does not explain, as a fraction of Isc."""
+        noise = total(self.noise) / self.noise.size
+        return math.sqrt(max(self.mean_square - 2 * noise, 0.0))
 
 
-def noise_variance(curve: Curve, slope: Floats) -> Floats:
-    """Of each residual, in the solver's units. On a slope the voltage's noise counts too."""
+def _noise_variance(curve: Curve, slope: Floats) -> Floats:
+    """On a slope the voltage's noise counts too."""
     v_noise, i_noise = curve.volts.relative_noise, curve.amps.relative_noise
-    return (i_noise**2 + (slope * v_noise) ** 2) / curve.samples
+    return (i_noise**2 + slope * slope * v_noise**2) / curve.samples
 
 
 def fit_least_squares(curve: Curve) -> Regression:
     """The least RMSE of the solved current over every sample given, stray ones included."""
     v_scale, i_scale = curve.volts.scale, curve.amps.scale
-    start = first_guess(*scaled_points(curve))
+    start = first_guess(*curve.scaled)
     v, i = curve.given[0] / v_scale, curve.given[1] / i_scale
     weight = np.ones(v.size)
-    solution = minimise(partial(diode_model, voltage=v), start, i, weight, 1e-13, iterations=500)
+    solution = minimise(Diode(v), start, i, weight, 1e-13, iterations=500)
     return Regression(solution, weight, v_scale, i_scale)
 
 
@@ -122,21 +154,19 @@ def fit_weighted(curve: Curve) -> Regression:
     belongs, without which noise in the voltage would bias Rs. On a precise tracer the misfit
     dominates, and this becomes plain least squares.
     """
-    v, i = scaled_points(curve)
+    v, i = curve.scaled
     v_variance = curve.volts.relative_noise**2 / curve.samples
-    weight = np.ones(v.size)
-    solution = minimise(partial(diode_model, voltage=v), first_guess(v, i), i, weight, 0.05)
+    solution = minimise(Diode(v), first_guess(v, i), i, 1.0, 0.05)
     for _ in range(_MOST_REWEIGHTINGS):
         slope = slope_of(solution.unknowns, solution.jacobian)
-        residual = solution.residual
-        variance = _with_misfit(residual, noise_variance(curve, slope))
-        slide = residual * slope * v_variance / variance
-        squared = residual * residual / variance
-        limit = _OUTLIER**2 * max(2.2 * median(squared), 1.0)
-        weight = 1 / (variance * (1 + (squared / limit) ** 2))
-        model = partial(diode_model, voltage=v + slide)
-        solution = minimise(model, solution.unknowns, i + slope * slide, weight, 1e-3)
-        if solution.cost > 0.9 * float((residual * weight) @ residual):
+        squared = solution.residual * solution.residual
+        variance = _with_misfit(squared, _noise_variance(curve, slope))
+        slide = solution.residual * slope * v_variance / variance
+        distance = squared / variance
+        distance /= _OUTLIER**2 * max(2.2 * median(distance), 1.0)
+        weight = np.reciprocal(variance + variance * distance * distance)
+        solution = minimise(Diode(v + slide), solution.unknowns, i + slope * slide, weight, 1e-3)
+        if solution.cost > 0.9 * squared.dot(weight):
             break  # the fit hardly moved, so the weights would not either
 
     fit = Regression(solution, weight, curve.volts.scale, curve.amps.scale)
@@ -151,34 +181,27 @@ def _with_typical_knee(curve: Curve, weight: Floats) -> Regression:
     A very large Rs hides the knee. Left free, a would then run off and take Rs with it, just when
     Rs matters most.
     """
-    v, i = scaled_points(curve)
+    v, i = curve.scaled
+    diode = Diode(np.append(v, 0.0))
 
-    def model(unknowns: Floats) -> tuple[Floats, Floats]:
-        current, jacobian = diode_model(unknowns, v)
-        return np.append(current, unknowns[A]), np.column_stack((jacobian, np.eye(5)[A]))
+    def model(unknowns: Unknowns) -> Floats:
+        rows = diode(unknowns)
+        rows[:, -1] = 0, 0, 1, 0, 0, unknowns[A]
+        return rows
 
     target, weight = np.append(i, TYPICAL_A), np.append(weight, _TYPICAL_A_SPREAD**-2)
-    starts = first_guess(v, i), np.array([1.05, 1.0, TYPICAL_A, 0.7, 0.01])
+    starts = first_guess(v, i), (1.05, 1.0, TYPICAL_A, 0.7, 0.01)
     solutions = [minimise(model, start, target, weight, 1e-4) for start in starts]
     best = min(solutions, key=lambda solution: solution.cost)
     return Regression(best, weight, curve.volts.scale, curve.amps.scale)
 
 
-def misfit(curve: Curve, unknowns: Floats) -> float:
-    """The rms residual that the noise does not explain, as a fraction of Isc."""
-    v, i = scaled_points(curve)
-    fitted, jacobian = diode_model(unknowns, v)
-    excess = (i - fitted) ** 2 - 2 * noise_variance(curve, slope_of(unknowns, jacobian))
-    return math.sqrt(max(float(excess.sum()) / v.size, 0.0))
-
-
-def _with_misfit(residual: Floats, noise: Floats) -> Floats:
-    """The variances with the constant added that makes them explain the residuals."""
-    squared = residual * residual
+def _with_misfit(squared: Floats, noise: Floats) -> Floats:
+    """The variances with the constant added that makes them explain the squared residuals."""
     # One wild point is an outlier, not a misfit.
-    squared = np.minimum(squared, 50 * (noise + median(squared)))
-    common = max(float((squared - noise).sum()) / noise.size, 0.0)
+    excess = np.minimum(squared, 50.0 * (noise + median(squared))) - noise
+    common = max(total(excess) / noise.size, 0.0)
     for _ in range(2):
-        weight = 1 / (noise + common)
-        common = max(float((squared - noise) @ weight / weight.sum()), 0.0)
+        weight = np.reciprocal(noise + common)
+        common = max(float(excess.dot(weight)) / total(weight), 0.0)
     return noise + common

@@ -11,108 +11,143 @@ and far less entangled than the usual five:
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from operator import add, lt, sub
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import wrightomega
 
+from ..curve.linear import Equations, dot, solve
+from ..curve.series import products
 from ..sweep import Floats
 
 SOURCE, TURN_ON, A, SERIES, LEAK = range(5)
-LOWER_BOUNDS = np.array([1e-3, 1e-2, 4e-3, 0.0, 0.0])
+LOWER_BOUNDS = (1e-3, 1e-2, 4e-3, 0.0, 0.0)
 _MOST_ITERATIONS = 100
 _MOST_DAMPING = 1e8
 
-# From the unknowns to the currents, and their derivatives with one row for each unknown.
-Model = Callable[[Floats], tuple[Floats, Floats]]
+Unknowns = Sequence[float]
+# From the unknowns to a new array: the currents' derivative by each, and last the currents.
+Model = Callable[[Unknowns], Floats]
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Solution:
+class Solution(NamedTuple):
     """`residual` is measured minus fitted, and `cost` the weighted sum of its squares."""
 
-    unknowns: Floats
+    unknowns: Unknowns
     residual: Floats
     jacobian: Floats
     cost: float
 
 
-def diode_model(unknowns: Floats, voltage: Floats) -> tuple[Floats, Floats]:
-    source, turn_on, a, series, leak = unknowns.tolist()
-    series = max(series, 1e-14)
-    divider = 1 + series * leak
-    scale = a * divider
-    shift = series * source / scale - turn_on / a + math.log(series / scale)
-    conductance = wrightomega(voltage / scale + shift) * (divider / series)  # the diode's own
-    current = (source - leak * voltage - a * conductance) / divider
-    junction = voltage + series * current
+class Diode:
+    """The single-diode `Model` at these voltages."""
 
-    jacobian = np.empty((5, voltage.size))
-    jacobian[SOURCE] = 1
-    jacobian[TURN_ON] = conductance
-    jacobian[A] = conductance * (junction - turn_on) / a
-    jacobian[SERIES] = (-leak - conductance) * current
-    jacobian[LEAK] = -junction
-    jacobian /= divider + series * conductance
-    return current, jacobian
+    def __init__(self, voltage: Floats) -> None:
+        self._voltage = voltage
+        self._terms = np.empty((3, voltage.size))
+        self._terms[0], self._terms[1] = 1, voltage
+
+    def __call__(self, unknowns: Unknowns) -> Floats:
+        source, turn_on, a, series, leak = unknowns
+        series = max(series, 1e-14)
+        divider = 1 + series * leak
+        scale = a * divider
+        shift = series * source / scale - turn_on / a + math.log(series / scale)
+        wrightomega(self._voltage / scale + shift, out=self._terms[2])
+
+        # Every factor is linear in 1, V and ω, so one product of matrices gives them all.
+        diode = divider / series  # its conductance, for each unit of ω
+        drop = series * source / divider
+        # fmt: off
+        factors: Floats = np.array((
+            1.0, 0.0, 0.0,
+            0.0, 0.0, diode,
+            0.0, 0.0, diode,
+            -leak, 0.0, -diode,
+            -drop, -1 / divider, a,  # minus the junction's voltage
+            source / divider, -leak / divider, -a / series,  # the current
+            (drop - turn_on) / a, 1 / scale, -1.0,  # the logarithm of the diode's current
+            divider, 0.0, divider,  # how Rs feeds each change back
+        )).reshape(8, 3).dot(self._terms)
+        # fmt: on
+        by_a, by_series, derivatives = factors[A], factors[SERIES], factors[:5]
+        by_a *= factors[6]
+        by_series *= factors[5]
+        derivatives /= factors[7]
+        return factors[:6]
 
 
-def slope_of(unknowns: Floats, jacobian: Floats) -> Floats:
+def slope_of(unknowns: Unknowns, jacobian: Floats) -> Floats:
     """dI/dV at each point."""
-    return np.asarray(-jacobian[TURN_ON] - unknowns[LEAK] * jacobian[SOURCE])
+    return np.asarray(-unknowns[LEAK] * jacobian[SOURCE] - jacobian[TURN_ON])
 
 
 def minimise(
     model: Model,
-    start: Floats,
+    start: Unknowns,
     target: Floats,
-    weight: Floats,
+    weight: Floats | float,
     tolerance: float,
-    lower: Floats = LOWER_BOUNDS,
+    lower: Unknowns = LOWER_BOUNDS,
     iterations: int = _MOST_ITERATIONS,
+    is_settled: Callable[[float, float], bool] | None = None,
 ) -> Solution:
-    """Descend until a step promises less than `tolerance` of the cost."""
+    """Descend until a step promises less than `tolerance` of the cost.
 
-    def evaluate(unknowns: Floats) -> Solution:
-        fitted, jacobian = model(unknowns)
-        residual = target - fitted
-        return Solution(unknowns, residual, jacobian, float((residual * weight) @ residual))
+    `is_settled` may end it sooner. It is given the cost, and what the next step promises to take.
+    """
 
-    best, damping = evaluate(start), 1e-9
+    def evaluate(unknowns: Unknowns) -> tuple[Solution, Equations]:
+        rows = model(unknowns)
+        residual = rows[-1]
+        np.subtract(target, residual, residual)
+        *equations, last = products(rows, weight)
+        return Solution(unknowns, residual, rows[:-1], last[-1]), equations
+
+    (best, equations), damping = evaluate(start), 1e-9
     for _ in range(iterations):
-        weighted = best.jacobian * weight
-        normal, gradient = weighted @ best.jacobian.T, weighted @ best.residual
+        room = list(map(sub, lower, best.unknowns))
         while True:
-            step = _bounded_step(normal, gradient, damping, lower - best.unknowns)
-            promise = float(step @ (2 * gradient - normal @ step))
+            step, promise = _bounded_step(equations, damping, room)
             if 0 <= promise <= tolerance * best.cost or damping > _MOST_DAMPING:
                 return best
-            trial = evaluate(np.maximum(best.unknowns + step, lower))
+            if is_settled and is_settled(best.cost, promise):
+                return best
+            trial, at_trial = evaluate(list(map(max, map(add, best.unknowns, step), lower)))
             if trial.cost < best.cost:
                 break
             damping = max(10 * damping, 1e-4)
-        best, damping = trial, max(damping / 20, 1e-12)
+        best, equations, damping = trial, at_trial, max(damping / 20, 1e-12)
     return best
 
 
-def _bounded_step(normal: Floats, gradient: Floats, damping: float, room: Floats) -> Floats:
-    """The damped step. An unknown that would cross its bound stops there, and the rest adapt."""
-    matrix = normal.copy()
-    diagonal = matrix.reshape(-1)[:: gradient.size + 1]
-    diagonal *= 1 + damping
-    diagonal += 1e-30
-    step = np.linalg.solve(matrix, gradient)
-    crossing = step < room
-    if crossing.any():
-        gradient = gradient.copy()
-        for _ in range(gradient.size):
-            # The one that gets there first: holding it may keep the others inside.
-            held = int(np.where(crossing, room / np.minimum(step, -1e-300), np.inf).argmin())
-            matrix[held], gradient[held] = 0, room[held]
-            matrix[held, held] = 1
-            step = np.linalg.solve(matrix, gradient)
-            crossing = step < room - 1e-12
-            if not crossing.any():
-                break
-    return np.asarray(step, dtype=float)
+def _bounded_step(equations: Equations, damping: float, room: Unknowns) -> tuple[Unknowns, float]:
+    """The damped step, and by how much it should lower the cost.
+
+    An unknown that would cross its bound stops there, and the rest adapt.
+    """
+    step = solve(equations, damping)
+    if any(map(lt, step, room)):
+        step = _held_within(room, step, equations, damping)
+        return step, dot(step, [2 * row[-1] - dot(step, row) for row in equations])
+    pulls = [row[-1] + damping * row[k] * step[k] for k, row in enumerate(equations)]
+    return step, dot(step, pulls)
+
+
+def _held_within(room: Unknowns, step: list[float], free: Equations, damping: float) -> list[float]:
+    equations = [list(row) for row in free]
+    for _ in room:
+        crossing = [k for k, least in enumerate(room) if step[k] < least - 1e-12]
+        if not crossing:
+            break
+        # The one that gets there first: holding it may keep the others inside.
+        _, held = min((room[k] / min(step[k], -1e-300), k) for k in crossing)
+        for row in equations:
+            row[-1] -= row[held] * room[held]
+            row[held] = 0.0
+        equations[held] = [0.0] * len(room) + [room[held]]
+        equations[held][held] = 1 / (1 + damping)
+        step = solve(equations, damping)
+    return step

@@ -6,20 +6,19 @@ with an early knee, a straight ramp and a corner. Thin film and old cells round 
 smoothly. So two models with seven unknowns each compete, and the weak cell has to win clearly.
 """
 
-from functools import partial
-
 import numpy as np
 
 from ..curve.points import Curve
+from ..curve.series import total
 from ..curve.steps import SHALLOWEST_STEP, knee_index
 from ..result import Step
 from ..sweep import Floats
-from .regression import noise_variance, scaled_points
-from .solver import LOWER_BOUNDS, SERIES, Solution, diode_model, minimise, slope_of
+from .regression import Residuals
+from .solver import LOWER_BOUNDS, SERIES, Diode, Model, Solution, Unknowns, minimise, slope_of
 
 _ONSET, _RESISTANCE = 5, 6  # the weak cell's current and shunt, after the solver's five unknowns
-_WEAK_BOUNDS = np.array([*LOWER_BOUNDS, 0.05, 0.0])
-_SMOOTH_BOUNDS = np.array([*LOWER_BOUNDS, 0.0, 0.06])
+_WEAK_BOUNDS = (*LOWER_BOUNDS, 0.05, 0.0)
+_SMOOTH_BOUNDS = (*LOWER_BOUNDS, 0.0, 0.06)
 _STARTING_DEPTHS = (0.05, 0.15, 0.4, 0.8)
 _STARTING_REVERSE_BIAS = 0.2  # of Voc
 _FEWEST_POINTS = 25
@@ -27,28 +26,32 @@ _NATURAL_MISFIT = 5e-4  # rms, of Isc: no real module follows any model more clo
 _LEAST_MISFIT = 1.2e-3  # rms, of Isc: what the faintest step worth finding leaves
 _LEAST_REVERSE_BIAS = 0.06  # of Voc
 _LEAST_GAIN = 30.0  # in χ²
+_LEAST_SHARE = 0.6  # of what the smooth model leaves unexplained
+_PATIENCE = 10  # steps; a start that would not win within as many like its next is given up
 
 
-def find_soft_step(curve: Curve, single_diode: Floats, i_sc: float) -> Step | None:
-    v, i = scaled_points(curve)
+def find_soft_step(
+    curve: Curve, single_diode: Unknowns, residuals: Residuals, i_sc: float
+) -> Step | None:
+    v, i = curve.scaled
     if v.size < _FEWEST_POINTS:
         return None
-    fitted, jacobian = diode_model(single_diode, v)
-    noise = noise_variance(curve, slope_of(single_diode, jacobian))
-    weight = 1 / (noise + _NATURAL_MISFIT**2)
-    misfit = float(((i - fitted) ** 2 - noise) @ weight)
-    if misfit < max(_LEAST_GAIN, _LEAST_MISFIT**2 * weight.sum()):
+    weight = np.reciprocal(residuals.noise + _NATURAL_MISFIT**2)
+    noise = float(residuals.noise.dot(weight))
+    misfit = float((residuals.values * weight).dot(residuals.values)) - noise
+    if misfit < _LEAST_GAIN or misfit < _LEAST_MISFIT**2 * total(weight):
         return None
-    smooth = _fit_smooth(v, i, weight, single_diode)
-    excess = smooth.cost - float(noise @ weight)
+    smooth = _fit_smooth(v, i, weight, single_diode, enough=noise + _LEAST_GAIN / 2)
+    excess = smooth.cost - noise
     if excess < _LEAST_GAIN / 2:
         return None
 
-    weak = min((_fit_weak(v, i, weight, depth) for depth in _STARTING_DEPTHS), key=lambda s: s.cost)
+    needed = smooth.cost - max(_LEAST_GAIN, _LEAST_SHARE * excess)
+    weak = _fit_weak(v, i, weight, needed)
     gain = (smooth.cost - weak.cost) / max(weak.cost / v.size, 1.0)
-    onset, resistance = weak.unknowns[[_ONSET, _RESISTANCE]].tolist()
+    onset, resistance = weak.unknowns[_ONSET:]
     depth = 1 - onset * curve.amps.scale / i_sc
-    if gain < _LEAST_GAIN or smooth.cost - weak.cost < 0.6 * excess:
+    if gain < _LEAST_GAIN or weak.cost > needed:
         return None
     if depth < 1.5 * SHALLOWEST_STEP or depth * resistance < _LEAST_REVERSE_BIAS:
         return None
@@ -56,40 +59,65 @@ def find_soft_step(curve: Curve, single_diode: Floats, i_sc: float) -> Step | No
     return Step(float(curve.voltage[knee_index(v[:end], (i - weak.residual)[:end])]), depth)
 
 
-def _fit_smooth(v: Floats, i: Floats, weight: Floats, single_diode: Floats) -> Solution:
-    model = partial(_soft_diode_model, voltage=v)
-    start = np.array([*single_diode, 0.02, 0.15])
-    return minimise(model, start, i, weight, 2e-3, _SMOOTH_BOUNDS, iterations=40)
+def _fit_smooth(
+    v: Floats, i: Floats, weight: Floats, single_diode: Unknowns, enough: float
+) -> Solution:
+    start = (*single_diode, 0.02, 0.15)
+    return minimise(
+        _soft_diode(v), start, i, weight, 2e-3, _SMOOTH_BOUNDS, 40, lambda cost, _: cost < enough
+    )
 
 
-def _fit_weak(v: Floats, i: Floats, weight: Floats, depth: float) -> Solution:
-    top = float(i.max())
-    start = np.array([top, 1.0, 0.045, 0.05, 0.005, top - depth, _STARTING_REVERSE_BIAS / depth])
-    model = partial(_weak_cell_model, voltage=v)
-    return minimise(model, start, i, weight, 2e-3, _WEAK_BOUNDS, iterations=25)
+def _fit_weak(v: Floats, i: Floats, weight: Floats, needed: float) -> Solution:
+    """The best of several starts, or any if none comes down to the cost that is `needed`."""
+
+    def is_hopeless(cost: float, promise: float) -> bool:
+        return 0 <= _PATIENCE * promise < cost - needed
+
+    model, top = _weak_cell(v), float(i.max())
+    starts = (
+        (top, 1.0, 0.045, 0.05, 0.005, top - depth, _STARTING_REVERSE_BIAS / depth)
+        for depth in _STARTING_DEPTHS
+    )
+    fits = [minimise(model, s, i, weight, 2e-3, _WEAK_BOUNDS, 25, is_hopeless) for s in starts]
+    return min(fits, key=lambda fit: fit.cost)
 
 
-def _soft_diode_model(unknowns: Floats, voltage: Floats) -> tuple[Floats, Floats]:
+def _soft_diode(voltage: Floats) -> Model:
     """With a further loss that grows exponentially, but more slowly than the diode's."""
-    size, softness = unknowns[5:].tolist()
-    current, jacobian = diode_model(unknowns[:5], voltage)
-    exponent = (voltage - 1) / softness
-    loss = np.exp(exponent)
-    jacobian = np.vstack((jacobian, -loss, loss * exponent * (size / softness)))
-    return current - size * loss, jacobian
+    diode, beyond_voc = Diode(voltage), voltage - 1
+
+    def model(unknowns: Unknowns) -> Floats:
+        size, softness = unknowns[5:]
+        rows = np.empty((8, voltage.size))
+        rows[:6] = diode(unknowns[:5])
+        loss = np.exp(beyond_voc / softness)
+        rows[7] = rows[5] - size * loss
+        rows[5] = -loss
+        rows[6] = loss * beyond_voc * (size / softness**2)
+        return rows
+
+    return model
 
 
-def _weak_cell_model(unknowns: Floats, voltage: Floats) -> tuple[Floats, Floats]:
-    onset, resistance = unknowns[_ONSET], unknowns[_RESISTANCE]
-    below, below_jacobian = diode_model(unknowns[:5], voltage)
-    ramp = unknowns[:5].copy()
-    ramp[SERIES] += resistance
-    above, above_jacobian = diode_model(ramp, voltage - resistance * onset)
-    slope = slope_of(ramp, above_jacobian)
+def _weak_cell(voltage: Floats) -> Model:
+    diode = Diode(voltage)
 
-    is_reversed = above < below
-    jacobian = np.empty((7, voltage.size))
-    jacobian[:5] = np.where(is_reversed, above_jacobian, below_jacobian)
-    jacobian[_ONSET] = -slope * resistance * is_reversed
-    jacobian[_RESISTANCE] = slope * (above - onset) * is_reversed
-    return np.minimum(above, below), jacobian
+    def model(unknowns: Unknowns) -> Floats:
+        *five, onset, resistance = unknowns
+        rows = np.zeros((8, voltage.size))
+        plain = diode(five)
+        rows[:5], rows[7] = plain[:5], plain[5]
+        # The weak cell is reversed up to the last point whose current exceeds its own.
+        is_reversed = (plain[5] > onset).nonzero()[0]
+        if resistance and is_reversed.size:
+            part = slice(is_reversed.item(-1) + 1)
+            five[SERIES] += resistance
+            ramp = Diode(voltage[part] - resistance * onset)(five)
+            slope = slope_of(five, ramp)
+            rows[:5, part], rows[7, part] = ramp[:5], ramp[5]
+            rows[_ONSET, part] = slope * -resistance
+            rows[_RESISTANCE, part] = slope * (ramp[5] - onset)
+        return rows
+
+    return model

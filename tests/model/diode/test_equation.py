@@ -6,7 +6,7 @@ import pytest
 from pvlib import pvsystem
 
 from pvsweep.model import Parameters, current_at, voltage_at
-from pvsweep.model.diode.equation import maximum_power_point, thermal_voltage
+from pvsweep.model.diode.equation import junction_voltage, maximum_power_point, thermal_voltage
 from support import curves
 
 DEVICES = {
@@ -37,3 +37,11 @@ def test_far_forward_bias_does_not_overflow():
 
 def test_thermal_voltage_at_room_temperature():
     assert thermal_voltage(26.85) == pytest.approx(0.025852, abs=1e-6)
+
+
+@pytest.mark.parametrize("device", DEVICES.values(), ids=DEVICES)
+@pytest.mark.parametrize("share", [-4, 0, 0.9])
+def test_the_junction_voltage_is_pvlib_s(device, share):
+    current = share * device.photocurrent
+    expected = pvsystem.v_from_i(current, *astuple(device)) + current * device.resistance_series
+    assert junction_voltage(current, device) == pytest.approx(expected, rel=1e-9)

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import least_squares
 
 from pvsweep.model import Datasheet, Method, Parameters, Sweep, analyse, parameters_of
-from pvsweep.model.fitting.solver import diode_model
+from pvsweep.model.fitting.solver import Diode
 from pvsweep.simulator.circuit import record
 from support import curves
 
@@ -29,9 +29,9 @@ def test_score_on_noisy_curves(case, limit):
 
 def test_the_jacobian_is_the_derivative():
     unknowns = np.array([1.0, 0.99, 0.05, 0.08, 0.02])
-    _, jacobian = diode_model(unknowns, EVEN)
+    jacobian = Diode(EVEN)(unknowns)[:5]
     for row, nudge in zip(jacobian, 1e-7 * np.eye(5), strict=True):
-        change = diode_model(unknowns + nudge, EVEN)[0] - diode_model(unknowns - nudge, EVEN)[0]
+        change = Diode(EVEN)(unknowns + nudge)[-1] - Diode(EVEN)(unknowns - nudge)[-1]
         assert row == pytest.approx(change / 2e-7, abs=1e-5)
 
 
