@@ -1,264 +1,250 @@
 """Print the scorecard of docs/diagnosis.md, through circuit, analysis and diagnosis.
 
-.venv/bin/python benchmarks/diagnosis.py [--seed N] [--jobs N] [real healthy faults weak rate daluz]
+.venv/bin/python benchmarks/diagnosis.py [--seed N] [--cache FOLDER] [field real healthy faults]
+
+`healthy` compares the power's rate with RdTools', if that is installed.
 """
 
 import argparse
+import csv
+import gzip
+import importlib.util
+import pickle
 import sys
+import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from pathlib import Path
-from statistics import mean, median
+from statistics import median
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from pvsweep.daemon.files import read_curves
-from pvsweep.model import Datasheet, Sweep
-from pvsweep.simulator.physics import faults
-from pvsweep.simulator.physics.module import MODULES
-from pvsweep.simulator.physics.weather import CLIMATES
-from pvsweep.simulator.scenario import Scenario, load_scenario
-from support import monitoring, needs
-from support.monitoring import DAY, MODULE_KINDS, Monitor, midnight
+from pvsweep.model.diagnosis import Observation, Settings
+from support import needs, recorded
+from support.monitoring import Monitor, midnight
+from support.sites import TRIALS, Site, healthy_site
 
 SCORECARD_SEED = 9000  # the thresholds were set on seeds below 5000
-HEALTHY_RUNS, HEALTHY_YEARS = 34, 1.5
-RUNS_PER_FAULT = 20
-RATE_RUNS = 20
-BRIGHT_DAYS_WITH_FAULT = 25
-FULL_SIZE = ("60-cell", "72-cell", "half-cut", "36-cell")
-HALF_HOURLY = tuple(np.arange(7.25, 17, 0.5))
+HEALTHY_DAYS = 731
+RESISTORS = (0.5, 0.3)  # percent of the power
+DATES, DAYS_ALLOWED = 10, 7
+SENSORS = {"with": list, "without": recorded.blind}
 
-Map = Callable[[Callable[["Trial"], "Outcome"], Iterable["Trial"]], Iterator["Outcome"]]
+T = TypeVar("T")
+Map = Callable[[Callable[..., Any], Iterable[Any]], Iterator[Any]]
 
 
 @dataclass(frozen=True)
-class Trial:
-    """After the onset it runs for `days`, or until it has had `bright_days`."""
-
+class Options:
     seed: int
-    days: int
-    fault: Callable[..., faults.Fault] | None = None
-    change: Callable[[Sweep], Sweep] | None = None
-    needs_sensors: bool = False
-    tracer: Callable[..., Sweep] = monitoring.swinger
-    hours: Sequence[float] = monitoring.EIGHT_A_DAY
-    has_shadow: bool = True
-    bright_days: int | None = None
+    sites: int
+    runs: int
+    cache: Path | None
+
+    def kept(self, name: str, make: Callable[[], T]) -> T:
+        """Analysing the sweeps takes nearly all the time, and the diagnosis does not affect it."""
+        if self.cache is None:
+            return make()
+        path = self.cache / name
+        if not path.exists():
+            path.write_bytes(pickle.dumps(make()))
+        return pickle.loads(path.read_bytes())
 
 
-@dataclass(frozen=True)
-class Outcome:
-    trial: Trial
-    monitor: Monitor
-    onset: float
+def warnings(monitor: Monitor) -> list[str]:
+    return [f"{f.kind}: {f.message}" for _, f in monitor.raised if f.severity != "info"]
 
 
-# name: (the alarm it should raise, what happens)
-FAULTS = {
-    "corrosion, 300 %/year": ("series_resistance", partial(faults.Corrosion, percent_per_year=300)),
-    "connector, 0.08 Ω": ("series_resistance", partial(faults.Connector, ohms=0.08)),
-    "recombination × 4 in 20 days": (
-        "ideality",
-        partial(faults.Recombination, factor=4, over_days=20),
-    ),
-    "leakage × 25 in 20 days": ("shunt", partial(faults.Shunting, factor=25, over_days=20)),
-    "cracked cell, 25 %": ("hot_spot", partial(faults.CrackedCell, percent=25)),
-    "shorted bypass diode": ("bypass_diode", faults.ShortedDiode),
-    "pole's shadow": ("shading", partial(faults.PoleShadow, hour=10, hours=1.5)),
-    "irradiance sensor, −95 %/year": ("sensor", partial(faults.SensorDrift, percent_per_year=-95)),
-    "thermometer, +200 K/year": ("sensor", partial(faults.SensorDrift, kelvin_per_year=200)),
-}
+def field(_: Options, mapped: Map) -> None:
+    print("| Series | Sensors | Right | Alarms |\n|---|---|---|---|")
+    print(*mapped(_field_case, product(recorded.FIELD, SENSORS)), sep="\n")
 
 
-def stuck_thermometer(sweep: Sweep) -> Sweep:
-    return replace(sweep, temperature=21.5)
+def _field_case(run: tuple[str, str]) -> str:
+    name, sensors = run
+    case, path = recorded.FIELD[name], needs.SHARED / f"cases/field/{name}.csv.gz"
+    with tempfile.TemporaryDirectory() as folder:
+        if sensors == "without":
+            path = _without_sensor_columns(path, Path(folder, "curves.csv"))
+        alarms, has_baseline = recorded.imported(path, case.cells, Path(folder))
+    said = "; ".join(f"{a['kind']} {a['severity']} {a['raised_at'][:10]}" for a in alarms)
+    return f"| {name} | {sensors} | {has_baseline and case.is_right(alarms)} | {said or '–'} |"
 
 
-def high_voltage_gain(sweep: Sweep) -> Sweep:
-    return replace(sweep, voltage=1.1 * sweep.voltage)
+def _without_sensor_columns(source: Path, target: Path) -> Path:
+    with gzip.open(source, "rt", newline="") as rows, target.open("w", newline="") as out:
+        writer = csv.DictWriter(out, ["timestamp", "voltage", "current"], extrasaction="ignore")
+        writer.writeheader()
+        writer.writerows(csv.DictReader(rows))
+    return target
 
 
-def draw_site(trial: Trial) -> tuple[Scenario, Datasheet, bool]:
-    """Any season, longitude and hemisphere, with soiling, snow and mostly a daily shadow."""
-    rng, turn = np.random.default_rng(trial.seed), trial.seed
-    climate = CLIMATES[("hot", "cold")[turn % 2]]
-    module = MODULES[FULL_SIZE[rng.integers(len(FULL_SIZE))]]
-    cell = replace(module.cell, series_coefficient=rng.uniform(0, 0.004))
-    shadow = faults.PoleShadow(
-        hour=rng.choice([rng.uniform(7, 10), rng.uniform(14, 16)]),
-        hours=rng.uniform(0.5, 2),
-        percent=rng.uniform(10, 80),
-        cells=int(rng.integers(1, 6)),
-    )
-    nuisances = [faults.Soiling(percent_per_day=rng.uniform(0.05, 0.3)), faults.Snow()]
-    scenario = Scenario(
-        module=replace(module, cell=cell),
-        climate=climate,
-        faults=(*nuisances, *[shadow] * trial.has_shadow),
-        start=Scenario().start + DAY * int(rng.integers(365)),
-        latitude=climate.latitude * rng.choice([1, 1, -1]),
-        longitude=rng.uniform(-180, 180),
-        seed=trial.seed,
-    )
-    datasheet = scenario.datasheet() if turn // 4 % 2 else Datasheet(cells=module.cells)
-    return scenario, datasheet, trial.needs_sensors or bool(turn // 2 % 2)
+def real(options: Options, mapped: Map) -> None:
+    columns = " | ".join(f"{percent} % named" for percent in RESISTORS)
+    print(f"| Series | Sensors | Warnings | Rates claimed | {columns} |\n{'|---' * 6}|")
+    print(*mapped(partial(_real_series, options), recorded.REAL), sep="\n")
 
 
-def run(trial: Trial) -> Outcome:
-    """Healthy until the baseline is learned; then the fault begins."""
-    scenario, datasheet, sensors = draw_site(trial)
-    sweep = partial(
-        monitoring.simulated_sweeps, hours=trial.hours, sensors=sensors, tracer=trial.tracer
-    )
-    monitor, day = Monitor(datasheet), 0
-    if trial.fault or trial.change:
-        while not monitor.state.baseline and day < 365:
-            monitor.feed(sweep(scenario, range(day, day + 3)))
-            day += 3
-    if trial.fault:
-        fault = trial.fault(day=day - scenario.longitude / 360)
-        scenario = replace(scenario, faults=(*scenario.faults, fault))
-    onset, before = midnight(scenario, day), len(monitor.days) + 1
-    for today in range(day, day + trial.days):
-        sweeps = sweep(scenario, [today])
-        monitor.feed(monitoring.altered(sweeps, onset, trial.change) if trial.change else sweeps)
-        if trial.bright_days == sum(row.bright_sweeps >= 5 for row in monitor.days[before:]):
-            break
-    monitor.close_day()
-    return Outcome(trial, monitor, onset)
+def _real_series(options: Options, name: str) -> str:
+    module, path, rows = recorded.REAL[name], needs.SHARED / name, []
+    series = options.kept(path.name, partial(recorded.analysed, path, module, (0, *RESISTORS)))
+    for sensors, seen in SENSORS.items():
+        plain, *faulty = map(seen, series)
+        monitor = Monitor(module).replay(plain)
+        hasty = Monitor(module, Settings(baseline_days=4)).replay(plain)
+        claims = [
+            f"{value} {trend.rate_percent:+.1f} %"
+            for value, trend in monitor.state.trends.items()
+            if trend.rate is not None and trend.rate_low * trend.rate_high > 0
+        ]
+        named = " | ".join(f"{_named(monitor, plain, each)} of {DATES}" for each in faulty)
+        count = len(warnings(monitor) + warnings(hasty))
+        rows.append(f"| {path.name} | {sensors} | {count} | {', '.join(claims) or '–'} | {named} |")
+    return "\n".join(rows)
 
 
-def real(seed: int, mapped: Map) -> None:
-    path = needs.SHARED / "data/cwru-two-months.csv.gz"
-    curves = [(curve.timestamp, curve.sweep) for curve in read_curves(path)]
-    april = datetime(2019, 4, 1, tzinfo=UTC).timestamp()
-    for sensors in (True, False):
-        sweeps = curves if sensors else [(t, monitoring.without_sensors(s)) for t, s in curves]
-        plain = Monitor().run(sweeps)
-        faulty = Monitor().run(monitoring.altered(sweeps, april, monitoring.with_resistor(0.05)))
-        print(
-            f"CWRU {'with' if sensors else 'without'} sensors: {sorted(plain.kinds)}; with 0.05 Ω: "
-            f"{sorted(faulty.kinds)}, after {faulty.delay('series_resistance', april)} days"
-        )
+def _named(whole: Monitor, plain: Sequence[Observation], faulty: Sequence[Observation]) -> int:
+    """The dates from which the resistor is named in time, in one episode that stays open."""
+    days = zip(whole.closed_at, whole.days, strict=True)
+    ends = [end for end, day in days if day.qualifying and end >= whole.state.baseline.ends]
+    count = 0
+    for number in np.linspace(0, len(ends) - DAYS_ALLOWED - 2, DATES).round():
+        onset = ends[int(number)] + 1
+        series = [a if a.time < onset else b for a, b in zip(plain, faulty, strict=True)]
+        monitor, kind = Monitor(whole.module).replay(series), "series_resistance"
+        is_one = len(warnings(monitor)) == 1 and kind in monitor.open
+        count += is_one and (monitor.delay(kind, onset) or np.inf) <= DAYS_ALLOWED
+    return count
 
 
-def healthy(seed: int, mapped: Map) -> None:
-    trials = [Trial(seed + k, round(365.25 * HEALTHY_YEARS)) for k in range(HEALTHY_RUNS)]
-    raised: Counter[str] = Counter()
-    for outcome in mapped(run, trials):
-        for _, finding in outcome.monitor.raised:
-            raised[finding.kind] += 1
-            if finding.kind != "shading":
-                print(f"  seed {outcome.trial.seed}: {finding.message}")
-    false = sum(raised[kind] for kind in MODULE_KINDS)
-    print(
-        f"Healthy: {false} false module alarms in {HEALTHY_RUNS * HEALTHY_YEARS:.0f} module-years; "
-        f"{raised['sensor']} sensor, {raised['shading']} shading"
-    )
+class Healthy(NamedTuple):
+    """The false warnings by `SENSORS`, and the errors of the power's rate in points a year."""
+
+    warnings: dict[str, list[str]]
+    error: float
+    is_covered: bool
+    error_of_rdtools: float
 
 
-def fault_table(seed: int, mapped: Map) -> None:
-    base = Trial(0, 365, bright_days=BRIGHT_DAYS_WITH_FAULT)
-    rows = {
-        name: (kind, replace(base, fault=make, needs_sensors=kind == "sensor"))
-        for name, (kind, make) in FAULTS.items()
+def healthy(options: Options, mapped: Map) -> None:
+    seeds = range(options.seed, options.seed + options.sites)
+    runs: list[Healthy] = list(mapped(partial(_healthy_run, options), seeds))
+    for sensors in SENSORS:
+        false = [text for run in runs for text in run.warnings[sensors]]
+        years = len(runs) * HEALTHY_DAYS / 365.25
+        print(f"Healthy, {sensors} sensors: {len(false)} warnings in {years:.0f} module-years")
+        print(*false, sep="\n", end="\n" * bool(false))
+    errors = np.abs([(run.error, run.error_of_rdtools) for run in runs])
+    for name, column in zip(("pvsweep", "RdTools"), errors.T, strict=True):
+        if (known := column[np.isfinite(column)]).size:
+            print(
+                f"Error of the power's rate, {name}, {known.size} runs: median "
+                f"{np.median(known):.2f}, mean {known.mean():.2f}, worst {known.max():.2f}"
+            )
+    print(f"Our interval holds the truth in {sum(run.is_covered for run in runs)} runs")
+
+
+def _healthy_run(options: Options, seed: int) -> Healthy:
+    situation, site = healthy_site(seed)
+    observations = options.kept(f"healthy-{seed}", partial(site.observe, range(HEALTHY_DAYS)))
+    monitors = {
+        name: Monitor(site.datasheet).replay(f(observations)) for name, f in SENSORS.items()
     }
-    rows["stuck thermometer"] = (
-        "sensor",
-        replace(base, change=stuck_thermometer, needs_sensors=True),
+    false = {
+        name: [f"  seed {seed}, {situation}, {text}" for text in warnings(monitor)]
+        for name, monitor in monitors.items()
+    }
+    # From one season to the same two years on, so that a film's seasons are no part of the truth.
+    truth = 50 * (site.scenario.rated_power(730.5) / site.scenario.rated_power(0) - 1)
+    theirs = _rdtools_rate(site, observations) - truth
+    trend = monitors["with"].state.trends.get("p_mp")
+    if trend is None or not trend.rate:
+        return Healthy(false, np.nan, False, theirs)
+    error = trend.rate_percent - truth
+    margin = (trend.rate_high - trend.rate) * trend.rate_percent / trend.rate
+    return Healthy(false, error, abs(error) <= margin, theirs)
+
+
+def _rdtools_rate(site: Site, observations: Sequence[Observation]) -> float:
+    """Its sensor workflow with the usual filters, given the module's true power coefficient."""
+    if importlib.util.find_spec("rdtools") is None:
+        return np.nan
+    import pandas as pd
+    import rdtools
+
+    rows = [(o.result.p_mp, o.result.irradiance, o.result.temperature) for o in observations]
+    times = pd.to_datetime([o.time + 240 * site.scenario.longitude for o in observations], unit="s")
+    table = pd.DataFrame(rows, times, ["power", "light", "heat"], dtype=float)
+    scenes = (site.scenario.steady_scene(1000, heat) for heat in (25, 50))
+    rated, hot = ((scene.voltage * scene.current).max() for scene in scenes)
+    normal = table.power / rdtools.normalization.pvwatts_dc_power(
+        table.light, rated, table.heat, gamma_pdc=(hot / rated - 1) / 25
     )
-    rows["voltage gain +10 %"] = (
-        "tracer",
-        replace(base, bright_days=10, change=high_voltage_gain, tracer=monitoring.scope),
-    )
-    print("| Fault | Alarm | Raised | Delay: median, worst | Also raised |\n|---|---|---|---|---|")
-    for row, (name, (kind, trial)) in enumerate(rows.items()):
-        trial = replace(trial, has_shadow=kind != "shading")
-        seeds = range(seed + 100 + 40 * row, seed + 100 + 40 * row + RUNS_PER_FAULT)
-        outcomes = list(mapped(run, [replace(trial, seed=k) for k in seeds]))
-        print(f"| {name} | `{kind}` | {_score(outcomes, kind)} |")
+    kept = rdtools.filtering.normalized_filter(normal) & rdtools.filtering.poa_filter(table.light)
+    kept &= rdtools.filtering.tcell_filter(table.heat)
+    daily = rdtools.aggregation_insol(normal[kept], table.light[kept])
+    daily = daily.reindex(pd.date_range(times[0].floor("D"), periods=HEALTHY_DAYS + 1))
+    return float(rdtools.degradation_year_on_year(daily, uncertainty_method=None))
 
 
-def weak_cell(seed: int, mapped: Map) -> None:
-    crack = Trial(0, 365, partial(faults.CrackedCell, percent=10), has_shadow=False, bright_days=15)
-    hour = partial(faults.PoleShadow, hour=10, hours=1, percent=10, cells=1)
-    shade = replace(crack, fault=hour, hours=HALF_HOURLY)
-    for name, kind, trial in (("all day", "hot_spot", crack), ("one hour a day", "shading", shade)):
-        trials = [replace(trial, seed=seed + 900 + k) for k in range(RUNS_PER_FAULT)]
-        outcomes = list(mapped(run, trials))
-        print(f"| one cell 10 % weak, {name} | `{kind}` | {_score(outcomes, kind)} |")
+class Outcome(NamedTuple):
+    delay: int | None
+    others: set[str]
 
 
-def rate(seed: int, mapped: Map) -> None:
-    drift = partial(faults.Corrosion, percent_per_year=5)
-    errors, ohm_errors, covered, widths = [], [], 0, []
-    for outcome in mapped(run, [Trial(seed + 800 + k, 700, drift) for k in range(RATE_RUNS)]):
-        state = outcome.monitor.state
-        trend = state.trends["resistance_series"]
-        low, high = (
-            state.baseline.percent("resistance_series", end)
-            for end in (trend.rate_low, trend.rate_high)
-        )
-        errors.append(trend.rate_percent - 5)
-        module = draw_site(outcome.trial)[0].module
-        ohm_errors.append(100 * trend.rate * module.strings / module.cells / module.cell.series - 5)
-        widths.append((high - low) / 2)
-        covered += low <= 5 <= high
-    for base, values in (("fitted baseline", errors), ("true Rs", ohm_errors)):
-        print(
-            f"Rs drift of 5 %/year, in percent of the {base}: mean error {mean(values):+.2f}, "
-            f"worst {max(values, key=abs):+.2f}, within 1.5 in {sum(abs(e) <= 1.5 for e in values)}"
-        )
-    print(f"The interval (±{median(widths):.2f}) covers the truth in {covered} of {RATE_RUNS} runs")
+def faults(options: Options, mapped: Map) -> None:
+    print("| Fault | Alarm | Named | Delay: median, worst | Also raised |\n|---|---|---|---|---|")
+    for row, (name, trial) in enumerate(TRIALS.items()):
+        first = options.seed + 100 * (row + 1)
+        runs = mapped(partial(_fault_run, options, name), range(first, first + options.runs))
+        outcomes: list[Outcome] = [outcome for run in runs for outcome in run]
+        delays = [outcome.delay for outcome in outcomes if outcome.delay]
+        others = Counter(kind for outcome in outcomes for kind in outcome.others)
+        also = ", ".join(f"`{kind}` {count}" for kind, count in others.most_common()) or "–"
+        delay = f"{median(delays):g}, {max(delays)}" if delays else "–"
+        print(f"| {name} | `{trial.kind}` | {len(delays)} of {len(outcomes)} | {delay} | {also} |")
+        sys.stdout.flush()
 
 
-def da_luz(seed: int, mapped: Map) -> None:
-    scenario = replace(load_scenario(needs.ROOT / "simulator/scenarios/da-luz.toml"), seed=seed)
-    monitor = Monitor(Datasheet(cells=36, i_sc=0.66, v_oc=21.52, i_mp=0.6, v_mp=17.56))
-    weeks = {0: range(21), 1: range(21, 28), 5: range(28, 35), 15: range(35, 42), 25: range(42, 49)}
-    for ohms, days in weeks.items():
-        monitor.feed(monitoring.simulated_sweeps(scenario, days, tracer=monitoring.small_scope))
-        alarms = ", ".join(f"{kind} {found.severity}" for kind, found in monitor.open.items())
-        print(f"da Luz, {ohms} Ω: A = {monitor.days[-1].ideality_apparent:.2f}; {alarms or 'none'}")
+def _fault_run(options: Options, name: str, seed: int) -> list[Outcome]:
+    trial, outcomes = TRIALS[name], []
+    observations, day = options.kept(f"fault-{seed}", partial(trial.observe, seed))
+    site = trial.site(seed)
+    for seen in [list] if trial.needs_sensors else SENSORS.values():
+        monitor = Monitor(site.datasheet).replay(seen(observations))
+        delay = monitor.delay(trial.kind, midnight(site.scenario, day))
+        others = {str(f.kind) for _, f in monitor.raised if f.severity != "info"} - {trial.kind}
+        outcomes.append(Outcome(delay if trial.is_named(monitor) else None, others))
+    return outcomes
 
 
-def _score(outcomes: Sequence[Outcome], kind: str) -> str:
-    delays = [d for o in outcomes if (d := o.monitor.delay(kind, o.onset)) is not None]
-    ignored = {kind, "shading"}
-    others = Counter(other for o in outcomes for other in o.monitor.kinds - ignored)
-    also = ", ".join(f"`{other}` {count}" for other, count in others.most_common()) or "–"
-    delay = f"{median(delays):g}, {max(delays)}" if delays else "–"
-    return f"{len(delays)} of {len(outcomes)} | {delay} | {also}"
-
-
-PARTS = {
-    "real": real,
-    "healthy": healthy,
-    "faults": fault_table,
-    "weak": weak_cell,
-    "rate": rate,
-    "daluz": da_luz,
-}
+PARTS = {"field": field, "real": real, "healthy": healthy, "faults": faults}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
     parser.add_argument("--seed", type=int, default=SCORECARD_SEED)
+    parser.add_argument("--sites", type=int, default=50, help="healthy ones, two years each")
+    parser.add_argument("--runs", type=int, default=20, help="sites for each fault")
     parser.add_argument("--jobs", type=int, default=None, help="processes; one a core by default")
+    parser.add_argument("--cache", type=Path, help="a folder that keeps the analysed sweeps")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no part is called {', '.join(unknown)}; choose from {', '.join(PARTS)}")
+    if arguments.cache:
+        arguments.cache.mkdir(parents=True, exist_ok=True)
+    options = Options(arguments.seed, arguments.sites, arguments.runs, arguments.cache)
     with ProcessPoolExecutor(arguments.jobs) as pool:
         for part in arguments.parts:
-            PARTS[part](arguments.seed, pool.map)
+            PARTS[part](options, pool.map)
             sys.stdout.flush()
 
 

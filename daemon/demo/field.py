@@ -1,4 +1,4 @@
-"""Four simulated modules on two tracers, and the season that is fast-forwarded through them."""
+"""Five simulated modules on three tracers, and the season that is fast-forwarded through them."""
 
 import json
 import tempfile
@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from ...simulator.devices.stock import serve_iv_swinger, serve_modbus_tcp
-from ...simulator.physics.faults import Corrosion, CrackedCell, PoleShadow
+from ...simulator.physics.faults import Corrosion, CrackedCell, LooseContact, PoleShadow
 from ...simulator.physics.weather import CLIMATES
 from ...simulator.scenario import Scenario
 from ...simulator.scene import Scene
@@ -21,7 +21,7 @@ from ..timestamps import DAY, to_seconds
 from .broker import HOST
 
 START = to_seconds("2026-04-01")
-DAYS = 65
+DAYS = 56
 HEADER = "# Written by `pvsweep demo`. Its tracers and its broker ran only while the demo did."
 
 _HOURS = (8.75, 9.75, 10.75, 11.75, 12.75, 13.75, 14.75)
@@ -32,9 +32,10 @@ SCENARIOS = {
     "corroding": _scenario(faults=(Corrosion(day=25, percent_per_year=300),)),
     "cracked": _scenario(faults=(CrackedCell(day=42, percent=20),)),
     "shaded": _scenario(faults=(PoleShadow(day=20, hour=9, hours=1),)),
+    "loose": _scenario(faults=(LooseContact(day=45),)),
 }
 _ON_SERIAL = ("healthy", "corroding")
-_ON_MODBUS = ("cracked", "shaded")
+_ON_MODBUS = ("cracked", "shaded", "loose")
 
 
 @contextmanager
@@ -90,7 +91,9 @@ def fast_forward(config: Config, clock: SimulatedClock) -> Iterator[None]:
 
 def _module(id: str, tracer: str, channel: int) -> str:
     datasheet = vars(SCENARIOS[id].datasheet())
-    known = {key: round(value, 4) for key, value in datasheet.items() if value is not None}
+    known = {
+        key: round(value, 4) for key, value in datasheet.items() if isinstance(value, int | float)
+    }
     return _section("module", id=id, tracer=tracer, channel=channel, **known)
 
 

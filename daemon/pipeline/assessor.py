@@ -52,6 +52,8 @@ class Assessor:
         start = store.assessments.current(module)
         assessor = cls(store, analyst, module, start, store.alarms.open_for(module))
         assessor._recall(before="~")
+        if start.state.is_outdated and store.assessments.staleness(module) is None:
+            assessor._unsaved = assessor._needs_replay = True
         return assessor
 
     @classmethod
@@ -118,7 +120,8 @@ class Assessor:
             else:
                 assessments.add_day(self._module, item)
         assessments.save_current(self._module, Checkpoint(self._closed_until, self._state))
-        saved = [self._store.alarms.save(alarm) for alarm in alarms or self.alarms()]
+        chosen = self.alarms() if alarms is None else alarms
+        saved = [self._store.alarms.save(alarm) for alarm in chosen]
         self._open = {alarm.kind: alarm for alarm in saved if alarm.cleared_at is None}
         self._ended, self._history, self._unsaved = [], [], False
 

@@ -57,9 +57,11 @@ class _Replay:
                 return True  # history changed again meanwhile; start over
             self._assessor.apply_remaining_restarts()
             # Days that had been closed stay closed, unless a wrong clock had closed them.
-            self._assessor.advance_to(min(store.assessments.current(self._module).timestamp, now))
+            current = store.assessments.current(self._module)
+            self._assessor.advance_to(min(current.timestamp, now))
             store.assessments.forget_after(self._module, self._start)
-            self._assessor.save(self._replace_alarms(now))
+            match = self._carry_over_alarms if current.state.is_outdated else self._replace_alarms
+            self._assessor.save(match(now))
             store.assessments.mark_fresh(self._module)
             if self._pipeline.is_followed(self._module):
                 announce(store, self._module, now)
@@ -89,6 +91,18 @@ class _Replay:
                     self._store.results.revise(record)
             self._revised.clear()
 
+    def _carry_over_alarms(self, now: str) -> list[Alarm]:
+        """What an earlier diagnosis told people stays as it was. Only what is open may change."""
+        stored = self._store.alarms.open_for(self._module)
+        old = {alarm.kind: alarm for alarm in stored if is_diagnosed(alarm)}
+        alarms = [
+            old.pop(kind, replace(new, raised_at=now)).updated(
+                new.severity, new.message, new.evidence
+            )
+            for kind, new in self._assessor.open_alarms().items()
+        ]
+        return [*(replace(alarm, cleared_at=now) for alarm in old.values()), *alarms]
+
     def _replace_alarms(self, now: str) -> list[Alarm]:
         """Give each new episode the id and note of the old one it matches, and drop the rest."""
         stored = self._store.alarms.not_cleared_before(self._module, self._start.timestamp)
@@ -103,9 +117,9 @@ class _Replay:
             updated = old.updated(new.severity, new.message, new.evidence)
             matched.append(replace(updated, raised_at=new.raised_at, cleared_at=new.cleared_at))
         for old in unmatched:
-            if old.note is None:
+            if old.note is None and old.acknowledged_at is None:
                 self._store.alarms.remove(old)
-            else:  # a person's note cannot be derived again
+            else:  # what a person has said cannot be derived again
                 self._store.alarms.save(replace(old, cleared_at=old.cleared_at or now))
         return matched[::-1]
 

@@ -135,7 +135,10 @@ class Upkeep:
             self._problems.report("storage", "fault", None)
 
     def _assess(self, pipeline: Pipeline) -> Iterator[str | None]:
-        for module in pipeline.store.assessments.stale_modules():
+        assessments = pipeline.store.assessments
+        for module in assessments.stale_modules():
+            if module not in pipeline.modules and assessments.current(module).state.is_outdated:
+                continue  # without its datasheet it would be judged anew by less than before
             for _ in replay(pipeline, module, to_timestamp(self._now())):
                 yield None
             yield module if pipeline.is_followed(module) else None

@@ -1,9 +1,12 @@
-"""From a module's sweeps to its baseline, trends and alarms."""
+"""From a module's sweeps to its baseline, trends and alarms, in four stages that run one way.
 
-from .diagnose import close_day, reference_datasheet, restart_baseline
-from .gross import RECENT_SWEEPS, note_sweep
-from .learning.baseline import Baseline
-from .records import DailyValues, Finding, Kind, Observation, Severity, Trend
+`measure` reads a few numbers off each sweep. `expect` knows what this module gives in any light
+and temperature. `detect` finds steps, drifts, two levels and mismatch in what is left over.
+`explain` matches those against a table of signatures. `alarms` then opens, holds and clears.
+"""
+
+from .diagnose import RECENT_SWEEPS, close_day, note_sweep, reference_datasheet, restart_baseline
+from .records import Baseline, DailyValues, Finding, Kind, Observation, Severity, Trend
 from .settings import Settings
 from .state import ModuleState
 

@@ -1,30 +1,41 @@
-"""Closing a day: learn from it, compare it with the baseline, and settle the alarms."""
+"""Following each sweep, and closing each day."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 
-from ..sweep import Datasheet
+import numpy as np
+
+from ..sweep import Datasheet, Quality
 from . import solar_day
-from .case import Case, compare
-from .checks import verdicts
-from .checks.aging import has_risen_grossly
-from .checks.hot_spot import KEPT_PATTERNS
-from .daily import blind_spots, daily_values
-from .day.bend import with_soft_steps
-from .day.mismatch import find_pattern
-from .day.survey import Survey, full_sun, sound_module, survey
-from .latch import settle
-from .learning.baseline import QUALIFYING_SWEEPS, add_lesson, filled, learn
-from .learning.history import History
-from .learning.response import summarise
-from .learning.trends import with_trends
-from .records import DailyValues, Kind, Observation
+from .alarms import Alarms
+from .examine import examine, full_sun_current, open_day
+from .expect.baseline import QUALIFYING_SWEEPS, filled
+from .expect.losses import was_uncovered
+from .expect.scale import BRIGHT
+from .measure import HARMLESS_DEPTH, measure
+from .records import DailyValues, Observation
 from .settings import Settings
 from .state import ModuleState
+from .statistics import medians
+from .summary import blind_spots, daily_values
+from .urgent import look_at_once
 
-_DULLEST_BASELINE = 0.5  # suns, at its brightest
-_SPOILS_THE_SLOPES = {Kind.IDEALITY, Kind.SHUNT, Kind.HOT_SPOT, Kind.TRACER}
+RECENT_SWEEPS = 12
+
+_DULLEST_BASELINE = 0.6  # suns, at its brightest
+_CLEAR_DAYS = 7
+
+
+def note_sweep(
+    state: ModuleState, recent: Sequence[Observation], module: Datasheet, settings: Settings
+) -> ModuleState:
+    """Take note of the newest of the `recent` sweeps. If nothing changes, return `state` itself."""
+    if state.is_outdated:
+        return state
+    if (calendar := solar_day.follow(state.calendar, recent)) is not state.calendar:
+        state = replace(state, calendar=calendar)
+    with np.errstate(all="ignore"):
+        return look_at_once(state, recent, module, settings)
 
 
 def close_day(
@@ -32,28 +43,29 @@ def close_day(
 ) -> tuple[ModuleState, DailyValues]:
     """Judge the open day by its sweeps of every quality, in time order. No day is left open."""
     calendar, date = solar_day.close(state.calendar, observations)
-    state = replace(_without_dull_baseline(state), calendar=calendar)
-    observations = with_soft_steps(observations, state.reference.bend if state.reference else None)
-    found = survey(state, observations, module) if observations else None
-    if found is None:
-        state = replace(state, blind_spots=blind_spots(state, module))
-        return state, DailyValues(date, sweeps=len(observations))
-
-    case = _open_case(state, observations, found, module, settings)
-    if _is_smooth(found, case):
-        case = _with_day(case, found) if state.baseline else _with_lesson(case, found)
-    row = daily_values(date, observations, found, case)
-    began = case.pattern.starts if case.pattern else observations[0].time
-    findings, watches = settle(
-        state.findings, state.watches, verdicts(case), began, settings.persistence_days
-    )
-    state = replace(case.state, findings=findings, watches=watches)
+    state = replace(_without_false_baseline(state), calendar=calendar)
+    row = DailyValues(date, sweeps=len(observations))
+    with np.errstate(all="ignore"):  # NaN stands for what a sweep does not tell
+        readings = measure(observations)
+        if readings and (day := open_day(state, readings, module)):
+            state, evidence, usable = examine(state, day, module, settings)
+            least = BRIGHT * day.full_sun * day.scale.i_sc
+            bright = [o.result for o in observations if (o.result.i_sc or 0) >= least]
+            row = replace(
+                row,
+                bright_sweeps=len(bright),
+                good_sweeps=sum(result.quality == Quality.GOOD for result in bright),
+                mismatched_sweeps=sum(bool(result.steps) for result in bright),
+                qualifying=usable >= QUALIFYING_SWEEPS,
+            )
+            state = _with_alarms(state, state.alarms.after_day(evidence))
+            row = daily_values(row, state, replace(evidence, raised=state.alarms.raised()))
     return _with_power(replace(state, blind_spots=blind_spots(state, module)), row), row
 
 
 def restart_baseline(state: ModuleState) -> ModuleState:
     """Forget the module, after a repair or a swap. Its alarms clear; the open day stays open."""
-    return ModuleState(calendar=state.calendar)
+    return state if state.is_outdated else ModuleState(calendar=state.calendar)
 
 
 def reference_datasheet(state: ModuleState, module: Datasheet) -> Datasheet:
@@ -61,82 +73,28 @@ def reference_datasheet(state: ModuleState, module: Datasheet) -> Datasheet:
     return filled(module, state.baseline.datasheet) if state.baseline else module
 
 
-def _without_dull_baseline(state: ModuleState) -> ModuleState:
-    """With nothing to tell the light by, weeks of overcast can pass for sunshine until it comes."""
-    baseline = state.baseline
-    if baseline is None or baseline.scale.knows_light:
+def _with_alarms(state: ModuleState, alarms: Alarms) -> ModuleState:
+    return replace(state, findings=alarms.findings, latches=dict(alarms.latches))
+
+
+def _without_false_baseline(state: ModuleState) -> ModuleState:
+    """One that proves to have been learned under weeks of overcast, or under shade."""
+    expected = state.expectation
+    if expected is None or state.baseline is None:
         return state
-    if baseline.level.peak_current > _DULLEST_BASELINE * full_sun(state, baseline.scale):
+    full_sun, lately = full_sun_current(state, expected.scale), state.patterns[-_CLEAR_DAYS:]
+    is_dull = expected.level.peak_current < _DULLEST_BASELINE * full_sun
+    was_covered = expected.depth >= HARMLESS_DEPTH and all(day.share < 0.5 for day in lately)
+    was_covered |= was_uncovered(medians(expected.changes(state.history.recent[-2:])))
+    if not (was_covered or (is_dull and not expected.scale.knows_light)):
         return state
-    return replace(restart_baseline(state), findings=state.findings, patterns=state.patterns)
-
-
-def _open_case(
-    state: ModuleState,
-    observations: Sequence[Observation],
-    found: Survey,
-    module: Datasheet,
-    settings: Settings,
-) -> Case:
-    sound = sound_module(state, found.scale, module)
-    pattern = find_pattern(observations, found.full_sun, found.scale, sound)
-    if pattern:
-        state = replace(state, patterns=(*state.patterns, pattern)[-KEPT_PATTERNS:])
-    return Case(
-        state,
-        settings,
-        module,
-        rated=filled(module, state.reference.datasheet) if state.reference else module,
-        sound=sound,
-        fitted=None if pattern and pattern.all_day else found.fitted,
-        pattern=pattern,
-        working_share=found.working_share,
-        stuck=found.stuck,
-    )
-
-
-def _is_smooth(found: Survey, case: Case) -> bool:
-    """On a day of mismatch, the sweeps that pass for good are only those that hide it best."""
-    is_whole = case.working_share == 1 and case.fitted is not None
-    return is_whole and len(found.bright) >= QUALIFYING_SWEEPS
-
-
-def _with_lesson(case: Case, found: Survey) -> Case:
-    """Add the day to the baseline, unless a gross fault has come since the first days."""
-    state, wanted = case.state, case.settings.baseline_days
-    if draft := state.reference:
-        day = summarise(found.bright, draft.scale, state.response)
-        compared = replace(case, comparison=compare(day.summary, draft, state.response))
-        if has_risen_grossly(compared):
-            return compared
-    lessons = add_lesson(state.lessons, found.bright, found.full_sun, wanted)
-    learned = learn(lessons, case.datasheet)
-    state = replace(state, lessons=lessons, draft=learned.baseline, response=learned.response)
-    if len(lessons) >= wanted:
-        history = reduce(History.with_day, learned.days, History())
-        state = replace(state, baseline=learned.baseline, history=history, lessons=(), draft=None)
-    rated = filled(case.datasheet, learned.baseline.datasheet)
-    comparison = compare(learned.days[-1], learned.baseline, learned.response)
-    return replace(case, state=with_trends(state, rated), rated=rated, comparison=comparison)
-
-
-def _with_day(case: Case, found: Survey) -> Case:
-    state = case.state
-    assert state.baseline is not None
-    day = summarise(found.bright, found.scale, state.response)
-    comparison = compare(day.summary, state.baseline, state.response)
-    response, history = state.response, state.history
-    is_stray = response.is_stray(day.summary, history.recent)
-    if not (is_stray or _SPOILS_THE_SLOPES & {finding.kind for finding in state.findings}):
-        response = response.taught(day, history.recent[-1])
-    history = history.with_day(day.summary, is_stray=is_stray)
-    state = replace(state, response=response, history=history)
-    return replace(case, state=with_trends(state, case.rated), comparison=comparison)
+    fresh = replace(restart_baseline(state), peak_currents=state.peak_currents)
+    return replace(_with_alarms(fresh, state.alarms), patterns=state.patterns)
 
 
 def _with_power(state: ModuleState, row: DailyValues) -> ModuleState:
-    """Days of lasting mismatch feed no trend, but the power shown must still be today's."""
-    if not (state.baseline and row.loss_mismatch and row.p_mp and "p_mp" in state.trends):
+    """A day that shows only its mismatch feeds no trend, but the power shown must be today's."""
+    if row.qualifying or not (state.baseline and row.p_mp and "p_mp" in state.trends):
         return state
     change = row.p_mp - state.baseline.values["p_mp"]
     trend = replace(

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from ..diode.equation import Parameters
 from ..result import Result
+from ..sweep import Datasheet
 
-Evidence = dict[str, bool | int | float | str | None]
+Figures = dict[str, bool | int | float | str | None]
 
 
 class Kind(StrEnum):
@@ -42,15 +44,32 @@ class Finding:
     severity: Severity
     since: float
     message: str
-    evidence: Evidence = field(default_factory=dict)
+    evidence: Figures = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The module as it was from `starts` to `ends` (Unix seconds), at standard conditions.
+
+    `values` and `scatter` (one standard deviation between days) are keyed by the names of the
+    daily values. `datasheet` holds its key points.
+    """
+
+    starts: float
+    ends: float
+    days: int
+    parameters: Parameters
+    values: dict[str, float]
+    scatter: dict[str, float]
+    datasheet: Datasheet
 
 
 @dataclass(frozen=True)
 class Trend:
     """The course of one daily value, in that value's unit.
 
-    `change` is from the baseline. `rate` is per year, with its 95 % interval, and leaves out the
-    step, a sudden change of `step_size` at `step_time` (Unix seconds).
+    `change` is from the baseline. `rate` is per year, with its 95 % interval, and leaves out
+    steps. The latest of those was a change of `step_size` at `step_time` (Unix seconds).
     """
 
     value: float

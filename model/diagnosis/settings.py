@@ -2,9 +2,13 @@
 
 from dataclasses import dataclass, field
 
+USUAL_SERIES_WARNING = 15.0
+# Percent of the power. The largest natural step in the real series is 0.2.
+USUAL_SERIES_STEP = 0.3
 
-def _percent(default: float, description: str, most: float) -> float:
-    return field(default=default, metadata={"description": description, "ge": 1, "le": most})
+
+def _percent(default: float, description: str, most: float, least: float = 1) -> float:
+    return field(default=default, metadata={"description": description, "ge": least, "le": most})
 
 
 def _days(default: int, description: str, least: int, most: int) -> int:
@@ -17,11 +21,34 @@ class Settings:
 
     baseline_days: int = _days(14, "the qualifying days a baseline is learned from", 3, 60)
     persistence_days: int = _days(3, "the qualifying days that raise or clear an alarm", 1, 14)
-    series_resistance_warning: float = _percent(15.0, "a rise of Rs, in percent", 1000)
+    series_resistance_warning: float = _percent(
+        USUAL_SERIES_WARNING, "a rise of Rs, in percent", 1000
+    )
     series_resistance_critical: float = _percent(100.0, "a rise of Rs, in percent", 10000)
+    series_resistance_step: float | None = field(
+        default=None,
+        metadata={
+            "description": "the power that a sudden rise of Rs costs, in percent",
+            "ge": 0.1,
+            "le": 100,
+        },
+    )
     ideality_warning: float = _percent(10.0, "a rise of the fitted ideality, in percent", 100)
     ideality_critical: float = _percent(30.0, "a rise of the fitted ideality, in percent", 200)
     shunt_warning: float = _percent(3.0, "the power lost to new leakage, in percent", 100)
     shunt_critical: float = _percent(10.0, "the power lost to new leakage, in percent", 100)
     power_loss_warning: float = _percent(10.0, "a loss of power, in percent", 100)
     power_loss_critical: float = _percent(20.0, "a loss of power, in percent", 100)
+    power_loss_step: float = _percent(5.0, "a sudden loss of power, in percent", 100)
+    power_loss_rate: float = _percent(2.0, "a steady loss of power, in percent a year", 100, 0.1)
+
+    def least_series_step(self, series_cost: float) -> float:
+        """As a share of the power, for a module whose own Rs costs the share `series_cost`.
+
+        Whoever has raised the warning for Rs does not want to hear of smaller steps either.
+        """
+        if self.series_resistance_step is not None:
+            return self.series_resistance_step / 100
+        if self.series_resistance_warning > USUAL_SERIES_WARNING:
+            return self.series_resistance_warning / 100 * series_cost
+        return USUAL_SERIES_STEP / 100

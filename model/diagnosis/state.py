@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field
 
-from .day.mismatch import Pattern
-from .latch import Watch
-from .learning.baseline import Baseline, Lessons
-from .learning.history import History
-from .learning.response import SENSOR_CHANNELS, Channel, Response
-from .records import Finding, Kind, Trend
+from .alarms import Alarms, Latch
+from .detect.history import History
+from .detect.mismatch import Pattern
+from .detect.steps import Step
+from .detect.two_levels import TwoLevels
+from .expect.baseline import Expectation, Training
+from .records import Baseline, Finding, Trend
 from .solar_day import Calendar
 
 _DAYS_OF_A_USABLE_DRAFT = 2
@@ -18,23 +19,27 @@ class ModuleState:
     """`findings` are the open alarms, and `blind_spots` say what cannot be seen.
 
     `baseline` is None until it is learned. `trends` are keyed by the names of the daily values.
-    The fields from `calendar` on are for the diagnosis itself.
+    A state that `is_outdated` was written by an earlier diagnosis: it has only these four, and
+    stands still until the history has been assessed again. The other fields are the diagnosis's
+    own. `peak_currents` are those of the brightest days so far.
     """
 
     baseline: Baseline | None = None
     trends: dict[str, Trend] = field(default_factory=dict)
     findings: tuple[Finding, ...] = ()
     blind_spots: tuple[str, ...] = ()
+    is_outdated: bool = False
 
     calendar: Calendar = field(default_factory=Calendar)
-    lessons: Lessons = ()
-    draft: Baseline | None = None
-    response: Response = field(default_factory=Response)
+    training: Training = ()
+    expectation: Expectation | None = None
+    peak_currents: tuple[float, ...] = ()
     history: History = field(default_factory=History)
-    steps: dict[str, tuple[tuple[float, float], ...]] = field(default_factory=dict)  # time, size
+    steps: tuple[Step, ...] = ()
+    two_levels: TwoLevels = field(default_factory=TwoLevels)
     patterns: tuple[Pattern, ...] = ()
-    watches: dict[str, Watch] = field(default_factory=dict)
-    short_since: float | None = None
+    latches: dict[str, Latch] = field(default_factory=dict)
+    shorted_since: float | None = None
 
     @property
     def day_starts(self) -> float | None:
@@ -47,16 +52,14 @@ class ModuleState:
 
     @property
     def learned_days(self) -> int:
-        return self.baseline.days if self.baseline else len(self.lessons)
+        return self.baseline.days if self.baseline else len(self.training)
 
     @property
-    def ignored_channels(self) -> list[Channel]:
-        """Those of the sensors that an open alarm names."""
-        named = [name for f in self.findings if f.kind == Kind.SENSOR for name in f.evidence]
-        return [channel for name, channel in SENSOR_CHANNELS.items() if name in named]
+    def reference(self) -> Expectation | None:
+        """The expectation, once it rests on enough days to tell a gross fault by."""
+        is_usable = self.expectation and self.expectation.days >= _DAYS_OF_A_USABLE_DRAFT
+        return self.expectation if is_usable else None
 
     @property
-    def reference(self) -> Baseline | None:
-        """The baseline, or a draft of it that is good enough to tell a gross fault by."""
-        is_usable = self.draft is not None and self.draft.days >= _DAYS_OF_A_USABLE_DRAFT
-        return self.baseline or (self.draft if is_usable else None)
+    def alarms(self) -> Alarms:
+        return Alarms(self.findings, self.latches)

@@ -2,16 +2,13 @@
 
 import math
 
-from ..sweep import Datasheet
+from ..sweep import Datasheet, Technology
 from .equation import ZERO_CELSIUS, Parameters, thermal_voltage, voltage_at
+from .technology import TYPICAL, TYPICAL_IDEALITY
 
 STC_IRRADIANCE = 1000.0
 STC_TEMPERATURE = 25.0
 
-# Typical of crystalline silicon. They stand in where the datasheet is silent.
-TYPICAL_ALPHA = 0.0005  # of Isc, per K
-TYPICAL_BETA = -0.0032  # of Voc, per K
-_TYPICAL_IDEALITY = 1.1
 _TYPICAL_A_OVER_VOC = 0.045
 # The curve correction factor, in Voc/Isc per K: 2 mΩ/K on a module of 36 V and 8.35 A.
 _TYPICAL_KAPPA = 4.6e-4
@@ -32,8 +29,11 @@ def to_stc(
     full_sun = i_sc * STC_IRRADIANCE / irradiance
     v_oc = float(voltage_at(i_sc - full_sun, parameters))
     v_oc -= (full_sun - i_sc) * parameters.resistance_series
-    alpha = TYPICAL_ALPHA * full_sun if module.alpha_sc is None else module.alpha_sc
-    beta = module.beta_voc or TYPICAL_BETA * v_oc / (1 - TYPICAL_BETA * cooling)
+    alpha = (
+        TYPICAL[module.technology].alpha * full_sun if module.alpha_sc is None else module.alpha_sc
+    )
+    usual = TYPICAL[module.technology].beta
+    beta = module.beta_voc or usual * v_oc / (1 - usual * cooling)
     kappa = _TYPICAL_KAPPA * v_oc / full_sun
     shift = beta * cooling
     gain = full_sun - i_sc + alpha * cooling + shift / parameters.resistance_shunt
@@ -50,7 +50,11 @@ def effective_irradiance(i_sc: float, temperature: float | None, module: Datashe
     """The irradiance (W/m²) at which the new module gives `i_sc` (A)."""
     if not module.i_sc:
         return None
-    alpha = TYPICAL_ALPHA * module.i_sc if module.alpha_sc is None else module.alpha_sc
+    alpha = (
+        TYPICAL[module.technology].alpha * module.i_sc
+        if module.alpha_sc is None
+        else module.alpha_sc
+    )
     warming = 0.0 if temperature is None else temperature - STC_TEMPERATURE
     return STC_IRRADIANCE * i_sc / (module.i_sc + alpha * warming)
 
@@ -63,10 +67,10 @@ def equivalent_temperature(v_oc: float, irradiance: float, module: Datasheet) ->
     """
     if not module.v_oc or irradiance <= 0:
         return None
-    beta = module.beta_voc or TYPICAL_BETA * module.v_oc
+    beta = module.beta_voc or TYPICAL[module.technology].beta * module.v_oc
     a = _TYPICAL_A_OVER_VOC * module.v_oc
-    if module.cells:
-        a = _TYPICAL_IDEALITY * module.cells * thermal_voltage(STC_TEMPERATURE)
+    if module.cells and module.technology == Technology.SILICON:
+        a = TYPICAL_IDEALITY * module.cells * thermal_voltage(STC_TEMPERATURE)
     dimming = a * math.log(irradiance / STC_IRRADIANCE)
     per_kelvin = beta + dimming / (STC_TEMPERATURE + ZERO_CELSIUS)
     return STC_TEMPERATURE + (v_oc - module.v_oc - dimming) / per_kelvin

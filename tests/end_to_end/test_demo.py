@@ -44,16 +44,19 @@ def test_the_demo_flags_the_right_modules(tmp_path, installed):
     assert (done.returncode, done.stderr) == (0, "")
     folder = tmp_path / "pvsweep-demo"
     assert str(folder / "demo.db") in done.stdout
-    assert "1820 sweep" in done.stdout
+    assert "1960 sweep" in done.stdout
     assert "pvsweep/demo/corroding/alarm/series_resistance: warning" in done.stdout
     alarms = records("alarms", "-c", folder / "pvsweep.toml", "--all")
     assert sorted((alarm["module"], alarm["kind"]) for alarm in alarms) == [
         ("corroding", "series_resistance"),
         ("cracked", "hot_spot"),
+        ("loose", "series_resistance"),
         ("shaded", "shading"),
     ]
+    causes = {alarm["module"]: alarm["evidence"]["cause"] for alarm in alarms}
+    assert (causes["corroding"], causes["loose"]) == ("drift", "intermittent")
     assert installed("init").returncode == 0
-    assert "2 of 4 modules need a visit" in assert_loads_cleanly(folder / "report.html")
+    assert "3 of 5 modules need a visit" in assert_loads_cleanly(folder / "report.html")
 
 
 def test_the_demo_leaves_other_files_alone(tmp_path):

@@ -66,6 +66,20 @@ def test_the_rule_catches_wrong_imports(wrong):
     assert not is_allowed(*wrong)
 
 
+def test_the_stages_of_the_diagnosis_run_one_way():
+    stages = ["measure", "expect", "detect", "explain", "alarms", "state"]
+    pairs = [
+        (file.removesuffix(".py").split("/")[2], name.split(".")[3])
+        for file, name in imports_of("model/diagnosis")
+        if name.startswith("pvsweep.model.diagnosis.")
+    ]
+    between = {pair for pair in pairs if set(pair) <= set(stages)}
+    assert ("explain", "detect") in between
+    assert {
+        (user, used) for user, used in between if stages.index(used) > stages.index(user)
+    } == set()
+
+
 def test_the_wheel_holds_every_source_file(tmp_path):
     for name in PACKAGES:
         shutil.copytree(ROOT / name, tmp_path / name)

@@ -63,11 +63,14 @@ def observations(
         working * a * softness,
     )
     keys = pvlib.pvsystem.singlediode(*model)
-    noise = np.random.default_rng(seed).standard_normal((4, age.size))
+    half = keys["i_sc"].to_numpy() / 2
+    secant = (keys["v_oc"].to_numpy() - pvlib.pvsystem.v_from_i(half, *model)) / half
+    noise = np.random.default_rng(seed).standard_normal((5, age.size))
     a_error, tradeoff = 0.01 * noise[0] * model[4], -1.85 / source
     columns = {name: keys[name].to_numpy() for name in ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp")} | {
         "photocurrent": source,
         "resistance_series": model[2] + tradeoff * a_error + 0.02 * noise[1] / source,
+        "resistance_secant": secant + 0.02 * noise[4] / source,
         "resistance_shunt": model[3],
         "nNsVth": model[4] + a_error,
         "resistance_series_tradeoff": tradeoff,

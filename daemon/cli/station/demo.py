@@ -33,7 +33,7 @@ _SAMPLE_KEYS = ("id", "timestamp", "quality", "p_mp", "resistance_series", "idea
     help="Where to leave the configuration, the database and the report.",
 )
 def command(folder: Path) -> None:
-    """Fast-forward four simulated modules through the real drivers, store and MQTT client.
+    """Fast-forward five simulated modules through the real drivers, store and MQTT client.
 
     It needs no hardware, no broker and no root, and ends by itself.
 

@@ -26,6 +26,7 @@ UNREADABLE = (ValueError, TypeError, LookupError, RecursionError, zlib.error)
 _LARGEST_NUMBER = 1e100  # beyond any quantity, and its square does not overflow
 _LONGEST_TIME = 3e10  # s; nearly a thousand years
 _CHECKSUM = "crc32"
+_SHOWN = ("baseline", "trends", "findings", "blind_spots")
 
 
 def text_or_bytes(stored: bytes) -> str | bytes:
@@ -149,7 +150,11 @@ def _samples(packed: bytes) -> bytes:
 
 
 def _state(packed: bytes) -> ModuleState:
-    return _state_codec().validate_json(zlib.decompress(packed))
+    text = zlib.decompress(packed)
+    if b'"is_outdated"' not in text:  # format 1, of which only what people are shown carries over
+        old = json.loads(text)
+        text = compact_json({key: old[key] for key in _SHOWN} | {"is_outdated": True}).encode()
+    return _state_codec().validate_json(text)
 
 
 # Format 1 had these two facts, and no checksum.

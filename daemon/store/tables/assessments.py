@@ -67,7 +67,9 @@ class Assessments(NotingTables):
     def checkpoint_before(self, module: str, timestamp: str) -> Checkpoint:
         where = "module = ? AND timestamp <= ? ORDER BY timestamp DESC"
         row = self._row("checkpoints", where, [module, timestamp])
-        return Checkpoint() if row is None else Checkpoint(row["timestamp"], row["state"])
+        if row is None or row["state"].is_outdated:  # salvage brings such from a format 1 file
+            return Checkpoint()
+        return Checkpoint(row["timestamp"], row["state"])
 
     def forget_after(self, module: str, checkpoint: Checkpoint) -> None:
         key = [module, checkpoint.timestamp]

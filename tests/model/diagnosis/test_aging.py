@@ -6,6 +6,7 @@ from pvsweep.model import Datasheet
 from pvsweep.model.diagnosis import Settings
 from support.made_up import REFERENCE, SERIES, after, observations, onset
 from support.monitoring import DAY, Monitor
+from support.recorded import blind
 
 EITHER = pytest.mark.parametrize("sensors", [True, False], ids=["sensors", "no sensors"])
 
@@ -19,7 +20,8 @@ def standard_power(ohms=0.0):
     ("change", "kinds"),
     [
         ({"ohms": after(20, 0.06)}, {"series_resistance"}),
-        ({"ohms": after(20, 0.03)}, set()),
+        ({"ohms": after(20, 0.02)}, {"series_resistance"}),
+        ({"ohms": after(20, 0.005)}, set()),
         ({"softer": after(20, 0.15)}, {"ideality"}),
         ({"leak": after(20, 0.015)}, {"shunt"}),
         ({"leak": after(20, 0.04)}, {"shunt", "power_loss"}),
@@ -77,7 +79,7 @@ def test_a_fast_drift_under_passing_clouds_is_no_step(seed):
 
 
 def test_a_step_does_not_count_as_drift():
-    trends = Monitor().replay(observations(120, ohms=after(60, 0.1))).state.trends
+    trends = Monitor().replay(observations(300, ohms=after(150, 0.1))).state.trends
     assert trends["resistance_series"].rate_low < 0 < trends["resistance_series"].rate_high
     assert abs(trends["resistance_series"].rate) < 0.05
 
@@ -144,3 +146,49 @@ def test_the_parts_of_the_loss_add_up():
     saturation = 0.95 * 9 * (6e-10 / (0.95 * 9)) ** (1 / 1.1)
     truth = pvlib.pvsystem.singlediode(0.95 * 9, saturation, 0.4, 1 / (0.01 + 0.95 / 600), 1.782)
     assert day.p_mp_change == pytest.approx(100 * (truth["p_mp"] / standard_power() - 1), abs=1)
+
+
+def test_a_contact_that_opens_in_heat_stays_open_through_the_winter():
+    first, days = 200, 200
+    plain = observations(days, first=first, climate="temperate")
+    high = observations(days, first=first, climate="temperate", ohms=after(25, 0.2))
+    series = [
+        b if (a.result.temperature or 0) > 40 else a for a, b in zip(plain, high, strict=True)
+    ]
+    assert all((o.result.temperature or 0) < 40 for o in series[-8 * 60 :])
+    monitor = Monitor().replay(series)
+    assert len(monitor.raised) == 1
+    assert monitor.open["series_resistance"].evidence["with_heat"]
+
+
+def test_a_loose_contact_clears_once_it_has_kept_still():
+    rng = np.random.default_rng(0)
+    series = observations(60, ohms=lambda d: 0.2 * (rng.random(d.size) < 0.25) * (d // 10 == 2))
+    monitor = Monitor().replay(series)
+    assert [finding.evidence["cause"] for _, finding in monitor.raised] == ["intermittent"]
+    assert monitor.open == {}
+
+
+def test_a_knee_that_moves_alone_is_no_resistor_and_hides_none():
+    def sharpening(days):
+        return -0.05 * days / 120
+
+    assert Monitor().replay(observations(120, softer=sharpening)).kinds == set()
+    monitor = Monitor().replay(observations(120, softer=sharpening, ohms=after(30, 0.02)))
+    assert len(monitor.raised) == 1
+    assert monitor.open.keys() == {"series_resistance"}
+
+
+def test_the_step_threshold_can_be_set():
+    series = observations(28, ohms=after(20, 0.02))
+    assert Monitor(settings=Settings(series_resistance_step=1)).replay(series).kinds == set()
+
+
+@pytest.mark.parametrize(("percent", "kinds"), [(1, set()), (4.5, {"power_loss"})])
+def test_a_steady_loss_is_rated_year_on_year_and_only_with_a_sensor(percent, kinds):
+    series = observations(560, dimmer=lambda days: percent / 100 * days / 365.25)
+    series = [o for number, o in enumerate(series) if number < 160 or number // 8 % 2]
+    monitor = Monitor().replay(series)
+    assert monitor.kinds == kinds
+    assert monitor.state.trends["p_mp"].rate_percent == pytest.approx(-percent, abs=0.3)
+    assert Monitor().replay(blind(series[:1000])).state.trends["p_mp"].rate is None

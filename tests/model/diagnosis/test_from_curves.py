@@ -1,21 +1,19 @@
 """Curves, measured or simulated cell by cell, through the analysis and the diagnosis."""
 
-from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
-from pvsweep.daemon.files import read_curves
-from pvsweep.model import Datasheet, analyse
-from pvsweep.model.diagnosis import Observation, Settings
+from pvsweep.model import Datasheet
+from pvsweep.model.diagnosis import Settings
 from pvsweep.simulator.physics import faults
 from pvsweep.simulator.physics.module import MODULES
 from pvsweep.simulator.physics.weather import CLIMATES
 from pvsweep.simulator.scenario import Scenario
-from support import needs
-from support.monitoring import Monitor, midnight, simulated_sweeps, small_scope, with_resistor
+from support import needs, recorded
+from support.monitoring import Monitor, midnight, simulated_sweeps, small_scope
 
 APRIL = datetime(2019, 4, 1, tzinfo=UTC).timestamp()
 QUICK = Settings(baseline_days=4)
@@ -23,26 +21,18 @@ QUICK = Settings(baseline_days=4)
 
 @pytest.fixture(scope="module")
 def cwru():
-    """Every third sweep, as measured and with 0.05 Ω from April on."""
-    curves = list(read_curves(needs.shared("data/cwru-two-months.csv.gz")))[::3]
-    plain = [Observation(c.timestamp, analyse(c.sweep, Datasheet(60))) for c in curves]
-    faulty = [
-        Observation(c.timestamp, analyse(with_resistor(0.05)(c.sweep), Datasheet(60)))
-        for c in curves
-        if APRIL < c.timestamp < APRIL + 14 * 86400
-    ]
-    return plain, [o for o in plain if o.time < APRIL] + faulty
+    """Every fourth sweep, as measured and with a resistor that costs 0.5 % from April on."""
+    path = needs.shared("data/cwru-two-months.csv.gz")
+    plain, faulty = recorded.analysed(path, Datasheet(60), (0, 0.5), every=4)
+    return plain, [a if a.time < APRIL else b for a, b in zip(plain, faulty, strict=True)]
 
 
 @pytest.mark.parametrize("sensors", [True, False])
 def test_a_real_module_is_quiet_until_a_resistor_is_added(cwru, sensors):
-    blind = {} if sensors else {"irradiance_source": None, "temperature_source": None}
-    plain, faulty = (
-        Monitor().replay(Observation(o.time, replace(o.result, **blind)) for o in series)
-        for series in cwru
-    )
+    plain, faulty = (Monitor().replay(each if sensors else recorded.blind(each)) for each in cwru)
     assert plain.kinds <= {"shading"}
     assert faulty.kinds - {"shading"} == {"series_resistance"}
+    assert "series_resistance" in faulty.open
     assert faulty.delay("series_resistance", APRIL) <= 7
 
 

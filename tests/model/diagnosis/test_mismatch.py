@@ -10,6 +10,13 @@ from support.monitoring import Monitor
 WINTER = {"first": 20, "climate": "cold", "hours": np.arange(9, 15.1, 0.5)}
 
 
+def kinked(observation, ideality):
+    """As a step too shallow to be seen leaves it: a sharper knee, and yet less power."""
+    result = observation.result
+    changes = {"nNsVth": ideality * result.nNsVth, "p_mp": 0.985 * result.p_mp}
+    return Observation(observation.time, replace(result, **changes))
+
+
 @pytest.mark.parametrize("sensors", [True, False])
 @pytest.mark.parametrize(("depth", "severity"), [(0.1, "warning"), (0.4, "critical")])
 def test_a_cell_that_is_weak_from_the_first_day_needs_no_baseline(depth, severity, sensors):
@@ -28,18 +35,13 @@ def test_dim_sweeps_that_hide_a_weak_cell_do_not_pass_for_bright_ones():
     seen = [w if (o.result.i_sc or 0) > 2.4 else o for o, w in zip(series, weak, strict=True)]
     monitor = Monitor().replay(seen)
     assert monitor.delay("hot_spot", onset(0)) <= 5
-    assert monitor.state.learned_days == 0
+    assert monitor.kinds == monitor.open.keys() == {"hot_spot"}
 
 
 def test_a_weak_cell_that_sharpens_the_knee_in_heat_is_no_shorted_diode():
-    def sharpened(observation):
-        result = observation.result
-        changes = {"resistance_shunt": 27.0, "resistance_short_circuit": 230.0}
-        return Observation(observation.time, replace(result, nNsVth=0.6 * result.nNsVth, **changes))
-
-    series = observations(20, first=190, climate="hot", hours=np.arange(9, 15, 0.5))
-    series = [sharpened(o) if o.time > onset(10, 190) else o for o in series]
-    assert Monitor().replay(series).kinds - {"power_loss"} == {"hot_spot"}
+    series = observations(34, first=190, climate="hot", hours=np.arange(9, 15, 0.5))
+    series = [kinked(o, 0.6) if o.time > onset(18, 190) else o for o in series]
+    assert Monitor().replay(series).kinds == {"hot_spot"}
 
 
 def test_a_hot_spot_clears_once_the_leaf_is_gone():
@@ -101,11 +103,7 @@ def test_slight_mismatch_must_outlast_a_spell_of_pollen(days, kinds):
 
 @pytest.mark.parametrize(("since", "kinds"), [(0, set()), (18, {"hot_spot"})])
 def test_a_bend_without_a_step_counts_only_if_it_is_new(since, kinds):
-    def bent(observation):
-        shunt = 600.0 if observation.time < onset(since) else 60.0
-        result = replace(observation.result, resistance_shunt=shunt, resistance_short_circuit=600.0)
-        return Observation(observation.time, result)
-
-    monitor = Monitor().replay(map(bent, observations(24)))
+    series = [kinked(o, 0.75) if o.time > onset(since) else o for o in observations(32)]
+    monitor = Monitor().replay(series)
     assert monitor.state.baseline
     assert monitor.kinds == kinds

@@ -1,1 +1,0 @@
-"""What one day's sweeps say by themselves."""

@@ -1,0 +1,45 @@
+"""The bounded record of a module's past: its latest days, and a median for each fortnight."""
+
+from dataclasses import dataclass
+
+from ..expect.regression import Regression, Summary
+from ..solar_day import DAY, YEAR
+
+PERIODS_A_YEAR = 26
+
+_PERIOD = 14.048 * DAY  # a year in 26 parts
+_RECENT_DAYS = 21
+_LATEST_PERIODS = 2 * PERIODS_A_YEAR + 2
+
+
+@dataclass(frozen=True)
+class History:
+    """`periods` are the first year's and the last two years'. Both lists run oldest first."""
+
+    recent: tuple[Summary, ...] = ()
+    periods: tuple[Summary, ...] = ()
+
+    @property
+    def has_second_year(self) -> bool:
+        """Whether a season of it can be compared with the first."""
+        return bool(self.periods) and self.periods[-1].time - self.periods[0].time > 1.25 * YEAR
+
+    def with_day(self, day: Summary, regression: Regression) -> "History":
+        periods = self.periods
+        if self.recent and period_of(day) != period_of(self.recent[-1]):
+            periods = self.all_periods(regression)
+            periods = periods[:PERIODS_A_YEAR] + periods[PERIODS_A_YEAR:][-_LATEST_PERIODS:]
+        return History((*self.recent, day)[-_RECENT_DAYS:], periods)
+
+    def all_periods(self, regression: Regression) -> tuple[Summary, ...]:
+        """With the one that is still open."""
+        days = [day for day in self.recent if period_of(day) == period_of(self.recent[-1])]
+        return (*self.periods, regression.merged(days)) if days else self.periods
+
+    def course(self) -> list[Summary]:
+        """The whole past, as finely as it is known."""
+        return [*(p for p in self.periods if p.ends < self.recent[0].starts), *self.recent]
+
+
+def period_of(summary: Summary) -> int:
+    return int(summary.time // _PERIOD)

@@ -1,0 +1,241 @@
+"""Mismatch, and whether it belongs to the light or to the module.
+
+Shade takes away the direct beam, so its depth changes with the sun's position and fades under
+cloud. Damage is as deep at any hour under any sky. Neither needs a location to be seen.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...sweep import Floats
+from ..expect.baseline import Expectation
+from ..expect.losses import is_resistor
+from ..expect.regression import Channel, Sample
+from ..measure import HARMLESS_DEPTH, SECANT_OF_DIODE, Mask, Sweeps
+from ..solar_day import DAY, HOUR, hour_of
+from ..statistics import median, rounded
+
+KEPT_PATTERNS = 24
+
+_FEWEST_SWEEPS = 4
+_SIGMAS = 5.0
+_CLOUDED = (0.08, 0.3)  # suns; near noon, so little light has no direct beam in it
+_NEAR_NOON = 2.5 * HOUR
+# A cell that lacks less may leak the difference in dim light, and then shows no step.
+_SHOWS_UNDER_CLOUD, _SHOWS_IN_ANY_SUN = 0.4, 0.15
+_MOST_SWEEPS = 0.6  # of a day; the rest may have a shadow on top
+_FEW_SWEEPS = 0.15
+_SHORTEST_DAY, _MOST_OF_DAYLIGHT = 3 * HOUR, 0.65
+# As deep as snow, or as the loss of the whole beam. Such mismatch can be steady and yet pass.
+_WHOLE_BEAM = 0.6
+_LEAST_LOSS = 0.005  # of the power
+_KINK = 0.15  # the fall of the fitted ideality, as a logarithm; a real year has moved it by less
+_KINK_DEPTH = 0.05
+_SHARPEST_KNEE = 42.0  # Voc/nNsVth; a perfect heterojunction in a frost has 38
+_DAYS_OF_A_SEASON = 3  # with hidden shade, among the kept patterns
+_HALF_A_MODULE = 0.65  # suns, at most, with some light from the sky on the other half
+_DAYS_TO_OUTLAST_WEATHER = 12  # pollen, dust and snow
+
+
+class Pattern(NamedTuple):
+    """The mismatch of one day's bright sweeps, from `starts` to `ends`.
+
+    `share` of them had some, of a median `depth`, which cost the share `loss` of their power.
+    `steady` is whether it was alike in most. `under_cloud` is its depth without direct light.
+    The hours are bit masks in UTC: with and without mismatch beyond the module's own. `plateau`
+    is the highest voltage at which a step of those shaded sweeps began, as a share of Voc.
+    `is_hidden` is whether any sweep had mismatch that makes no step.
+    """
+
+    starts: float
+    ends: float
+    share: float
+    depth: float
+    loss: float | None
+    steady: bool
+    under_cloud: float | None
+    shaded_hours: int
+    clear_hours: int
+    plateau: float | None
+    is_hidden: bool
+
+
+@dataclass(frozen=True)
+class Run:
+    """The latest days of steady mismatch. It is `lasting` once shade and weather are ruled out."""
+
+    days: tuple[Pattern, ...]
+    lasting: bool
+
+    @property
+    def depth(self) -> float:
+        return median(np.array([day.depth for day in self.days[-5:]]))
+
+    @property
+    def loss(self) -> float | None:
+        return typical_loss(self.days[-5:])
+
+    @property
+    def costs(self) -> bool:
+        """Whether the knee shows a loss. Where none could be measured, the depth decides."""
+        if self.loss is None:
+            return self.depth >= HARMLESS_DEPTH
+        return bool(self.loss > least_loss(np.array(self.depth)))
+
+
+def least_loss(depth: Floats) -> Floats:
+    """The share of the power that a weak cell costs at least. Rear light and dirt cost less."""
+    return np.clip(depth / 8, _LEAST_LOSS, 4 * _LEAST_LOSS)
+
+
+def typical_loss(days: Sequence[Pattern]) -> float | None:
+    loss = median(np.array([day.loss for day in days], dtype=float))
+    return loss if loss == loss else None
+
+
+def tolerance(depth: float) -> float:
+    """How far the depth of one and the same weak cell is seen to vary."""
+    return 0.03 + 0.1 * depth
+
+
+def hidden_depth(
+    sample: Sample, residuals: Floats, expected: Expectation, patterns: Sequence[Pattern]
+) -> Floats:
+    """The share of the current lost to mismatch that makes no step. Residuals are from lately.
+
+    Where every section is shaded alike, as along the foot of a half-cut module, no bypass diode
+    conducts and Isc itself falls. The slope near Voc still belongs to the light on the other cells,
+    so the secant is lower than this Isc leads one to expect. Once the shaded half gives nothing,
+    the knee is merely soft, and only the shade that went before tells that from recombination.
+    """
+    scale, fall = expected.scale, -residuals[:, Channel.SECANT]
+    depth = fall * sample.suns * scale.load * scale.i_sc / (SECANT_OF_DIODE * scale.nNsVth)
+    noise = expected.noise(sample, Channel.SECANT)
+    is_clear = fall > _SIGMAS * noise
+    # A slight fall counts only with a changed bend: another tracer may read the secant lower.
+    least = np.where(
+        np.abs(residuals[:, Channel.IDEALITY]) < _KINK, _SHOWS_IN_ANY_SUN, HARMLESS_DEPTH
+    )
+    depth = np.where(is_clear & (depth > least), np.minimum(depth, 1.0), 0.0)
+    if sum(day.is_hidden for day in patterns) >= _DAYS_OF_A_SEASON:
+        is_soft = residuals[:, Channel.KNEE] > _SIGMAS * expected.noise(sample, Channel.KNEE)
+        is_soft &= residuals[:, Channel.IDEALITY] > _KINK / 3
+        is_dimmed = (residuals[:, Channel.CURRENT] < np.log(_HALF_A_MODULE)) & (fall > noise)
+        is_halved = (is_soft | is_clear | is_dimmed) & (sample.suns < _HALF_A_MODULE)
+        depth = np.where(depth > 0, depth, is_halved / 2)
+    sensed = -np.expm1(residuals[:, Channel.CURRENT])
+    depth = np.where((depth > 0) & (sensed > depth), sensed, depth)
+    return np.where(is_resistor(residuals), 0.0, depth)
+
+
+def impossible_knee(sweeps: Sweeps) -> Floats:
+    """The hidden depth that takes no baseline to see: a knee sharper than any diode's."""
+    return np.where((sweeps.v_oc > _SHARPEST_KNEE * sweeps.nNsVth) & (sweeps.depth == 0), 0.5, 0.0)
+
+
+def step_depth(sample: Sample, residuals: Floats) -> Floats:
+    """Of each sweep. A step too shallow to be seen leaves a knee that is sharper, and yet lower."""
+    secant, knee = residuals[:, Channel.SECANT], residuals[:, Channel.KNEE]
+    is_lower = (knee * sample.suns > _LEAST_LOSS) & (secant < knee / 2)
+    has_kink = is_lower & (residuals[:, Channel.IDEALITY] < -_KINK)
+    return np.asarray(np.maximum(sample.sweeps.depth, _KINK_DEPTH * has_kink))
+
+
+def find_pattern(
+    sample: Sample, depth: Floats, hidden: Floats, loss: Floats, bright: Mask, suns: Floats
+) -> Pattern | None:
+    """For each sweep: its two depths, the share of its power that is missing, and its light."""
+    if np.count_nonzero(bright) < _FEWEST_SWEEPS:
+        return None
+    sweeps = sample.sweeps
+    from_noon = np.abs(sweeps.time - np.average(sweeps.time, weights=suns))
+    clouded = (suns > _CLOUDED[0]) & (suns < _CLOUDED[1]) & (from_noon < _NEAR_NOON) & (hidden == 0)
+    times, steps, loss = sweeps.time[bright], depth[bright], loss[bright]
+    depths = np.maximum(steps, hidden[bright])
+    steps = np.where(steps < depths, 0.0, steps)  # a slight step is part of what is hidden
+    loss = 1 - (1 - loss) * (1 - hidden[bright])
+
+    own = median(steps)
+    alike = np.abs(steps - own) <= tolerance(own)
+    shallower = (steps < own - tolerance(own)) & ((steps > 0) | (own > _SHOWS_IN_ANY_SUN))
+    cloud = median(depth[clouded])
+    fades = own > _SHOWS_UNDER_CLOUD and cloud < own / 2
+    steady = own > 0 and (alike & (steps > 0)).mean() >= _MOST_SWEEPS and not fades
+    steady = bool(steady and shallower.mean() <= _FEW_SWEEPS)
+
+    shaded = depths > (own + tolerance(own) if steady else 0.0)
+    shaded &= (depths > HARMLESS_DEPTH) | (loss > 1.5 * _LEAST_LOSS)
+    typical = alike if steady else depths > 0
+    plateaus = np.nan_to_num(sweeps.plateau[bright])[shaded & (depths > 2 * _SHOWS_IN_ANY_SUN)]
+    cost = median(loss[typical])
+    return Pattern(
+        float(times[0]),
+        float(times[-1]),
+        rounded((depths > 0).mean()),
+        rounded(own if steady else np.nan_to_num(median(depths[typical]))),
+        rounded(cost) if cost == cost else None,
+        steady,
+        rounded(cloud) if cloud == cloud else None,
+        _hours(times[shaded]),
+        _hours(times[~shaded]),
+        rounded(plateaus.max()) if plateaus.size else None,
+        bool(hidden[bright].any()),
+    )
+
+
+def current_run(patterns: Sequence[Pattern], persistence: int, *, may_snow: bool) -> Run | None:
+    """Days on which only some sweeps showed the mismatch neither count nor end the run."""
+    days: list[Pattern] = []
+    for pattern in reversed(patterns):
+        depth = days[-1].depth if days else pattern.depth
+        is_alike = abs(pattern.depth - depth) <= tolerance(depth)
+        if pattern.steady and is_alike:
+            days.insert(0, pattern)
+        elif pattern.share < _FEW_SWEEPS or pattern.depth < depth - tolerance(depth):
+            break
+    if not days or 2 * len(days) <= sum(p.starts >= days[0].starts for p in patterns):
+        return None
+    run = Run(tuple(days), lasting=False)
+    needed = persistence + 1
+    if run.depth < HARMLESS_DEPTH or (may_snow and run.depth > _WHOLE_BEAM):
+        needed = max(needed, _DAYS_TO_OUTLAST_WEATHER)
+    is_no_shade = run.depth < _WHOLE_BEAM or _needs_no_beam(run) or _came_at_once(run, patterns)
+    return Run(run.days, len(days) >= needed and is_no_shade and _spans_the_day(days, patterns))
+
+
+def shaded_hours(patterns: Sequence[Pattern], least_days: int, least_share: float) -> int:
+    """The mask of the hours that were shaded often enough, of the days on which they were seen."""
+    mask = 0
+    if sum(bool(day.shaded_hours) for day in patterns) >= least_days:
+        for bit in (1 << hour for hour in range(24)):
+            shaded = sum(bool(day.shaded_hours & bit) for day in patterns)
+            if shaded >= least_days:
+                clear = sum(bool(day.clear_hours & bit) for day in patterns)
+                mask |= bit * (shaded >= least_share * (shaded + clear))
+    return mask
+
+
+def _hours(times: Floats) -> int:
+    return sum({1 << hour_of(time) for time in times.tolist()})
+
+
+def _needs_no_beam(run: Run) -> bool:
+    return any(day.under_cloud is not None for day in run.days)
+
+
+def _came_at_once(run: Run, patterns: Sequence[Pattern]) -> bool:
+    """A shadow that lasts all day has grown out of the morning and the evening."""
+    earlier = [day for day in patterns if 0 < run.days[0].starts - day.starts < 4 * DAY]
+    return any(day.share < 2 * _FEW_SWEEPS for day in earlier)
+
+
+def _spans_the_day(days: Sequence[Pattern], patterns: Sequence[Pattern]) -> bool:
+    """Sunny mornings and dull afternoons must not pass a morning shadow off as all-day."""
+    noon = (days[-1].starts + days[-1].ends) / 2
+    first = [(day.starts - noon + DAY / 2) % DAY for day in days]
+    span = max(at + day.ends - day.starts for at, day in zip(first, days, strict=True)) - min(first)
+    usual = sorted(day.ends - day.starts for day in patterns)[3 * len(patterns) // 4]
+    return span >= max(_SHORTEST_DAY, _MOST_OF_DAYLIGHT * usual)

@@ -1,0 +1,231 @@
+"""Steps: the latest days against the days just before them.
+
+Each channel is taken to wander like a random walk, as fast as the seasons move it, and each day to
+scatter about that. Generalised least squares then gives the size of a step before any day, and its
+error: near and bright days count most, and a gap in the days widens the error by itself.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...sweep import Floats, Technology
+from ..expect.baseline import Expectation
+from ..expect.losses import LARGE_RESISTOR
+from ..expect.regression import Channel, Conditions, Summary
+from ..solar_day import DAY
+from ..statistics import MAD_TO_SIGMA, median, medians, rounded
+from .drift import A_SEASON, season
+
+SETTLED = 10  # days, until which a step is measured again each day
+
+_DAYS_BEFORE, _FEWEST_BEFORE = 10, 3
+_SIGMAS = 4.0
+_WANDER = 0.35  # a season's standard deviation, as a share of the most that a season does
+_LEAST_FALL_OF_CURRENT = 0.03  # passing dust and the spectrum do less
+_FASTEST_SOILING = 0.005  # a day, as in a desert
+_LONGEST_GAP = 4  # days; else a step in a fortnight of fog would pass for a drift
+# Secant over knee. Recombination stays below the first, and what only the secant shows above.
+_RESISTOR = (0.6, 3.0)
+_LEAST_OTHER_STEP = 0.01  # of the power; dirt moves the knee alone by less
+_RECOVERED = 1 / 3  # of a loss; with less than this left, it was snow or dust
+_KEPT = 10
+_SAME_EVENT = 4 * DAY
+_SHAPE = [Channel.SECANT, Channel.KNEE]
+_UNKNOWN = 1e4  # the variance of a day that lacks a channel, in that channel's seasons
+
+
+@dataclass(frozen=True)
+class Step:
+    """A change of each channel by `size` at `time`, seen for `days`, in `conditions`.
+
+    `channel` is the knee for a step in the curve's shape, or else the current. `before` is that
+    channel's level until then. `resistor` is the size that secant and knee agree on, or zero.
+    Beyond those two and `channel`, a size is zero unless it stands out.
+    """
+
+    time: float
+    channel: Channel
+    size: tuple[float, ...]
+    resistor: float
+    before: float
+    days: int
+    conditions: Conditions
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Some recent days, and the least resistor, in the units of the secant, that is a step."""
+
+    days: Sequence[Summary]
+    expected: Expectation
+    technology: Technology
+    least_resistor: float
+    persistence: int
+
+    def since(self, time: float) -> "Window":
+        days = [day for day in self.days if day.starts >= time]
+        return self if len(days) == len(self.days) else replace(self, days=days)
+
+    @cached_property
+    def changes(self) -> Floats:
+        return self.expected.changes(self.days)
+
+    @cached_property
+    def steps(self) -> tuple[Floats, Floats]:
+        """The size and the variance of a step just before each day (rows), in each channel."""
+        return self._fitted(np.triu(np.ones((len(self.days),) * 2)))
+
+    @property
+    def ramps(self) -> tuple[Floats, Floats]:
+        """The same for a drift from each day on. A gap in the days counts for a few days only."""
+        gaps = np.diff([day.time for day in self.days], prepend=0.0)
+        times = np.cumsum(np.minimum(gaps / DAY, _LONGEST_GAP))
+        return self._fitted(np.maximum(times - times[:-1, None], 0.0))
+
+    def _fitted(self, shapes: Floats) -> tuple[Floats, Floats]:
+        weighted = shapes @ self._precision
+        variance = 1 / np.abs((weighted * shapes).sum(axis=2))
+        values = np.nan_to_num(self.changes - medians(self.changes)).T
+        return (variance * (weighted @ values[:, :, None])[..., 0]).T, variance.T
+
+    @cached_property
+    def _precision(self) -> Floats:
+        """The inverse covariance of the days, for each channel, whatever their level."""
+        regression, count = self.expected.regression, len(self.days)
+        times, weights = np.array([(day.time, day.weight) for day in self.days]).T
+        usual = season(self.technology)
+        moves = np.diff(self.changes, axis=0) / np.sqrt(1 / weights[1:] + 1 / weights[:-1])[:, None]
+        noise = np.fmax(MAD_TO_SIGMA * medians(np.abs(moves)), regression.noise)
+        scatter = np.where(
+            np.isnan(self.changes), _UNKNOWN * usual**2, noise**2 / weights[:, None]
+        ).T
+        walk = np.minimum.outer(times, times) - times[0]
+        covariance = (
+            (_WANDER * usual[:, None, None]) ** 2 * walk / A_SEASON
+            + scatter[:, :, None] * np.eye(count)
+            + regression.doubt(np.array([day.terms for day in self.days]))
+        )
+        precision = np.linalg.inv(covariance)
+        sums = precision.sum(axis=2, keepdims=True)
+        return np.asarray(precision - sums * sums.mT / sums.sum(axis=1, keepdims=True))
+
+
+def track(steps: Sequence[Step], window: Window) -> tuple[Step, ...]:
+    """The steps that matter, with the newest day taken into account."""
+    settled = [step for step in steps if step.days >= SETTLED and _lasts(step, window)]
+    found: list[Step] = []
+    for channel in (Channel.KNEE, Channel.CURRENT):
+        young = next((s for s in steps if s.days < SETTLED and s.channel == channel), None)
+        since = window.since(max((s.time for s in settled if s.size[channel]), default=0.0))
+        step = _search(since, channel) or (young and _measured_again(young, since))
+        if step and _lasts(step, window):
+            found.append(step)
+    if len(found) == 2 and abs(found[0].time - found[1].time) < _SAME_EVENT:
+        found = found[:1] if found[0].size[Channel.CURRENT] else found
+    steps = sorted(settled + found, key=lambda step: step.time)
+    while len(steps) > _KEPT:
+        first, second = steps[:2]
+        size = tuple(np.add(first.size, second.size).tolist())
+        steps[:2] = [replace(second, size=size, resistor=first.resistor + second.resistor)]
+    return tuple(steps)
+
+
+def without_steps(summaries: Sequence[Summary], changes: Floats, steps: Sequence[Step]) -> Floats:
+    """The changes as they would be had no step happened. NaN for a period that holds one."""
+    starts, ends = np.array([summary[:2] for summary in summaries]).T
+    changes = changes.copy()
+    for step in steps:
+        changes[starts >= step.time] -= step.size
+        changes[(starts < step.time) & (ends >= step.time)] = np.nan
+    return changes
+
+
+def _lasts(step: Step, window: Window) -> bool:
+    """A resistor stays on record until another step undoes it. Any other loss may just fade."""
+    if step.resistor:
+        return True
+    left = median(window.changes[-window.persistence :, step.channel]) - step.before
+    if step.channel == Channel.KNEE and not step.size[Channel.CURRENT] < 0:
+        secant, knee, leakage = step.size[: Channel.IDEALITY]
+        is_washed = leakage < 0 and secant < knee / 2  # dirt on an edge had sharpened the knee
+        return knee > _LEAST_OTHER_STEP and not is_washed and not left < _RECOVERED * knee
+    return step.channel == Channel.KNEE or not left / step.size[step.channel] < _RECOVERED
+
+
+def _search(window: Window, channel: Channel) -> Step | None:
+    """Of the current only falls count, since every rain raises it."""
+    first = max(len(window.days) - SETTLED, _FEWEST_BEFORE)
+    if len(window.days) - first < window.persistence or not window.expected.has(channel):
+        return None
+    scores = _scores(window.steps, channel)
+    split = first + int(scores[first:].argmax())
+    if len(window.days) - split < window.persistence or scores[split] < _SIGMAS**2:
+        return None
+    step = _measured(window, channel, split)
+    if channel == Channel.CURRENT:
+        unseen = (step.time - window.days[split - 1].ends) / DAY
+        is_large = step.size[channel] < -_LEAST_FALL_OF_CURRENT - _FASTEST_SOILING * unseen
+    else:
+        is_large = abs(step.resistor) > window.least_resistor
+        is_large |= abs(step.size[channel]) > _LEAST_OTHER_STEP
+    if not is_large or _scores(window.ramps, channel).max() > scores[split]:
+        return None
+    return step if _course(window, step, split)[-window.persistence :].min() > _RECOVERED else None
+
+
+def _scores(fits: tuple[Floats, Floats], channel: Channel) -> Floats:
+    """The χ² that each fit explains."""
+    sizes, variances = (each[:, _SHAPE if channel == Channel.KNEE else [channel]] for each in fits)
+    return np.asarray((sizes**2 / variances).sum(axis=1))
+
+
+def _measured_again(step: Step, window: Window) -> Step | None:
+    """A step that was clear once need not be clear every day."""
+    split = sum(day.starts < step.time for day in window.days)
+    if not 0 < split < len(window.days):
+        return None
+    if not median(_course(window, step, split)[-window.persistence :]) > _RECOVERED:
+        return None
+    again = _measured(window, step.channel, split)
+    return again if again.resistor or not step.resistor else replace(step, days=again.days)
+
+
+def _measured(window: Window, channel: Channel, split: int) -> Step:
+    size, variance = (each[split] for each in window.steps)
+    before, after = window.changes[:split][-_DAYS_BEFORE:], window.changes[split:]
+    stands_out = np.abs(size) > _SIGMAS * np.sqrt(variance) + season(window.technology) / 2
+    stands_out[[*_SHAPE, channel]] = True
+    size = np.where(stands_out & np.isfinite(medians(before) + medians(after)), size, 0.0)
+    return Step(
+        window.days[split].starts,
+        channel,
+        tuple(map(rounded, size.tolist())),
+        rounded(_resistor(size, variance)) if channel == Channel.KNEE else 0.0,
+        rounded(np.nan_to_num(median(before[:, channel]))),
+        len(after),
+        Conditions(*map(rounded, medians(np.array([d.conditions for d in window.days[split:]])))),
+    )
+
+
+def _resistor(size: Floats, variance: Floats) -> float:
+    """It shows near Voc and at the knee alike, and in nothing that a resistor leaves alone."""
+    secant, knee, leakage, _, current, heat, capacitance = size
+    is_alike = _RESISTOR[0] < secant / knee < _RESISTOR[1] or LARGE_RESISTOR < knee < secant
+    is_alone = abs(leakage) < abs(knee) / 4 and current > -_LEAST_FALL_OF_CURRENT
+    if is_alike and abs(knee) > LARGE_RESISTOR and not capacitance:
+        return float(secant)
+    if not (is_alike and is_alone and heat == capacitance == 0):
+        return 0.0
+    return float(np.average(size[_SHAPE], weights=1 / variance[_SHAPE]))
+
+
+def _course(window: Window, step: Step, split: int) -> Floats:
+    """The days around a step, scaled to be 0 before it and 1 after. NaN for those that lack it."""
+    channels = _SHAPE if step.resistor else [step.channel]
+    weights = 1 / window.steps[1][split, channels]
+    values = window.changes[max(split - _DAYS_BEFORE, 0) :, channels] @ weights
+    level = median(values[: split - len(window.days)])
+    return np.asarray((values - level) / (np.array(step.size)[channels] @ weights))

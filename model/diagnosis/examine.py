@@ -1,0 +1,268 @@
+"""One day's readings through the stages, up to the evidence that the signatures read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+
+from ..sweep import Datasheet, Floats
+from .detect import drift, mismatch, outright, steps
+from .detect.history import History
+from .expect.baseline import QUALIFYING_SWEEPS, Expectation, filled, learn, with_day
+from .expect.regression import Channel, DayFit, Sample, Summary
+from .expect.scale import BRIGHT, BRIGHTEST_SUN, PEAK_RANK, Scale, find_scale
+from .explain.evidence import GAIN_SHIFT, Comparison, Evidence
+from .explain.resistance import has_risen_grossly
+from .measure import HARMLESS_DEPTH, Mask, Reading, Sweeps
+from .settings import Settings
+from .state import ModuleState
+from .statistics import median, medians, quantile, rounded
+from .summary import baseline_of, with_trends
+
+_BRIGHTEST_DAYS = 3
+_TYPICAL_FILL_FACTOR, _FILL_FACTOR_DOUBT = 0.75, 0.07
+_MOSTLY_SHADED = 0.6  # on such a day, the sweeps that pass for clear only hide it best
+_NEAR_BASELINE = 0.015  # of the power; a module that has lost more at the knee teaches nothing
+_STEP_FOUND_FROM = 0.7  # of the threshold, since its size is measured again
+_JUMP = 2.0  # times the threshold of a step
+_SIGMAS = 2.0
+_NOISIER = 3.0  # times the baseline's scatter
+_SNOW_TEMPERATURE = 30.0  # °C of a module in sunshine; warmer than this, no snow has fallen
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """A day's readings against what is expected. Without an expectation, residuals are NaN."""
+
+    readings: Sequence[Reading]
+    sample: Sample
+    scale: Scale
+    expected: Expectation | None
+    full_sun: float  # in the scale's suns
+    stuck: frozenset[str]
+
+    @cached_property
+    def bright(self) -> Mask:
+        return self.sample.suns >= BRIGHT * self.full_sun
+
+    @cached_property
+    def residuals(self) -> Floats:
+        if self.expected is None:
+            return np.full_like(self.sample.channels, np.nan)
+        return self.expected.residuals(self.sample)
+
+    @property
+    def loss(self) -> Floats:
+        """The share of each sweep's power that its shape has lost. NaN where that is unknown."""
+        if self.expected and self.expected.depth < HARMLESS_DEPTH:
+            lost = self.residuals[:, Channel.KNEE] * self.sample.suns**2 * self.scale.power
+            return np.asarray(lost / (self.sample.sweeps.p_mp + lost))
+        loss = 1 - self.sample.sweeps.fill_factor / _TYPICAL_FILL_FACTOR
+        return np.where(loss > _FILL_FACTOR_DOUBT, loss, np.nan)
+
+
+def open_day(state: ModuleState, readings: Sequence[Reading], module: Datasheet) -> Day | None:
+    """None if the readings say too little even to tell their light."""
+    sweeps = Sweeps.of(readings)
+    scale = state.expectation.scale if state.expectation else find_scale(sweeps, module)
+    if scale is None:
+        return None
+    if stuck := outright.stuck_sensors(readings, scale):
+        readings = [r._replace(**dict.fromkeys(stuck)) for r in readings]  # type: ignore[arg-type]
+        sweeps = Sweeps.of(readings)
+        scale = scale if state.expectation else find_scale(sweeps, module) or scale
+    full_sun = full_sun_current(state, scale) / scale.i_sc
+    return Day(readings, Sample.of(sweeps, scale), scale, state.reference, full_sun, stuck)
+
+
+def full_sun_current(state: ModuleState, scale: Scale) -> float:
+    """With nothing to tell the light by, the brightest days so far count as full sun."""
+    if scale.knows_light or not state.peak_currents:
+        return scale.i_sc
+    return max(scale.i_sc, min(state.peak_currents) if state.baseline else max(state.peak_currents))
+
+
+def first_evidence(state: ModuleState, day: Day, module: Datasheet, settings: Settings) -> Evidence:
+    """What the bright sweeps show outright."""
+    sweeps, expected = day.sample.sweeps, day.expected
+    smooth = day.bright & (sweeps.depth < HARMLESS_DEPTH) & (sweeps.series <= sweeps.secant)
+    smooth &= mismatch.impossible_knee(sweeps) == 0
+    fitted = median(sweeps.series[smooth]), float(np.nan_to_num(median(sweeps.leakage[smooth])))
+    return Evidence(
+        day.readings[0].time,
+        settings,
+        filled(module, expected.datasheet) if expected else module,
+        day.scale,
+        state.alarms.raised(),
+        is_learned=state.baseline is not None,
+        fitted=fitted if 2 * smooth.sum() > day.bright.sum() else None,
+        working_share=outright.working_share(
+            list(compress(day.readings, day.bright)), expected, state.history, module
+        ),
+        history=state.history,
+        stuck=day.stuck,
+    )
+
+
+def examine(
+    state: ModuleState, day: Day, module: Datasheet, settings: Settings
+) -> tuple[ModuleState, Evidence, int]:
+    """The state with the day in it, the evidence, and how many of its sweeps showed the module."""
+    evidence = first_evidence(state, day, module, settings)
+    is_sunny = day.bright.sum() >= QUALIFYING_SWEEPS
+    if is_sunny:
+        peak = rounded(quantile(day.sample.sweeps.i_sc, PEAK_RANK))
+        peaks = sorted((*state.peak_currents, peak))[-_BRIGHTEST_DAYS:]
+        state = replace(state, peak_currents=tuple(peaks))
+    else:
+        evidence = replace(evidence, fitted=None, working_share=None)
+    if (evidence.working_share or 1) < 1:
+        return state, evidence, 0
+
+    state, evidence, usable = _with_mismatch(state, day, evidence)
+    if state.baseline and day.expected and not is_sunny:
+        ohms = outright.choking_resistance(day.sample.sweeps, day.expected)
+        evidence = replace(evidence, choking_resistance=ohms)
+    count = int(usable.sum())
+    if count < QUALIFYING_SWEEPS:
+        return state, replace(evidence, fitted=None), count
+
+    evidence = replace(evidence, warmest=quantile(day.sample.temperature[usable], 1.0))
+    if day.expected:
+        least = _JUMP * _least_step(day, day.expected, settings)
+        two_levels, usable = state.two_levels.with_day(
+            day.sample, day.residuals, usable, day.expected, least
+        )
+        state = replace(state, two_levels=two_levels)
+    if state.baseline and day.expected:
+        state, evidence = _with_day(
+            state, day.expected.regression.fit_day(day.sample, usable), day, evidence
+        )
+    else:
+        state, evidence = _with_training(state, day, usable, evidence, module)
+    return state, replace(evidence, jumps=state.two_levels.jumps), count
+
+
+def compare(
+    state: ModuleState, summary: Summary, expected: Expectation, evidence: Evidence
+) -> Comparison:
+    history = state.history if state.history.recent else History((summary,))
+    # The scatter that a fault brings with it must not explain that fault away.
+    noise = np.minimum(expected.regression.noise, _NOISIER * np.array(expected.noise_when_new))
+    scatter = noise / np.sqrt(summary.weight)
+    margin = drift.seasonal_margin(history, expected, evidence.module.technology)
+    run = evidence.run
+    return Comparison(
+        summary,
+        expected,
+        expected.changes([summary])[0],
+        np.hypot(margin, _SIGMAS * scatter),
+        full_sun_current(state, expected.scale) / expected.scale.i_sc,
+        mismatched=bool(run and run.lasting and run.costs) or "weak_cells" in evidence.raised,
+        leaky="leakage" in evidence.raised,
+    )
+
+
+def _with_mismatch(
+    state: ModuleState, day: Day, evidence: Evidence
+) -> tuple[ModuleState, Evidence, Mask]:
+    """With the day's pattern, and the bright sweeps in which no shade hides the module."""
+    sample, depth = day.sample, mismatch.step_depth(day.sample, day.residuals)
+    hidden = np.zeros(depth.size)
+    if day.expected and state.history.recent:
+        recent = state.history.recent[-5:]
+        usual = np.nan_to_num(medians(day.expected.changes(recent)))
+        season = drift.season(evidence.module.technology, evidence.starts - recent[-1].time)
+        usual[Channel.SECANT] = min(usual[Channel.SECANT], 0.0) - season[Channel.SECANT]
+        hidden = mismatch.hidden_depth(sample, day.residuals - usual, day.expected, state.patterns)
+        hidden[np.abs(day.residuals[:, Channel.CAPACITANCE]) > GAIN_SHIFT] = 0.0
+        hidden[sample.suns > BRIGHTEST_SUN] = 0.0  # the baseline only guessed the light
+    if state.baseline is None:
+        hidden = np.maximum(hidden, mismatch.impossible_knee(sample.sweeps))
+    suns = sample.suns / day.full_sun
+    if pattern := mismatch.find_pattern(sample, depth, hidden, day.loss, day.bright, suns):
+        state = replace(state, patterns=(*state.patterns, pattern)[-mismatch.KEPT_PATTERNS :])
+    may_snow = _may_snow(state, day)
+    run = mismatch.current_run(
+        state.patterns, evidence.settings.persistence_days, may_snow=may_snow
+    )
+    evidence = replace(evidence, patterns=state.patterns, run=run, may_snow=may_snow)
+
+    is_own = (depth < HARMLESS_DEPTH) | (day.loss < mismatch.least_loss(depth))
+    if run and run.lasting:
+        is_own |= np.abs(depth - run.depth) <= mismatch.tolerance(run.depth)
+    usable = day.bright & is_own & (hidden == 0) & np.isfinite(sample.channels[:, Channel.KNEE])
+    return state, evidence, usable & (usable.sum() >= (1 - _MOSTLY_SHADED) * day.bright.sum())
+
+
+def _may_snow(state: ModuleState, day: Day) -> bool:
+    """Under snow Voc tells little, so the days before are asked."""
+    lately = (summary.temperature for summary in state.history.recent[-5:])
+    before = min(lately, default=median(day.sample.temperature))
+    return not before > _SNOW_TEMPERATURE + (0 if day.scale.knows_temperature else 15)
+
+
+def _least_step(day: Day, expected: Expectation, settings: Settings) -> float:
+    return settings.least_series_step(expected.series_base / expected.scale.load) / day.full_sun
+
+
+def _with_training(
+    state: ModuleState, day: Day, usable: Mask, evidence: Evidence, module: Datasheet
+) -> tuple[ModuleState, Evidence]:
+    """Learn again with this day, unless a gross fault has come since the first days."""
+    if day.expected:
+        summary = day.expected.regression.fit_day(day.sample, usable).summary
+        compared = replace(evidence, comparison=compare(state, summary, day.expected, evidence))
+        if has_risen_grossly(compared):
+            return state, compared
+    wanted, readings = evidence.settings.baseline_days, list(compress(day.readings, usable))
+    training = with_day(state.training, readings, full_sun_current(state, day.scale), wanted)
+    if (learned := learn(training, module)) is None:
+        return replace(state, training=training), evidence
+    expected, days = learned
+    history = History()
+    for summary in days:
+        history = history.with_day(summary, expected.regression)
+    state = replace(state, training=training, expectation=expected, history=history)
+    evidence = replace(evidence, module=filled(module, expected.datasheet), scale=expected.scale)
+    if len(days) >= wanted:
+        state = replace(state, baseline=baseline_of(expected, days, evidence.module), training=())
+    return _with_detections(state, day, expected, evidence)
+
+
+def _with_day(
+    state: ModuleState, fit: DayFit, day: Day, evidence: Evidence
+) -> tuple[ModuleState, Evidence]:
+    assert day.expected
+    comparison = compare(state, fit.summary, day.expected, evidence)
+    losses = comparison.losses
+    learns = abs(losses.shape - losses.series) < _NEAR_BASELINE + comparison.margin[Channel.KNEE]
+    learns = bool(learns and not (losses.has_edge_dirt or comparison.tracer_doubt))
+    regression = day.expected.regression.updated(fit, state.history.recent[-1], learns=learns)
+    expected = replace(day.expected, regression=regression)
+    history = state.history.with_day(fit.summary, regression)
+    state = replace(state, expectation=expected, history=history)
+    return _with_detections(state, day, expected, evidence)
+
+
+def _with_detections(
+    state: ModuleState, day: Day, expected: Expectation, evidence: Evidence
+) -> tuple[ModuleState, Evidence]:
+    settings, recent, earlier = evidence.settings, state.history.recent, state.steps
+    least = _STEP_FOUND_FROM * min(_least_step(day, expected, settings), 0.01)
+    technology = evidence.module.technology
+    window = steps.Window(recent, expected, technology, least, settings.persistence_days)
+    if state.baseline:
+        state = replace(state, steps=steps.track(earlier, window))
+    comparison = compare(state, recent[-1], expected, evidence)
+    state = with_trends(state, comparison, evidence.module, has_new_steps=state.steps != earlier)
+    return state, replace(
+        evidence,
+        is_learned=state.baseline is not None,
+        comparison=comparison,
+        history=state.history,
+        steps=state.steps,
+        trends=state.trends,
+    )

@@ -1,0 +1,1 @@
+"""Stage two: what this module gives in any light and at any temperature."""

@@ -1,0 +1,159 @@
+"""Learning what the module was like at first, and so what to expect of it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...diode.equation import Parameters, maximum_power_point
+from ...sweep import Datasheet, Floats
+from ..measure import SECANT_OF_DIODE, Reading, Sweeps
+from ..statistics import evenly, median, rounded
+from .regression import Channel, Regression, Sample, Summary
+from .scale import BRIGHT, Scale, find_scale
+
+QUALIFYING_SWEEPS = 5
+
+_KEPT_READINGS = 170  # over all the days of training
+_LEAST_LEAKAGE = 1e-4  # Isc/Voc, as in the analysis
+_LEAST_SERIES = 0.03  # of the load; a smaller Rs is no base for a percentage
+_SENSOR_AGREES = 0.2  # logarithm; a sensor further from the datasheet had no say in the scale
+
+Training = tuple[tuple[Reading, ...], ...]
+
+
+@dataclass(frozen=True)
+class Standard:
+    """A module at 1000 W/m² and 25 °C, in A, V, W, V, Ω and S."""
+
+    i_sc: float
+    v_oc: float
+    p_mp: float
+    nNsVth: float
+    series: float
+    leakage: float
+
+    def parameters(self) -> Parameters:
+        share = min(max(self.leakage * self.v_oc / self.i_sc, _LEAST_LEAKAGE), 0.99)
+        saturation = self.i_sc * (1 - share) / math.expm1(min(self.v_oc / self.nNsVth, 200))
+        shunt = self.v_oc / self.i_sc / share
+        return Parameters(self.i_sc, saturation, self.series, shunt, self.nNsVth)
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """The baseline's `level`, and the regression that carries it to other conditions.
+
+    `depth` is the mismatch that the module had from the start. `datasheet` holds its key points.
+    """
+
+    scale: Scale
+    regression: Regression
+    level: Summary
+    standard: Standard
+    datasheet: Datasheet
+    depth: float
+    days: int
+    noise_when_new: tuple[float, ...]
+
+    @property
+    def series_base(self) -> float:
+        """The resistance (Ω) of which a rise of Rs is given as a percentage."""
+        return max(self.standard.series, _LEAST_SERIES * self.scale.load)
+
+    def has(self, channel: Channel) -> bool:
+        return self.level.channels[channel] is not None
+
+    def changes(self, summaries: Sequence[Summary]) -> Floats:
+        """How far each channel of each summary is from the baseline. NaN is unknown."""
+        corrected = self.regression.corrected([self.level, *summaries])
+        return np.asarray(corrected[1:] - corrected[0])
+
+    def residuals(self, sample: Sample) -> Floats:
+        """The same for single sweeps."""
+        expected = self.regression.corrected([self.level]) + sample.terms @ self.regression.slopes.T
+        return np.asarray(sample.channels - expected)
+
+    def noise(self, sample: Sample, channel: Channel) -> Floats:
+        """The standard deviation of each sweep's residual, which grows in unfamiliar conditions."""
+        doubt = self.regression.doubt(sample.terms - self.level.terms)[channel].diagonal()
+        return np.asarray(np.sqrt(self.regression.noise[channel] ** 2 / sample.weight + doubt))
+
+
+def with_day(training: Training, day: Sequence[Reading], full_sun: float, wanted: int) -> Training:
+    """Add a day, and forget those that a brighter one has shown to be dull."""
+    sample = evenly(day, max(_KEPT_READINGS // wanted, QUALIFYING_SWEEPS))
+    days = (*training, tuple(map(_rounded, sample)))
+    kept = ([r for r in day if r.i_sc >= 0.95 * BRIGHT * full_sun] for day in days)
+    return tuple(
+        tuple(bright)
+        for bright, day in zip(kept, days, strict=True)
+        if len(bright) >= min(QUALIFYING_SWEEPS, len(day))
+    )
+
+
+def learn(training: Training, module: Datasheet) -> tuple[Expectation, list[Summary]] | None:
+    """The expectation and the days that it rests on. None if they tell too little."""
+    sweeps = Sweeps.of([reading for day in training for reading in day])
+    if not training or (scale := find_scale(sweeps, module)) is None:
+        return None
+    samples = [Sample.of(Sweeps.of(day), scale) for day in training]
+    regression = Regression()
+    # Slopes, scatter and outliers each need the others.
+    for _ in range(3):
+        fits = [regression.fit_day(sample, sample.suns > 0) for sample in samples]
+        taught = replace(regression, products=Regression().products, days=0)
+        for k, fit in enumerate(fits):
+            taught = taught.updated(fit, fits[k - 1].summary if k else None, learns=True)
+        regression = taught
+    days = [fit.summary for fit in fits]
+    level = regression.merged(days)
+    standard = _standard(regression.corrected([level])[0], scale)
+    if not 0 < standard.p_mp < standard.i_sc * standard.v_oc:
+        return None
+    v_mp, i_mp = maximum_power_point(standard.parameters())
+    key_points = Datasheet(None, standard.i_sc, standard.v_oc, i_mp, v_mp)
+    key_points = replace(key_points, beta_voc=scale.volts_per_kelvin, technology=module.technology)
+    depth = rounded(median(sweeps.depth))
+    noise = regression.noise
+    return Expectation(
+        scale, regression, level, standard, key_points, depth, len(days), noise
+    ), days
+
+
+def filled(module: Datasheet, measured: Datasheet) -> Datasheet:
+    """The datasheet, with what it lacks taken from `measured` in proportion to what it has."""
+    i_sc, i_mp = _pair(module.i_sc, module.i_mp, measured.i_sc, measured.i_mp)
+    v_oc, v_mp = _pair(module.v_oc, module.v_mp, measured.v_oc, measured.v_mp)
+    beta_voc = module.beta_voc or measured.beta_voc
+    return replace(module, i_sc=i_sc, i_mp=i_mp, v_oc=v_oc, v_mp=v_mp, beta_voc=beta_voc)
+
+
+def _pair(
+    end: float | None, knee: float | None, measured_end: float | None, measured_knee: float | None
+) -> tuple[float | None, float | None]:
+    if not (measured_end and measured_knee):
+        return end, knee
+    ratio = measured_knee / measured_end
+    end = end or (knee / ratio if knee else measured_end)
+    return end, knee or end * ratio
+
+
+def _rounded(reading: Reading) -> Reading:
+    return Reading._make([reading.time, *(value and rounded(value) for value in reading[1:])])
+
+
+def _standard(channels: Floats, scale: Scale) -> Standard:
+    secant, knee, leakage, ideality, current = channels[: Channel.HEAT].tolist()
+    gain = math.exp(current) if abs(current) < _SENSOR_AGREES else 1.0
+    a = scale.nNsVth * (math.exp(ideality) if abs(ideality) < 1 else 1.0)
+    series = secant * scale.load - SECANT_OF_DIODE * a / scale.i_sc
+    return Standard(
+        i_sc=gain * scale.i_sc,
+        v_oc=scale.v_oc,
+        p_mp=gain * (scale.i_sc * scale.v_oc - knee * scale.power),
+        nNsVth=a,
+        series=series if series > 0 else 0.0,
+        leakage=leakage / scale.load if leakage > 0 else 0.0,
+    )

@@ -1,0 +1,260 @@
+"""How each channel follows light and temperature, and a day's sweeps with that taken out.
+
+The slopes start from what silicon usually does and go on being learned, but only from differences
+within a day and between neighbouring days. Aging is too slow to show in those, so the slopes
+cannot absorb it, and a baseline taken in winter knows about heat by the time summer comes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...diode.translation import STC_IRRADIANCE, STC_TEMPERATURE
+from ...sweep import Floats
+from ..measure import Mask, Sweeps
+from ..solar_day import DAY
+from ..statistics import MAD_TO_SIGMA, medians, quantile, rounded, stored
+from .scale import PEAK_RANK, Scale
+
+
+class Channel(IntEnum):
+    """The first three are in the share of the power that they cost at one sun."""
+
+    SECANT = 0  # the resistance near Voc
+    KNEE = 1  # the resistance at the knee; a series resistor moves both alike
+    LEAKAGE = 2
+    IDEALITY = 3  # logarithm of the fitted one
+    CURRENT = 4  # logarithm of Isc over the sensor's irradiance
+    HEAT = 5  # K by which Voc reads warmer than the thermometer
+    CAPACITANCE = 6  # logarithm
+
+
+SENSOR_CHANNELS = {"irradiance": Channel.CURRENT, "temperature": Channel.HEAT}
+
+KELVIN_PER_TERM = 25.0
+HEAT_TERM = 3
+_TERMS = 5  # u = 1/suns − 1; u²; ln suns; t = (T − 25 °C)/25 K; t·u
+# From the diode equation, for a usual module: the diode's own resistance goes with T/suns.
+_PRIOR_SLOPES = np.array(
+    [
+        [0.075, 0, 0, 0.010, 0.006],
+        [0.235, 0, 0, 0.016, 0.012],
+        [0, 0, 0, 0, 0],
+        [0, 0, 0, 0, 0],
+        [0, 0, 0, 0.0125, 0],
+        [0, 0, 0, 0, 0],
+        [0, 0, 0, 0, 0],
+    ]
+)
+_PRIOR_SPREAD = np.array(
+    [
+        [0.08, 0.01, 0.04, 0.010, 0.006],
+        [0.15, 0.03, 0.06, 0.012, 0.010],
+        [0.01, 0.003, 0.02, 0.004, 0.003],
+        [0.10, 0.02, 0.10, 0.030, 0.020],
+        [0.05, 0.01, 0.05, 0.010, 0.010],
+        [2.00, 0.50, 3.00, 2.000, 1.000],
+        [0.02, 0.005, 0.02, 0.025, 0.005],
+    ]
+)
+# Of one sweep at one sun. No real module and tracer repeat better than this.
+_LEAST_NOISE = np.array([4e-4, 3e-4, 3e-4, 0.004, 0.003, 0.3, 0.001])
+_FIRST_NOISE = 10 * _LEAST_NOISE
+_NOISE_DAYS = 15  # over which the noise is averaged
+_OUTLIER = 3.0  # standard deviations, at which a sweep keeps half its weight
+_INDEPENDENT_SWEEPS = 10  # a day's errors are shared, so more sweeps than this tell no more
+_NEIGHBOURS = 5 * DAY
+_MEMORY = 0.997  # a day; about a year
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Sweeps as the regression sees them: a row of `terms` and of `channels` for each."""
+
+    sweeps: Sweeps
+    suns: Floats
+    temperature: Floats
+    terms: Floats
+    channels: Floats
+
+    @classmethod
+    def of(cls, sweeps: Sweeps, scale: Scale) -> "Sample":
+        suns, temperature = sweeps.i_sc / scale.i_sc, scale.temperature(sweeps)
+        u, t = 1 / suns - 1, (temperature - STC_TEMPERATURE) / KELVIN_PER_TERM
+        channels = (
+            sweeps.secant / scale.load,
+            sweeps.knee * scale.i_sc**2 / scale.power,
+            sweeps.leakage * scale.load,
+            np.log(sweeps.nNsVth / scale.nNsVth / scale.warmth(sweeps)),
+            np.log(suns * STC_IRRADIANCE / sweeps.irradiance),
+            temperature - sweeps.temperature,
+            np.log(sweeps.capacitance),
+        )
+        values = np.array(channels).T
+        terms = np.array([u, u * u, np.log(suns), t, t * u]).T
+        return cls(sweeps, suns, temperature, terms, np.where(np.isfinite(values), values, np.nan))
+
+    @property
+    def weight(self) -> Floats:
+        """On real modules the scatter of a resistance grows as suns to the power of −1.5."""
+        return np.minimum(self.suns, 1.2) ** 3
+
+
+class Conditions(NamedTuple):
+    suns: float = 1.0
+    temperature: float = STC_TEMPERATURE
+
+
+class Summary(NamedTuple):
+    """The mean terms and channels of one or more days, from `starts` to `ends`.
+
+    The channels are not yet corrected, so that the past gains from slopes learned later.
+    `weight` is in sweeps at one sun. The peaks are in A and W/m².
+    """
+
+    starts: float
+    ends: float
+    weight: float
+    suns: float
+    terms: tuple[float, ...]
+    channels: tuple[float | None, ...]
+    peak_current: float
+    peak_irradiance: float
+
+    @property
+    def time(self) -> float:
+        return (self.starts + self.ends) / 2
+
+    @property
+    def temperature(self) -> float:
+        return STC_TEMPERATURE + KELVIN_PER_TERM * self.terms[HEAT_TERM]
+
+    @property
+    def conditions(self) -> Conditions:
+        return Conditions(self.suns, self.temperature)
+
+
+@dataclass(frozen=True, eq=False)
+class DayFit:
+    """A day's summary, and what its sweeps teach: their cross-products and their scatter."""
+
+    summary: Summary
+    products: Floats
+    noise: Floats
+
+
+@dataclass(frozen=True)
+class Regression:
+    """`products` are the weighted sums of terms times terms and channel, for each channel."""
+
+    products: tuple[float, ...] = (0.0,) * (len(Channel) * _TERMS * (_TERMS + 1))
+    noise: tuple[float, ...] = tuple(_FIRST_NOISE.tolist())
+    days: int = 0
+
+    @cached_property
+    def _solution(self) -> tuple[Floats, Floats]:
+        sums = np.reshape(self.products, (len(Channel), _TERMS, -1))
+        sums = sums / np.square(self.noise)[:, None, None]
+        prior = _PRIOR_SPREAD**-2
+        covariance = np.linalg.pinv(
+            sums[..., :-1] + prior[:, None] * np.eye(_TERMS), hermitian=True
+        )
+        slopes = np.einsum("cij,cj->ci", covariance, sums[..., -1] + prior * _PRIOR_SLOPES)
+        return slopes, covariance.astype(float)
+
+    @property
+    def slopes(self) -> Floats:
+        return self._solution[0]
+
+    def doubt(self, terms: Floats) -> Floats:
+        """For each channel, the covariance of its corrections at these rows of terms."""
+        return np.asarray(terms @ self._solution[1] @ terms.T)
+
+    def corrected(self, summaries: Sequence[Summary]) -> Floats:
+        """A row of channels for each summary, at one sun and 25 °C. NaN is unknown."""
+        channels = np.array([summary.channels for summary in summaries], dtype=float)
+        return np.asarray(channels - np.array([s.terms for s in summaries]) @ self.slopes.T)
+
+    def merged(self, summaries: Sequence[Summary]) -> Summary:
+        """The median day, at the mean conditions. It has the channels that most days had."""
+        weights, rows = [s.weight for s in summaries], self.corrected(summaries)
+        terms = np.average([s.terms for s in summaries], axis=0, weights=weights)
+        is_known = 2 * np.count_nonzero(rows == rows, axis=0) >= len(rows)
+        return Summary(
+            summaries[0].starts,
+            summaries[-1].ends,
+            rounded(sum(weights)),
+            rounded(np.average([s.suns for s in summaries], weights=weights)),
+            tuple(map(rounded, terms)),
+            stored(np.where(is_known, medians(rows) + self.slopes @ terms, np.nan)),
+            quantile(np.array([s.peak_current for s in summaries]), PEAK_RANK),
+            quantile(np.array([s.peak_irradiance for s in summaries]), PEAK_RANK),
+        )
+
+    def fit_day(self, sample: Sample, chosen: Mask) -> DayFit:
+        """Each channel's mean over the chosen sweeps, with Cauchy weights against outliers."""
+        terms, channels = sample.terms[chosen], sample.channels[chosen]
+        weight = sample.weight[chosen] * min(_INDEPENDENT_SWEEPS / len(terms), 1.0)
+        corrected = channels - terms @ self.slopes.T
+        misses = (corrected - medians(corrected)) * np.sqrt(sample.weight[chosen, None])
+        noise = MAD_TO_SIGMA * medians(np.abs(misses)) * len(terms) / max(len(terms) - 1.5, 1)
+        limit = _OUTLIER * np.fmax(noise, self.noise)
+        weights = np.nan_to_num(weight[:, None] / (1 + (misses / limit) ** 2)).T
+        shares = weights / weights.sum(axis=1, keepdims=True)
+
+        mean_terms = weight @ terms / weight.sum()
+        level = (shares * np.nan_to_num(corrected.T)).sum(axis=1) + self.slopes @ mean_terms
+        is_known = 2 * np.count_nonzero(weights, axis=1) >= len(terms)
+        sweeps = sample.sweeps
+        summary = Summary(
+            float(sweeps.time[chosen][0]),
+            float(sweeps.time[chosen][-1]),
+            rounded(weight.sum()),
+            rounded(weight @ sample.suns[chosen] / weight.sum()),
+            tuple(map(rounded, mean_terms)),
+            stored(np.where(is_known, level, np.nan)),
+            rounded(quantile(sweeps.i_sc[chosen], PEAK_RANK)),
+            rounded(quantile(np.nan_to_num(sweeps.irradiance[chosen]), PEAK_RANK)),
+        )
+        rows = _joined(np.broadcast_to(terms, (len(Channel), *terms.shape)), channels.T)
+        rows = np.nan_to_num(rows - np.einsum("cn,cni->ci", shares, rows)[:, None])
+        return DayFit(summary, _products(rows, weights), noise)
+
+    def updated(self, day: DayFit, previous: Summary | None, *, learns: bool) -> "Regression":
+        """With the day's scatter and, if it `learns`, with what the day tells of the slopes."""
+        noise = np.array(self.noise)
+        today = np.clip(np.where(day.noise >= 0, day.noise, noise), _LEAST_NOISE, 3 * noise)
+        products = np.reshape(self.products, day.products.shape)
+        if learns:
+            products = _MEMORY * products + day.products + self._overnight(day.summary, previous)
+        noise += (today - noise) / min(self.days + 1, _NOISE_DAYS)
+        return Regression(
+            tuple(map(rounded, products.ravel().tolist())),
+            tuple(map(rounded, noise.tolist())),
+            self.days + 1,
+        )
+
+    def _overnight(self, day: Summary, previous: Summary | None) -> Floats | float:
+        """The difference between two neighbouring days counts as one sweep, unless it is a step."""
+        if previous is None or day.time - previous.time > _NEIGHBOURS:
+            return 0.0
+        terms = np.subtract(day.terms, previous.terms)
+        change = np.array(day.channels, dtype=float) - np.array(previous.channels, dtype=float)
+        weight = min(day.weight, previous.weight, 1.0)
+        limit = np.sqrt(np.square(self.noise) / weight + np.abs(self.doubt(terms[None]).ravel()))
+        weights = np.nan_to_num(weight / (1 + ((change - self.slopes @ terms) / limit) ** 4))
+        rows = _joined(np.tile(terms, (len(Channel), 1, 1)), change[:, None])
+        return _products(rows, weights[:, None])
+
+
+def _joined(terms: Floats, channels: Floats) -> Floats:
+    """For each channel and sweep, the terms followed by the channel's value."""
+    return np.concatenate((terms, np.nan_to_num(channels)[..., None]), axis=2)
+
+
+def _products(rows: Floats, weights: Floats) -> Floats:
+    return np.asarray(np.einsum("cn,cni,cnj->cij", weights, rows[..., :-1], rows))

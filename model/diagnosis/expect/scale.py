@@ -1,0 +1,176 @@
+"""The module as its own sensor: Isc tells the light, and Voc the temperature.
+
+The shape of a curve is always judged against these, so that no faulty sensor can blame the module.
+Voc falls along a straight line with the absolute temperature, from a value at 0 K that the band
+gap sets (Green, Solar Cells, 1982): Voc = V₀ − θ·(V₀ − Voc₂₅ − a₂₅·ln suns), with θ = T/298.15 K.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...diode.equation import ZERO_CELSIUS, thermal_voltage
+from ...diode.technology import TYPICAL, TYPICAL_IDEALITY
+from ...diode.translation import STC_IRRADIANCE, STC_TEMPERATURE
+from ...sweep import Datasheet, Floats, Technology
+from ..measure import Sweeps
+from ..statistics import median, quantile
+
+BRIGHT = 0.3  # suns; in less light the curve follows the weather too much
+PEAK_RANK = 0.85  # the quantile of a day's currents that is its peak; bright clouds lie above
+
+_STC_KELVIN = STC_TEMPERATURE + ZERO_CELSIUS
+_CELL_VOLTS_AT_ZERO_KELVIN = 1.284
+_TYPICAL_CELL_VOLTS = 0.635
+_SILICON_CELL_VOLTS = (0.42, 0.82)  # in bright light, at any temperature
+_TYPICAL_WORKING_TEMPERATURE = 40.0
+_WORKING_TEMPERATURES = (-35.0, 90.0)
+_LEAST_SENSOR_LIGHT = 100.0  # W/m²
+BRIGHTEST_SUN = 1.5
+# Of sound modules. One outside them is not trusted to say what a resistor costs.
+_CURRENT_RATIOS, _VOLTAGE_RATIOS = (0.8, 0.96), (0.7, 0.86)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The module at 1000 W/m² and 25 °C, in A and V.
+
+    Without a sensor or a datasheet, the brightest light seen counts as one sun and the
+    temperature is a guess. `knows_light` and `knows_temperature` are then False.
+    """
+
+    i_sc: float
+    v_oc: float
+    i_mp: float
+    v_mp: float
+    nNsVth: float
+    v_zero_kelvin: float
+    knows_light: bool = False
+    knows_temperature: bool = False
+
+    @property
+    def load(self) -> float:
+        """Vmp/Imp. A small series resistance R costs the share R/load of the power."""
+        return self.v_mp / self.i_mp
+
+    @property
+    def power(self) -> float:
+        return self.v_mp * self.i_mp
+
+    @property
+    def volts_per_kelvin(self) -> float:
+        return (self.v_oc - self.v_zero_kelvin) / _STC_KELVIN
+
+    @property
+    def perfect_nNsVth(self) -> float:
+        """Of as many silicon junctions as it takes to give this voltage, with an ideality of 1."""
+        cells = min(
+            self.v_zero_kelvin / _CELL_VOLTS_AT_ZERO_KELVIN, self.v_oc / _TYPICAL_CELL_VOLTS
+        )
+        return _typical_a(cells) / TYPICAL_IDEALITY
+
+    def warmth(self, sweeps: Sweeps) -> Floats:
+        """θ, the absolute temperature over that of standard conditions."""
+        return np.maximum((self.v_zero_kelvin - sweeps.v_oc) / self._fall(sweeps), 0.3)
+
+    def temperature(self, sweeps: Sweeps) -> Floats:
+        return self.warmth(sweeps) * _STC_KELVIN - ZERO_CELSIUS
+
+    def working_share(self, sweeps: Sweeps) -> Floats:
+        """The share of the cells that still add their voltage.
+
+        Voc/a does not depend on the number of cells, so it gives the temperature even when some
+        are shorted. Heat raises a, and lost cells lower it.
+        """
+        reduced = sweeps.v_oc / sweeps.nNsVth
+        warmth = self.v_zero_kelvin / (reduced * self.nNsVth + self._fall(sweeps))
+        return sweeps.nNsVth / (self.nNsVth * warmth)
+
+    def _fall(self, sweeps: Sweeps) -> Floats:
+        dimming = self.nNsVth * np.log(sweeps.i_sc / self.i_sc)
+        return np.maximum(self.v_zero_kelvin - self.v_oc - dimming, 0.1 * self.v_zero_kelvin)
+
+
+def find_scale(sweeps: Sweeps, module: Datasheet) -> Scale | None:
+    """By the sensors if they make sense, else by the datasheet. None if no sweep gave a Voc."""
+    i_sc, knows_light = _full_sun(sweeps, module)
+    bright = sweeps.i_sc >= min(BRIGHT * i_sc, sweeps.i_sc.max())
+    v_oc = np.where(bright, sweeps.v_oc, np.nan)
+    if not median(v_oc) > 0:
+        return None
+    a = median(sweeps.nNsVth[bright])
+    if not 0 < a < 0.15 * median(v_oc):
+        a = _typical_a(median(v_oc) / _TYPICAL_CELL_VOLTS)
+    one_sun = v_oc - a * np.log(sweeps.i_sc / i_sc)
+    top = _at_zero_kelvin(median(one_sun), module)
+    rated, knows_temperature = _standard_voltage(one_sun, sweeps.temperature, top, module)
+    return Scale(
+        i_sc,
+        rated,
+        i_sc * _within(median((sweeps.i_mp / sweeps.i_sc)[bright]), _CURRENT_RATIOS),
+        rated * _within(median(sweeps.p_mp / sweeps.i_mp / v_oc), _VOLTAGE_RATIOS),
+        a * (top - rated) / (top - median(one_sun)),
+        top,
+        knows_light,
+        knows_temperature,
+    )
+
+
+def nominal_scale(module: Datasheet, i_sc: float) -> Scale | None:
+    """What a sound silicon module of this description is like, before any was measured."""
+    v_oc = module.v_oc or (module.cells or 0) * _TYPICAL_CELL_VOLTS
+    if not v_oc:
+        return None
+    i_sc, top = module.i_sc or i_sc, _at_zero_kelvin(v_oc, module)
+    a = _typical_a(top / _CELL_VOLTS_AT_ZERO_KELVIN)
+    return Scale(i_sc, v_oc, 0.94 * i_sc, 0.81 * v_oc, a, top, bool(module.i_sc), bool(module.v_oc))
+
+
+def _typical_a(cells: float) -> float:
+    return TYPICAL_IDEALITY * cells * thermal_voltage(STC_TEMPERATURE)
+
+
+def _within(value: float, limits: tuple[float, float]) -> float:
+    return min(value, limits[1]) if value > limits[0] else limits[0]
+
+
+def _full_sun(sweeps: Sweeps, module: Datasheet) -> tuple[float, bool]:
+    peak = quantile(sweeps.i_sc, PEAK_RANK)
+    rated = module.i_sc if module.i_sc and peak < BRIGHTEST_SUN * module.i_sc else None
+    strong = sweeps.i_sc >= 0.7 * peak
+    read = strong & (sweeps.irradiance > _LEAST_SENSOR_LIGHT)
+    if 2 * read.sum() > strong.sum():
+        sensed = STC_IRRADIANCE * median(sweeps.i_sc[read] / sweeps.irradiance[read])
+        if peak < BRIGHTEST_SUN * sensed and (not rated or 0.7 < sensed / rated < 1.3):
+            return sensed, True
+    return (rated, True) if rated else (peak, False)
+
+
+def _at_zero_kelvin(v_oc: float, module: Datasheet) -> float:
+    """From the number of silicon cells, or else from the technology's temperature coefficient."""
+    lowest, highest = _SILICON_CELL_VOLTS
+    cells = module.cells if module.technology == Technology.SILICON else None
+    if cells and lowest < v_oc / cells < highest:
+        return cells * _CELL_VOLTS_AT_ZERO_KELVIN
+    beta = TYPICAL[module.technology].beta
+    warming = _TYPICAL_WORKING_TEMPERATURE - STC_TEMPERATURE
+    return v_oc * (1 - beta * _STC_KELVIN) / (1 + beta * warming)
+
+
+def _standard_voltage(
+    one_sun: Floats, temperature: Floats, top: float, module: Datasheet
+) -> tuple[float, bool]:
+    coldest, hottest = _WORKING_TEMPERATURES
+
+    def if_at(celsius: float) -> float:
+        return top - median(top - one_sun) * _STC_KELVIN / (celsius + ZERO_CELSIUS)
+
+    read = (temperature > coldest) & (temperature < hottest) & (one_sun > 0)
+    if 2 * read.sum() > np.count_nonzero(one_sun > 0):
+        warmth = (temperature[read] + ZERO_CELSIUS) / _STC_KELVIN
+        return top - median((top - one_sun[read]) / warmth), True
+    if module.v_oc and if_at(coldest) < module.v_oc < if_at(hottest):
+        return module.v_oc, True
+    # Two rough guesses, each good to about 15 K.
+    usual = top / (1 - TYPICAL[module.technology].beta * _STC_KELVIN)
+    return (usual + if_at(_TYPICAL_WORKING_TEMPERATURE)) / 2, False

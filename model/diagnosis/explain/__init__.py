@@ -1,0 +1,1 @@
+"""Stage four: what was detected, matched against a table of signatures."""

@@ -1,0 +1,67 @@
+"""Less current for the measured light: is it dirt, the module, or a sensor that reads high?
+
+One day cannot tell. Dirt goes with the next rain, and never comes at once. A drifting sensor comes
+to report suns brighter than any before.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..expect.regression import Channel, Summary
+from ..solar_day import DAY, YEAR
+from ..statistics import quantile
+from .evidence import Evidence
+
+DAYS_TO_OUTLAST_DUST = 7
+
+_LONGEST_DRY_SEASON = 240 * DAY
+_AROUND_A_STEP = 30 * DAY
+_MOST_OF_IT = 0.6
+_BRIGHTEST_USUAL_SUN = 1100.0  # W/m²
+_CLEAR_DAYS = 0.8  # the quantile of the days' peaks that a clear sky gives
+
+
+def dimming(evidence: Evidence) -> float:
+    """The logarithm of the current that is missing today, for the light that the sensor reads."""
+    comparison = evidence.against_baseline
+    return -((comparison and comparison.of(Channel.CURRENT)) or 0.0)
+
+
+def lasting_dimming(evidence: Evidence) -> float:
+    """The part of `dimming` that no cleaning would bring back."""
+    comparison, periods = evidence.against_baseline, evidence.history.periods
+    if comparison is None or comparison.losses.has_edge_dirt or dimming(evidence) <= 0:
+        return 0.0
+    falls = (s.size[Channel.CURRENT] for s in evidence.steps if s.days >= DAYS_TO_OUTLAST_DUST)
+    lasting, cut = -sum(falls), evidence.starts - _LONGEST_DRY_SEASON
+    if periods and periods[0].ends < cut and (lately := [p for p in periods if p.ends >= cut]):
+        changes = comparison.expected.changes(lately)[:, Channel.CURRENT]
+        lasting = max(lasting, -quantile(changes, 1.0))
+    return min(max(lasting, 0.0), dimming(evidence))
+
+
+def sensor_reads_high(evidence: Evidence) -> bool:
+    comparison, history, loss = evidence.against_baseline, evidence.history, dimming(evidence)
+    if comparison is None:
+        return False
+    course = history.course()
+    changes = comparison.expected.changes(course)[:, Channel.CURRENT]
+    clean = [summary for summary, change in zip(course, changes, strict=True) if -change < loss / 3]
+    dimmed = [day for day in history.recent if not clean or day.starts > clean[-1].ends]
+    if not (clean and dimmed):
+        return False
+    is_sudden = any(-step.size[Channel.CURRENT] > _MOST_OF_IT * loss for step in evidence.steps)
+    if is_sudden:
+        clean = [summary for summary in clean if summary.ends > clean[-1].ends - _AROUND_A_STEP]
+        if dimmed[0].starts - clean[-1].ends > _AROUND_A_STEP:
+            return False
+    limit = _clear_sun(clean) * math.exp(_MOST_OF_IT * loss)
+    if not is_sudden and clean[-1].ends - clean[0].starts < 0.8 * YEAR:
+        limit = max(limit, _BRIGHTEST_USUAL_SUN)  # the brightest season may be yet to come
+    return _clear_sun(dimmed) > limit
+
+
+def _clear_sun(summaries: Sequence[Summary]) -> float:
+    return quantile(np.array([summary.peak_irradiance for summary in summaries]), _CLEAR_DAYS)

@@ -1,0 +1,232 @@
+"""Mismatch that stays, and light that does not reach the cells: shadows, cover and dirt."""
+
+import math
+from collections.abc import Sequence
+from statistics import median
+
+from ..detect.mismatch import Pattern, shaded_hours, tolerance, typical_loss
+from ..measure import HARMLESS_DEPTH
+from ..records import Figures, Severity
+from .current import dimming, lasting_dimming
+from .evidence import Evidence
+from .instruments import sensor_problems
+from .resistance import apparent
+from .verdict import ABSENT, HYSTERESIS, REPLACED, Verdict, cost, watts
+
+_CRITICAL_DEPTH = 0.25
+_OPEN_STRING = 0.025  # how close to a half its depth is
+_NEW_DEPTH = 0.03  # shallow mismatch must be this much more than in the baseline
+_GONE = 0.15  # of the sweeps; in weak sun a weak cell shows on only some, which is no repair
+_CELLS_PER_DIODE = 20
+
+_SHADOW_DAYS = 10
+_COVER_DEPTH = 0.3
+_FAMILIAR_DAYS = 6
+_PLATEAU_SHIFT = 0.05  # of Voc; a plateau that ends at a diode wanders by less than half of this
+_AT_A_DIODE = 0.65  # of Voc; a shorter plateau was a cell's breakdown all along
+_PART_OF_THE_DAY = 0.6
+
+
+def weak_cells(evidence: Evidence) -> Verdict | None:
+    pattern, run, comparison = evidence.pattern, evidence.run, evidence.comparison
+    if pattern is None:
+        return None
+    usual = comparison.expected.depth if comparison else 0.0
+    if comparison and comparison.losses.has_edge_dirt:
+        return ABSENT
+    if run is None or not run.lasting:
+        was = float(evidence.raised.get("weak_cells", {}).get("depth_percent") or 0) / 100
+        is_gone = pattern.share < _GONE or pattern.depth < was / 2 or _is_shadow(pattern)
+        return ABSENT if is_gone else None
+    is_new = evidence.is_learned and run.depth > usual + _NEW_DEPTH
+    if not (run.costs and (run.depth >= HARMLESS_DEPTH or is_new)):
+        return ABSENT
+
+    is_leaking = "leakage" in evidence.raised
+    raises, holds = (
+        Severity.CRITICAL if is_leaking or depth >= _CRITICAL_DEPTH else Severity.WARNING
+        for depth in (run.depth, run.depth + tolerance(run.depth))
+    )
+    heat, loss = _worst_case_watts(evidence), run.loss and run.loss * evidence.power
+    is_string = all(abs(day.depth - 0.5) < _OPEN_STRING for day in run.days[-5:])
+    what = (
+        f"one section gives exactly half its current: a half-string is open. {cost(loss)}Its "
+        "bypass diode and the break may run hot. Inspect the junction box and the ribbons."
+        if is_string
+        else f"part of the module gives {100 * run.depth:.0f} % less current than the rest, all "
+        f"day and every day. {cost(loss)}At short circuit one weak cell could take up to "
+        f"{watts(heat)}. Look for a cracked cell or stuck dirt, best with a thermal camera."
+    )
+    figures: Figures = {
+        "cause": "open_string" if is_string else "mismatch",
+        "depth_percent": 100 * run.depth,
+        "days": len(run.days),
+        "share_of_sweeps": median(day.share for day in run.days),
+        "loss_watts": loss,
+        "worst_case_watts": heat,
+        "shunt_falling": is_leaking,
+        "ideality_apparent": apparent(evidence),
+    }
+    return Verdict(raises, holds, what, figures, run.days[0].starts, days=1)
+
+
+def open_diode(evidence: Evidence) -> Verdict | None:
+    """A familiar shadow's plateau ends at a lower voltage: at the cell's breakdown."""
+    pattern = evidence.pattern
+    if pattern is None or pattern.plateau is None or pattern.share > _PART_OF_THE_DAY:
+        return None
+    days = [day for day in evidence.patterns if day.plateau is not None]
+    # A paler shadow may not drive the cell as far.
+    familiar = median(day.depth for day in days)
+    days = [day for day in days if day.depth > familiar - tolerance(familiar)]
+    if days[-1] != pattern:
+        return None
+    if known := evidence.raised.get("open_diode"):
+        usual, since = float(known["plateau_before_percent"] or 0) / 100, None
+    else:
+        count = max(evidence.settings.persistence_days, 2)
+        before, after = days[:-count][-2 * _FAMILIAR_DAYS :], days[-count:]
+        if not _has_dropped(before, after):
+            return ABSENT
+        usual, since = median(_plateaus(before)), after[0].starts
+    if pattern.plateau > usual - _PLATEAU_SHIFT / 2:
+        return ABSENT
+    heat = evidence.power * min(usual - pattern.plateau + 1 / 3, 1.0)
+    what = (
+        "a familiar shadow no longer brings in a bypass diode, so the shaded cell is driven to "
+        f"breakdown and could take up to {watts(heat)}. Test the diodes in the junction box, "
+        "unless the shadow has come to cover another section."
+    )
+    figures: Figures = {
+        "cause": "open",
+        "plateau_percent": 100 * pattern.plateau,
+        "plateau_before_percent": 100 * usual,
+        "worst_case_watts": heat,
+    }
+    return Verdict(Severity.WARNING, Severity.WARNING, what, figures, since, days=1)
+
+
+def shadow(evidence: Evidence) -> Verdict | None:
+    if evidence.pattern is None:
+        return None
+    least = max(evidence.settings.persistence_days, 2)
+    lately = evidence.patterns[-max(_SHADOW_DAYS, 2 * least) :]
+    raising = shaded_hours(lately, least, 0.5)
+    hours = raising or ("shadow" in evidence.raised and shaded_hours(evidence.patterns, 2, 0.25))
+    if not hours:
+        return ABSENT
+    days = [day for day in (lately if raising else evidence.patterns) if day.shaded_hours & hours]
+    loss = _watts(typical_loss([day for day in days if not day.steady]), evidence)
+    what = (
+        f"part of the module is shaded at the same hours on sunny days: {_clock(hours)} UTC. "
+        f"{cost(loss)}Look for what casts a shadow then."
+    )
+    figures: Figures = {
+        "cause": "shadow",
+        "hours_utc": _clock(hours),
+        "depth_percent": 100 * median(day.depth for day in days),
+        "loss_watts": loss,
+    }
+    return Verdict(
+        Severity.INFO if raising else None, Severity.INFO, what, figures, days[0].starts, 1
+    )
+
+
+def cover(evidence: Evidence) -> Verdict | None:
+    """Deep, steady mismatch that is not, or not yet, taken for damage."""
+    run = evidence.run
+    if evidence.pattern is None:
+        return None
+    if run is None or run.lasting or run.depth < _COVER_DEPTH:
+        return ABSENT
+    loss = _watts(run.loss, evidence)
+    what = (
+        f"part of the module is covered or shaded whenever the sun is bright. {cost(loss)}"
+        f"Look for {'snow' if evidence.may_snow else 'leaves'} or a long shadow."
+    )
+    figures: Figures = {"cause": "cover", "depth_percent": 100 * run.depth, "loss_watts": loss}
+    has_stayed = len(run.days) > evidence.settings.persistence_days + 1
+    return Verdict(
+        Severity.INFO if has_stayed else None, Severity.INFO, what, figures, run.days[0].starts, 1
+    )
+
+
+def edge_dirt(evidence: Evidence) -> Verdict | None:
+    comparison = evidence.against_baseline
+    if comparison is None or comparison.tracer_doubt:
+        return None
+    if not comparison.losses.has_edge_dirt:
+        return ABSENT
+    is_priced = dimming(evidence) != 0 and "irradiance" not in sensor_problems(evidence)
+    loss = comparison.losses.current * evidence.power if is_priced else None
+    price = cost(loss) if is_priced else "Its cost is unknown without an irradiance sensor. "
+    what = (
+        f"a band of dirt across all sections holds the current down. {price}Clean the module, "
+        f"above all along its lower edge. {REPLACED}"
+    )
+    percent = loss and -100 * loss / evidence.power
+    figures: Figures = {"cause": "dirt", "change_percent": percent, "loss_watts": loss}
+    return Verdict(Severity.INFO, Severity.INFO, what, figures)
+
+
+def even_dirt(evidence: Evidence) -> Verdict | None:
+    comparison, threshold = evidence.against_baseline, evidence.settings.power_loss_warning
+    if comparison is None or comparison.tracer_doubt:
+        return None
+    if 100 * dimming(evidence) < HYSTERESIS * threshold or comparison.losses.has_edge_dirt:
+        return ABSENT
+    percent = -100 * math.expm1(lasting_dimming(evidence) - dimming(evidence))
+    if percent < HYSTERESIS * threshold or "irradiance" in sensor_problems(evidence):
+        return ABSENT
+    loss = percent / 100 * evidence.power
+    what = (
+        f"the module gives {percent:.0f} % less current for the measured light. {cost(loss)}"
+        "Clean it; if that does not help, check the irradiance sensor."
+    )
+    figures: Figures = {"cause": "dirt", "change_percent": -percent, "loss_watts": loss}
+    return Verdict(Severity.INFO if percent >= threshold else None, Severity.INFO, what, figures)
+
+
+def _is_shadow(pattern: Pattern) -> bool:
+    """Deep on some sweeps and absent on most others, which no weak cell is."""
+    return pattern.share < 0.5 and pattern.depth > _COVER_DEPTH
+
+
+def _has_dropped(before: Sequence[Pattern], after: Sequence[Pattern]) -> bool:
+    """From one steady level to a lower one, at the same hours and with no day in between."""
+    if len(before) < _FAMILIAR_DAYS:
+        return False
+    usual, now = _plateaus(before), _plateaus(after)
+    hours = {day.shaded_hours for day in before}
+    return (
+        max(usual) < _AT_A_DIODE
+        and min(usual) - max(now) > max(_PLATEAU_SHIFT, max(usual) - min(usual))
+        and all(any(day.shaded_hours & ~known == 0 for known in hours) for day in after)
+        and all(day.share <= _PART_OF_THE_DAY for day in (*before, *after))
+    )
+
+
+def _plateaus(days: Sequence[Pattern]) -> list[float]:
+    return [day.plateau or 0.0 for day in days]
+
+
+def _watts(loss: float | None, evidence: Evidence) -> float | None:
+    return loss * evidence.power if loss and loss > 0 else None
+
+
+def _worst_case_watts(evidence: Evidence) -> float:
+    """One cell takes all the power of the others behind its bypass diode, in full sun."""
+    cells, sections = evidence.module.cells or 3 * _CELLS_PER_DIODE, evidence.module.bypass_diodes
+    if sections is None:
+        sections = min(max(round(cells / _CELLS_PER_DIODE), 1), 3)
+    return evidence.power / max(sections, 1)
+
+
+def _clock(mask: int) -> str:
+    """Such as "08:00–10:00 and 15:00–16:00"."""
+    on = [bool(mask >> hour & 1) for hour in range(24)]
+    spans = []
+    for start in (hour for hour in range(24) if on[hour] and not on[hour - 1]):
+        end = next(hour % 24 for hour in range(start, start + 25) if not on[hour % 24])
+        spans.append(f"{start:02}:00–{end:02}:00")
+    return " and ".join(spans) or "00:00–24:00"

@@ -1,0 +1,47 @@
+"""The table of signatures: every way in which an alarm about a module can come about."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..records import Kind
+from . import cells, instruments, mismatch, power, resistance
+from .evidence import Evidence
+from .verdict import Verdict
+
+
+class Signature(NamedTuple):
+    """`test` gives the day's verdict, or None if the day could not have shown the fault.
+
+    It is raised after `patience` times `persistence_days`. One that is `urgent` is also tried on
+    a few sweeps in a row, and raised at once if they find it critical.
+    """
+
+    name: str
+    kind: Kind
+    test: Callable[[Evidence], Verdict | None]
+    patience: float = 1
+    urgent: bool = False
+
+
+# Where several hold one alarm open, the most severe gives the message, and then the first.
+SIGNATURES = (
+    Signature("intermittent", Kind.SERIES_RESISTANCE, resistance.intermittent),
+    Signature("lasting", Kind.SERIES_RESISTANCE, resistance.lasting, urgent=True),
+    Signature("too_high", Kind.SERIES_RESISTANCE, resistance.too_high, urgent=True),
+    Signature("recombination", Kind.IDEALITY, cells.recombination),
+    Signature("leakage", Kind.SHUNT, cells.leakage),
+    Signature("sudden", Kind.POWER_LOSS, power.sudden),
+    Signature("in_all", Kind.POWER_LOSS, power.in_all),
+    Signature("steady", Kind.POWER_LOSS, power.steady),
+    Signature("weak_cells", Kind.HOT_SPOT, mismatch.weak_cells),
+    Signature("heating", Kind.HOT_SPOT, resistance.heating, urgent=True),
+    Signature("edge_dirt", Kind.SHADING, mismatch.edge_dirt, patience=2),
+    # Longer than `sensor` takes, which is the other explanation.
+    Signature("even_dirt", Kind.SHADING, mismatch.even_dirt, patience=2.4),
+    Signature("cover", Kind.SHADING, mismatch.cover),
+    Signature("shadow", Kind.SHADING, mismatch.shadow),
+    Signature("shorted_diode", Kind.BYPASS_DIODE, cells.shorted_diode, urgent=True),
+    Signature("open_diode", Kind.BYPASS_DIODE, mismatch.open_diode),
+    Signature("sensor", Kind.SENSOR, instruments.sensor, patience=2),
+    Signature("tracer", Kind.TRACER, instruments.tracer),
+)

@@ -1,1 +1,0 @@
-"""What is learned over many days: the baseline, the corrections and the trends."""

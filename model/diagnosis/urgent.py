@@ -1,0 +1,110 @@
+"""Gross faults, which a few sweeps in a row may raise without waiting for days."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..sweep import Datasheet
+from .detect.outright import working_share
+from .examine import compare, first_evidence, full_sun_current, open_day
+from .expect.scale import BRIGHT
+from .explain.resistance import apparent_of
+from .measure import HARMLESS_DEPTH, SECANT_OF_DIODE, Reading, measure
+from .records import Observation
+from .settings import Settings
+from .solar_day import HOUR, hour_of
+from .state import ModuleState
+
+_SWEEPS_IN_A_ROW = 3
+_SHORTEST_RUN = 600.0  # s; against a baseline smaller changes count, so a freak minute must not
+_SHORT_OUTLASTS_SHADE = 2 * HOUR
+_SUSPECT_RISE = 1.4  # times the baseline's Rs
+_SUSPECT_SECANT = 0.3  # Voc/Isc
+_SUSPECT_VOLTAGE = 0.87  # of the rated Voc
+_STEADY = 1.25  # between the secants of a run
+_LEAKY = 0.06  # of the power
+
+
+def look_at_once(
+    state: ModuleState, recent: Sequence[Observation], module: Datasheet, settings: Settings
+) -> ModuleState:
+    """With what the newest sweeps show to be critical. If nothing changes, `state` itself."""
+    newest = measure(recent[-1:])
+    least = BRIGHT * _full_sun(state, recent, module)
+    if not newest or newest[0].i_sc < least:
+        return state
+    state = _with_short_timed(state, newest[0], module)
+    since = state.shorted_since
+    if since is not None and newest[0].time - since < _SHORT_OUTLASTS_SHADE:
+        return state
+    if since is None and not _suspects_resistance(newest[0], state, module):
+        return state
+
+    run = _unbroken_run([r for r in measure(recent) if r.i_sc >= least], state)
+    if not run or (run[0].time < since if since else _may_be_shade(run, state)):
+        return state
+    # The mildest of the sweeps speaks for them all.
+    day = open_day(state, run if since else [min(run, key=lambda r: r.series or 0.0)], module)
+    if day is None:
+        return state
+    evidence = replace(first_evidence(state, day, module, settings), starts=since or run[0].time)
+    if day.expected and since is None:
+        summary = day.expected.regression.fit_day(day.sample, day.sample.suns > 0).summary
+        comparison = compare(state, summary, day.expected, evidence)
+        evidence = replace(evidence, comparison=comparison, working_share=None)
+    alarms = state.alarms.after_sweeps(evidence if since else replace(evidence, working_share=None))
+    if alarms.latches == state.latches:
+        return state
+    return replace(state, findings=alarms.findings, latches=dict(alarms.latches))
+
+
+def _full_sun(state: ModuleState, recent: Sequence[Observation], module: Datasheet) -> float:
+    if state.reference:
+        return full_sun_current(state, state.reference.scale)
+    return module.i_sc or max(o.result.i_sc or 0.0 for o in recent)
+
+
+def _with_short_timed(state: ModuleState, reading: Reading, module: Datasheet) -> ModuleState:
+    """`shorted_since` is when today's sweeps began to lack a section's voltage."""
+    reference, since = state.reference, state.shorted_since
+    rated = reference.scale.v_oc if reference else module.i_sc and (module.v_oc or float("inf"))
+    is_low = rated and (reading.v_oc or rated) < _SUSPECT_VOLTAGE * rated
+    if not (is_low and (working_share([reading], reference, state.history, module) or 1) < 1):
+        since = None
+    elif since is None or since < (state.day_starts or reading.time):
+        since = reading.time
+    return state if since == state.shorted_since else replace(state, shorted_since=since)
+
+
+def _suspects_resistance(reading: Reading, state: ModuleState, module: Datasheet) -> bool:
+    """A quick look, which spares nearly every sweep the full comparison."""
+    if reading.secant is None or reading.v_oc is None:
+        return False
+    if reference := state.reference:
+        series = reading.secant - SECANT_OF_DIODE * reference.standard.nNsVth / reading.i_sc
+        return series > reference.standard.series + (_SUSPECT_RISE - 1) * reference.series_base
+    apparent = apparent_of(module, reading.series or 0.0, reading.leakage or 0.0)
+    return reading.secant * reading.i_sc > _SUSPECT_SECANT * reading.v_oc or (apparent or 1) <= 0
+
+
+def _unbroken_run(bright: Sequence[Reading], state: ModuleState) -> list[Reading]:
+    """The last few bright sweeps. Empty if any of them has a step."""
+    if len(bright) < _SWEEPS_IN_A_ROW:
+        return []
+    shortest = _SHORTEST_RUN if state.reference else 0.0
+    since = min(bright[-_SWEEPS_IN_A_ROW].time, bright[-1].time - shortest)
+    run = [reading for reading in bright if reading.time >= since]
+    return run if all(r.depth < HARMLESS_DEPTH and r.secant and r.p_mp for r in run) else []
+
+
+def _may_be_shade(run: Sequence[Reading], state: ModuleState) -> bool:
+    """A dark cell that leaks or breaks down early can pass for a resistor. Days will tell."""
+    reference = state.reference
+    if reference is None:
+        return False
+    series, hour = [reading.series or 0.0 for reading in run], 1 << hour_of(run[-1].time)
+    return (
+        reference.standard.leakage * reference.scale.load > _LEAKY
+        or "leakage" in state.latches
+        or max(series) > _STEADY * min(series)
+        or sum(bool(day.shaded_hours & hour) for day in state.patterns[-5:]) > 1
+    )

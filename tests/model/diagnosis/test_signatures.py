@@ -1,0 +1,72 @@
+"""Situations simulated cell by cell, and what each must be called, with and without sensors."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pvsweep.model.diagnosis import Settings
+from pvsweep.simulator.physics import faults
+from pvsweep.simulator.physics.module import MODULES
+from pvsweep.simulator.physics.weather import CLIMATES
+from pvsweep.simulator.scenario import Scenario
+from support import needs, recorded
+from support.monitoring import DAY, Monitor
+from support.sites import Site
+
+QUICK = Settings(baseline_days=4)
+MORNING_SHADOW = faults.PoleShadow(hour=8.5, hours=1, percent=70, cells=1)
+
+
+def monitors(days, *happenings, module=MODULES["60-cell"], first=0, **options):
+    scenario = Scenario(module, CLIMATES["clear"], happenings, start=Scenario().start + first * DAY)
+    site = Site(scenario, scenario.datasheet())
+    observations = site.observe(days, **options)
+    return [Monitor(site.datasheet, QUICK).replay(f(observations)) for f in (list, recorded.blind)]
+
+
+@pytest.mark.parametrize(
+    ("module", "happenings", "kind", "cause"),
+    [
+        ("60-cell", [faults.LooseContact(day=5)], "series_resistance", "intermittent"),
+        ("half-cut", [faults.OpenHalfString(day=5)], "hot_spot", "open_string"),
+        ("60-cell", [MORNING_SHADOW, faults.OpenDiode(day=8)], "bypass_diode", "open"),
+        ("60-cell", [faults.EdgeDirt(day=4, percent_per_day=1.2)], "shading", "dirt"),
+        ("72-cell", [faults.UnevenLeakage(day=4, percent=8, over_days=2)], "shunt", None),
+    ],
+)
+def test_each_situation_is_called_by_its_name(module, happenings, kind, cause):
+    for monitor in monitors(range(14), *happenings, module=MODULES[module]):
+        assert monitor.kinds - {"power_loss", "shading"} == {kind} - {"shading"}
+        assert monitor.open[kind].evidence.get("cause") == cause
+
+
+def test_a_swap_is_sudden_and_asks_for_a_new_baseline():
+    monitor, _ = monitors(range(14), faults.Swap(day=6))
+    assert monitor.kinds == {"power_loss"}
+    alarm = monitor.open["power_loss"]
+    assert alarm.evidence["change_percent"] == pytest.approx(-9, abs=1.5)
+    assert "suddenly" in alarm.message
+    assert "restart the baseline" in alarm.message
+
+
+@pytest.mark.parametrize(("name", "landscape"), [("60-cell", True), ("half-cut", False)])
+def test_the_row_in_front_is_only_shade_though_it_lasts_all_day_in_winter(name, landscape):
+    module = replace(MODULES[name], landscape=landscape)
+    days, hours = [*range(5), *range(15, 75, 4)], np.arange(8.2, 16, 0.6)
+    for monitor in monitors(days, faults.RowShade(), module=module, first=185, hours=hours):
+        assert monitor.kinds == {"shading"}
+
+
+def test_uneven_rear_light_costs_nothing_and_leaves_a_baseline():
+    for monitor in monitors(range(14), faults.RearLight()):
+        assert monitor.state.baseline
+        assert monitor.kinds == set()
+
+
+def test_a_hot_joint_from_other_peoples_physics_is_one_episode(tmp_path):
+    case, path = recorded.FIELD["hot-joint"], needs.shared("cases/field/hot-joint.csv.gz")
+    alarms, has_baseline = recorded.imported(path, case.cells, tmp_path)
+    assert has_baseline
+    assert case.is_right(alarms), alarms
+    assert alarms[0]["evidence"]["since"].startswith("2024-05-01")
