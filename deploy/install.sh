@@ -34,8 +34,9 @@ prepare_system() {
     install -d -o pvsweep -g pvsweep -m 750 /var/lib/pvsweep
 }
 
-explain_pip() {
-    is_32_bit || fail "pip could not install the packages named above. Check the network."
+# On a 32-bit system, wheels are missing or need libraries that are not there.
+fail_to_build() {
+    is_32_bit || fail "$1"
     fail "this is a 32-bit system, for which numpy and SciPy do not come ready built.
 Install the 64-bit system. Or, on release 13 or later, run this and then try again:
     sudo apt install python3-numpy python3-scipy python3-matplotlib python3-jinja2"
@@ -57,11 +58,13 @@ build_release() {
     (cd "$source_dir" && cp -r pyproject.toml README.md LICENSE model firmware_bridge simulator daemon \
         "$release/source")
     # Compiling SciPy would take a Pi many hours, and then run out of memory.
-    "$release/bin/pip" install --quiet --only-binary=:all: "$release/source[report]" || explain_pip
+    "$release/bin/pip" install --quiet --only-binary=:all: "$release/source[report]" ||
+        fail_to_build "pip could not install the packages named above. Check the network."
     "$release/bin/pip" install --quiet "$release/source[systemd]" ||
         echo "systemd-python did not build. The service works without it, with plainer logs."
     rm -rf "$release/source"
-    "$release/bin/pvsweep" run --help >/dev/null
+    "$release/bin/pvsweep" run --help >/dev/null ||
+        fail_to_build "the new release does not start, for the reason above. Nothing was replaced."
 }
 
 switch_to_release() {

@@ -5,6 +5,8 @@ import platform
 import subprocess
 import tomllib
 
+import pytest
+
 from support.needs import ROOT
 from support.processes import PVSWEEP
 
@@ -49,3 +51,14 @@ def test_a_32_bit_system_is_told_what_it_needs_and_compiles_nothing(tmp_path):
     assert "apt install python3-numpy python3-scipy" in done.stderr
     assert not (tmp_path / "compiled").exists()
     assert not any((tmp_path / "opt/pvsweep").iterdir())
+
+
+@pytest.mark.parametrize(("bits", "advice"), [(32, "python3-numpy"), (64, "does not start")])
+def test_a_release_that_cannot_start_leaves_the_old_one(tmp_path, bits, advice):
+    """As with a wheel that needs a system library."""
+    assert install(tmp_path).returncode == 0
+    before = sorted((tmp_path / "opt/pvsweep").iterdir())
+    done = install(tmp_path, 'ln -sfn /bin/false "$(dirname "$0")/pvsweep"', bits)
+    assert done.returncode == 1
+    assert advice in done.stderr
+    assert sorted((tmp_path / "opt/pvsweep").iterdir()) == before
