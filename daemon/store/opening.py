@@ -24,7 +24,10 @@ _WRITE_VERSION_OFFSET = 18  # in SQLite's header; above 2, it silently opens the
 
 
 def open_store(path: Path, *, busy_timeout: float = PATIENCE) -> Store:
-    """Open for writing, creating or upgrading as needed. A foreign or newer file is not touched."""
+    """Open for writing, creating or upgrading as needed. A foreign or newer file is not touched.
+
+    The process must not have it open already: reading the header would drop SQLite's locks.
+    """
     is_current = _format_version(path) == FORMAT_VERSION
     path.parent.mkdir(parents=True, exist_ok=True)
     with os.fdopen(open_or_create(path.resolve(), os.O_RDONLY), "rb") as file:
