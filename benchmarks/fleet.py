@@ -38,6 +38,7 @@ Figures = dict[str, object]
 
 STATIONS, MODULES = 1000, 10
 _POLL = 0.5
+_GAPS = "SELECT * FROM gaps WHERE station = 'site-500'"
 
 
 def real_payloads(folder: Path) -> tuple[dict, dict]:
@@ -122,7 +123,7 @@ def ingest(folder: Path, rounds: int, with_states: bool = False, collectors: int
             "CPU µs each": {name: round(1e6 * used / total) for name, used in cpu.items()},
             "collector's peak MiB in each fifth": list(map(max, fifths)),
             "bytes each": table_bytes(url, "sweeps") // total,
-            "gaps": len(values(url, "SELECT FROM gaps")),
+            "ms for a station's gaps": median_ms(partial(values, url, _GAPS)),
         }
 
 

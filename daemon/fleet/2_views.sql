@@ -12,7 +12,7 @@ FROM alarms a
 JOIN stations s ON s.station = a.station
 LEFT JOIN modules m ON (m.station, m.module) = (a.station, a.module)
 WHERE a.cleared_at IS NULL
-    AND (a.card <> s.card OR m.is_removed
+    AND (a.card <> s.card OR s.status = 'removed' OR m.is_removed
          OR (m.timestamp > a.raised_at AND NOT m.alarms ? a.kind)) IS NOT TRUE
     AND NOT EXISTS (
         SELECT FROM alarms later
@@ -58,7 +58,8 @@ FROM stations, LATERAL (
     -- A later sweep disproves a will that another collector was slow to store.
     SELECT CASE WHEN status = 'offline' AND (last_sweep > status_since) IS NOT TRUE
                 THEN status_since END AS offline_since) offline
-WHERE offline_since IS NOT NULL OR coalesce(last_sweep, first_heard) < now() - interval '1 day'
+WHERE status IS DISTINCT FROM 'removed'
+    AND (offline_since IS NOT NULL OR coalesce(last_sweep, first_heard) < now() - interval '1 day')
 ORDER BY since, station;
 
 CREATE VIEW gaps AS

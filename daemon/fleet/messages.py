@@ -50,6 +50,8 @@ class State:
 
 @dataclass(frozen=True)
 class Status:
+    """`removed` once the retained status has been cleared."""
+
     station: str
     status: str
 
@@ -91,7 +93,7 @@ def _meaning(
         case ["status"]:
             if payload not in (b"online", b"offline", b""):
                 raise Malformed("it is neither online nor offline")
-            return Status(station, payload.decode()) if payload else None
+            return Status(station, payload.decode() or "removed")
         case [module, "state"]:
             return _state(station, _id(module), payload)
         case [module, "sweep"]:

@@ -13,14 +13,15 @@ HEALTHS = ("critical", "warning", "ok", "learning")
 
 def status(db: Connection) -> Record:
     counts = records(db, "SELECT health, count(*) FROM module_health GROUP BY health")
-    recently = "received_at > now() - interval '1 day'"
+    present = "stations WHERE status IS DISTINCT FROM 'removed'"
+    recent = "set_aside WHERE received_at > now() - interval '1 day'"
     return {
         "collectors": collectors_connected(db),
-        "stations": records(db, "SELECT count(*) FROM stations")[0]["count"],
+        "stations": records(db, f"SELECT count(*) FROM {present}")[0]["count"],
         "modules": dict.fromkeys(HEALTHS, 0) | {row["health"]: row["count"] for row in counts},
         "visits": records(db, "SELECT * FROM visits ORDER BY rank"),
         "silent_stations": records(db, "SELECT * FROM silent_stations ORDER BY since, station"),
-        "set_aside": records(db, f"SELECT count(*) FROM set_aside WHERE {recently}")[0]["count"],
+        "set_aside": records(db, f"SELECT count(*) FROM {recent}")[0]["count"],
     }
 
 

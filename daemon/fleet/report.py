@@ -24,8 +24,9 @@ _HISTORY = """
     WHERE station = %s AND module = %s AND p_mp_change IS NOT NULL ORDER BY date DESC LIMIT %s"""
 # Only a rate whose whole interval is a loss.
 _FASTEST_LOSSES = """
-    SELECT * FROM rates WHERE quantity = 'p_mp' AND rate_high < 0 AND rate_low < 0 AND rate < 0
-        AND rate_percent IS NOT NULL
+    SELECT *, rate_low::numeric * scale AS low, rate_high::numeric * scale AS high
+    FROM rates, LATERAL (SELECT rate_percent::numeric / nullif(rate, 0)::numeric AS scale) percent
+    WHERE quantity = 'p_mp' AND rate_high < 0 AND rate_percent < 0
     ORDER BY rate_percent, station, module LIMIT %s"""
 _MODULES = "SELECT * FROM module_health ORDER BY station, module"
 
@@ -66,7 +67,6 @@ def render(db: Connection, now: float) -> str:
         stations_to_visit=_by_station(visits),
         fastest_losses=overview.records(db, _FASTEST_LOSSES, [_ROWS_UNFOLDED]),
         every_module=overview.records(db, _MODULES) if fleet_size <= _MOST_ROWS else [],
-        rate_with_interval=trend_text.rate_with_interval,
         rows_unfolded=_ROWS_UNFOLDED,
         most_rows=_MOST_ROWS,
         size=(_WIDTH, _HEIGHT),

@@ -9,7 +9,18 @@ import pytest
 
 from pvsweep.daemon.fleet import writer
 from pvsweep.daemon.store.layout import layout
-from support.fleets import NOON, TABLES, alarm, day, result, revised, state, store
+from support.commands import invoke
+from support.fleets import (
+    NOON,
+    TABLES,
+    alarm,
+    day,
+    result,
+    revised,
+    state,
+    store,
+    write_fleet_config,
+)
 from support.postgres import select, values
 
 EPOCH = "1970-01-01T00:00:05Z"
@@ -159,6 +170,32 @@ def test_each_malformed_message_is_set_aside_with_its_reason_and_blocks_nothing(
         wanted if wanted in reason else reason
         for (_, wanted), reason in zip(cases, reasons, strict=True)
     ]
+
+
+def test_no_value_in_any_place_stops_the_collector_or_the_report(url, tmp_path):
+    deep = json.loads("[" * 195 + "]" * 195)
+    odd = [None, True, -1, 5e-324, -1e99, 10**400, "", "\0", "8999-12-31T00:00:00Z", [], {}, deep]
+    rate = dict.fromkeys(("rate", "rate_low", "rate_high", "rate_percent", "change_percent"), -1)
+    samples = [
+        result(1, step_details=[], later=1),
+        alarm(1, evidence={"loss_watts": 1}),
+        revised(day("2026-05-04", p_mp_change=1, qualifying=1)),
+        state(alarms=["shunt"], trends={"p_mp": rate}),
+    ]
+
+    def variants(value):
+        yield from odd
+        for key, item in value.items() if isinstance(value, dict) else ():
+            yield from (value | {key: variant} for variant in variants(item))
+
+    cases = [(topic, bad) for topic, good in samples for bad in variants(good)]
+    batch = [(t.replace("roof", f"s{n}"), json.dumps(bad)) for n, (t, bad) in enumerate(cases)]
+    store(url, [*batch, result(1, station="sound")])
+    assert values(url, "SELECT id FROM sweeps WHERE station = 'sound'") == [(1,)]
+    assert values(url, "SELECT * FROM gaps") == []
+    config = write_fleet_config(tmp_path, url)
+    for command in (["status"], ["alarms"], ["alarms", "--json"], ["report", "-o", tmp_path / "r"]):
+        assert invoke(*command, "-c", config).stdout
 
 
 def test_a_broken_station_cannot_fill_the_disk_with_what_is_set_aside(url, monkeypatch):

@@ -72,6 +72,8 @@ def test_a_station_is_silent_when_offline_or_without_a_sweep_for_a_day(url):
         ("pvsweep/stuck/status", "online"),
         ("pvsweep/new/status", "online"),
         ("pvsweep/back/status", "offline"),
+        sweep("retired", 9 * DAY),
+        ("pvsweep/retired/status", ""),
     ]
     store(url, messages, [sweep("back", 0, clock="unverified")])
     assert values(url, "SELECT station FROM silent_stations") == [("stuck",), ("gone",)]
