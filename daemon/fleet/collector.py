@@ -117,15 +117,16 @@ class Collector:
     def _subscribe(self, session: Session) -> None:
         if not session.is_resumed:
             log.info("The broker had kept no session. `pvsweep publish` fills a station's gaps.")
+        if not session.limits.qos:
+            log.warning("The broker takes only QoS 0, so it keeps nothing for us. Allow QoS 1.")
         plain, shared = list(FILTERS), [_SHARE + topic for topic in FILTERS]
-        # A shared subscription gets no retained messages, so a passing plain one fetches them.
-        wanted, unwanted = (
-            ([*shared, *RETAINED_FILTERS], plain) if self._fleet.shared else (plain, shared)
-        )
+        wanted, unwanted = plain, shared if session.is_resumed else []
+        if self._fleet.shared:
+            # A shared subscription gets no retained messages, so a passing plain one fetches them.
+            wanted, unwanted = [*shared, *RETAINED_FILTERS], plain
         self._subscribing = {session.send(Subscription(topic, qos=1)): topic for topic in wanted}
-        if self._fleet.shared or session.is_resumed:
-            for topic in unwanted:
-                session.unsubscribe(topic)
+        for topic in unwanted:
+            session.unsubscribe(topic)
 
     def _commit(self) -> None:
         if time.monotonic() < self._retry_at:
