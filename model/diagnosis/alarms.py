@@ -72,7 +72,7 @@ class Alarms:
             own = (latches.get(s.name, Latch()) for s in SIGNATURES if s.kind == kind)
             latch = max(own, key=lambda latch: _RANK[latch.severity])
             if latch.severity:
-                since = began.get(kind, latch.since)
+                since = min(began.get(kind, latch.since), latch.since)
                 message = f"Since {day_of(since)}, {latch.what}"
                 findings.append(Finding(kind, latch.severity, since, message, latch.figures or {}))
         return Alarms(tuple(findings), latches)

@@ -11,6 +11,7 @@ from ..sweep import Datasheet, Floats
 from .detect import drift, mismatch, outright, steps
 from .detect.history import History
 from .expect.baseline import QUALIFYING_SWEEPS, Expectation, filled, learn, with_day
+from .expect.losses import is_tilted
 from .expect.regression import Channel, DayFit, Sample, Summary
 from .expect.scale import BRIGHT, BRIGHTEST_SUN, PEAK_RANK, Scale, find_scale
 from .explain.evidence import GAIN_SHIFT, Comparison, Evidence
@@ -54,11 +55,16 @@ class Day:
         return self.expected.residuals(self.sample)
 
     @property
+    def tilted(self) -> Mask:
+        suns, (_, knee, leakage, *_) = self.sample.suns, self.residuals.T
+        return is_tilted(knee * suns, leakage / suns)
+
+    @property
     def loss(self) -> Floats:
-        """The share of each sweep's power that its shape has lost. NaN where that is unknown."""
+        """The share of each sweep's power that weak cells would explain. NaN if it is unknown."""
         if self.expected and self.expected.depth < HARMLESS_DEPTH:
             lost = self.residuals[:, Channel.KNEE] * self.sample.suns**2 * self.scale.power
-            return np.asarray(lost / (self.sample.sweeps.p_mp + lost))
+            return np.where(self.tilted, 0.0, lost / (self.sample.sweeps.p_mp + lost))
         loss = 1 - self.sample.sweeps.fill_factor / _TYPICAL_FILL_FACTOR
         return np.where(loss > _FILL_FACTOR_DOUBT, loss, np.nan)
 
@@ -179,6 +185,7 @@ def _with_mismatch(
         hidden = mismatch.hidden_depth(sample, day.residuals - usual, day.expected, state.patterns)
         hidden[np.abs(day.residuals[:, Channel.CAPACITANCE]) > GAIN_SHIFT] = 0.0
         hidden[sample.suns > BRIGHTEST_SUN] = 0.0  # the baseline only guessed the light
+        hidden[day.tilted & ("edge_dirt" in state.latches)] = 0.0
     if state.baseline is None:
         hidden = np.maximum(hidden, mismatch.impossible_knee(sample.sweeps))
     suns = sample.suns / day.full_sun
@@ -190,7 +197,7 @@ def _with_mismatch(
     )
     evidence = replace(evidence, patterns=state.patterns, run=run, may_snow=may_snow)
 
-    is_own = (depth < HARMLESS_DEPTH) | (day.loss < mismatch.least_loss(depth))
+    is_own = (depth < HARMLESS_DEPTH) | (day.loss < mismatch.LEAST_LOSS)
     if run and run.lasting:
         is_own |= np.abs(depth - run.depth) <= mismatch.tolerance(run.depth)
     usable = day.bright & is_own & (hidden == 0) & np.isfinite(sample.channels[:, Channel.KNEE])

@@ -31,8 +31,8 @@ _FEW_SWEEPS = 0.15
 _SHORTEST_DAY, _MOST_OF_DAYLIGHT = 3 * HOUR, 0.65
 # As deep as snow, or as the loss of the whole beam. Such mismatch can be steady and yet pass.
 _WHOLE_BEAM = 0.6
-_LEAST_LOSS = 0.005  # of the power
-_KINK = 0.15  # the fall of the fitted ideality, as a logarithm; a real year has moved it by less
+LEAST_LOSS = 0.005  # of the power; uneven rear light costs less
+KINK = 0.15  # the fall of the fitted ideality, as a logarithm; a real year has moved it by less
 _KINK_DEPTH = 0.05
 _SHARPEST_KNEE = 42.0  # Voc/nNsVth; a perfect heterojunction in a frost has 38
 _DAYS_OF_A_SEASON = 3  # with hidden shade, among the kept patterns
@@ -81,14 +81,7 @@ class Run:
     @property
     def costs(self) -> bool:
         """Whether the knee shows a loss. Where none could be measured, the depth decides."""
-        if self.loss is None:
-            return self.depth >= HARMLESS_DEPTH
-        return bool(self.loss > least_loss(np.array(self.depth)))
-
-
-def least_loss(depth: Floats) -> Floats:
-    """The share of the power that a weak cell costs at least. Rear light and dirt cost less."""
-    return np.clip(depth / 8, _LEAST_LOSS, 4 * _LEAST_LOSS)
+        return self.depth >= HARMLESS_DEPTH if self.loss is None else self.loss > LEAST_LOSS
 
 
 def typical_loss(days: Sequence[Pattern]) -> float | None:
@@ -117,12 +110,12 @@ def hidden_depth(
     is_clear = fall > _SIGMAS * noise
     # A slight fall counts only with a changed bend: another tracer may read the secant lower.
     least = np.where(
-        np.abs(residuals[:, Channel.IDEALITY]) < _KINK, _SHOWS_IN_ANY_SUN, HARMLESS_DEPTH
+        np.abs(residuals[:, Channel.IDEALITY]) < KINK, _SHOWS_IN_ANY_SUN, HARMLESS_DEPTH
     )
     depth = np.where(is_clear & (depth > least), np.minimum(depth, 1.0), 0.0)
     if sum(day.is_hidden for day in patterns) >= _DAYS_OF_A_SEASON:
         is_soft = residuals[:, Channel.KNEE] > _SIGMAS * expected.noise(sample, Channel.KNEE)
-        is_soft &= residuals[:, Channel.IDEALITY] > _KINK / 3
+        is_soft &= residuals[:, Channel.IDEALITY] > KINK / 3
         is_dimmed = (residuals[:, Channel.CURRENT] < np.log(_HALF_A_MODULE)) & (fall > noise)
         is_halved = (is_soft | is_clear | is_dimmed) & (sample.suns < _HALF_A_MODULE)
         depth = np.where(depth > 0, depth, is_halved / 2)
@@ -139,8 +132,8 @@ def impossible_knee(sweeps: Sweeps) -> Floats:
 def step_depth(sample: Sample, residuals: Floats) -> Floats:
     """Of each sweep. A step too shallow to be seen leaves a knee that is sharper, and yet lower."""
     secant, knee = residuals[:, Channel.SECANT], residuals[:, Channel.KNEE]
-    is_lower = (knee * sample.suns > _LEAST_LOSS) & (secant < knee / 2)
-    has_kink = is_lower & (residuals[:, Channel.IDEALITY] < -_KINK)
+    is_lower = (knee * sample.suns > LEAST_LOSS) & (secant < knee / 2)
+    has_kink = is_lower & (residuals[:, Channel.IDEALITY] < -KINK)
     return np.asarray(np.maximum(sample.sweeps.depth, _KINK_DEPTH * has_kink))
 
 
@@ -167,7 +160,7 @@ def find_pattern(
     steady = bool(steady and shallower.mean() <= _FEW_SWEEPS)
 
     shaded = depths > (own + tolerance(own) if steady else 0.0)
-    shaded &= (depths > HARMLESS_DEPTH) | (loss > 1.5 * _LEAST_LOSS)
+    shaded &= (depths > HARMLESS_DEPTH) | (loss > 1.5 * LEAST_LOSS)
     typical = alike if steady else depths > 0
     plateaus = np.nan_to_num(sweeps.plateau[bright])[shaded & (depths > 2 * _SHOWS_IN_ANY_SUN)]
     cost = median(loss[typical])

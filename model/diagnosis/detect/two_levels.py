@@ -29,7 +29,8 @@ class Jump(NamedTuple):
 class TwoLevels:
     """The latest jumps, and the last sweep, with which the next day's first is compared.
 
-    A sweep is its residuals up to the ideality, then their noise and its temperature.
+    A sweep is its residuals up to the ideality, what new leakage does to its knee, its noise and
+    its temperature.
     """
 
     jumps: tuple[Jump, ...] = ()
@@ -43,12 +44,14 @@ class TwoLevels:
         known = chosen & np.isfinite(secant + knee)
         noise = np.maximum(*(expected.noise(sample, c) for c in (Channel.SECANT, Channel.KNEE)))
         shape = residuals[:, : Channel.IDEALITY + 1]
-        points = np.column_stack((shape, noise, sample.temperature))[known]
+        leaked = np.nan_to_num(residuals[:, Channel.LEAKAGE]) / sample.suns**2
+        points = np.column_stack((shape, leaked, noise, sample.temperature))[known]
         if not len(points):
             return self, chosen
         points = np.vstack((np.array(self.last or points[0], dtype=float), points))
-        changes, (*_, noise, temperature) = np.diff(points, axis=0), points.T
+        changes, (*_, leaked, noise, temperature) = np.diff(points, axis=0), points.T
         limit = np.maximum(_SIGMAS * np.hypot(noise[1:], noise[:-1]), least)
+        limit += np.abs(np.diff(leaked))
         found = np.flatnonzero((np.abs(changes[:, Channel.KNEE]) > limit) & is_resistor(changes))
 
         jumps = []

@@ -33,6 +33,7 @@ _LEAKAGE_SCATTER = 0.004  # the slope at short circuit wanders this much on soun
 _LEAKAGE_HIDES_SERIES = 0.08  # beyond this it reaches half of Isc, and so the secant
 _EDGE_DIRT_LEAKAGE = 0.012
 _MOST_GAIN = 0.25  # of the current, as a logarithm
+_EDGE_DIRT_LOSS = 0.02  # one weak, leaky cell tilts the curve too, but costs more
 _EDGE_DIRT_GAIN = 0.015  # twice what the knee of a real module has gained in a year
 # A resistor's cost levels off as it takes the curve towards a straight line.
 _MOST_SERIES_COST = 0.8
@@ -75,6 +76,13 @@ def is_resistor(changes: Floats) -> Mask:
     return np.asarray(is_alike & ~(np.abs(changes[:, Channel.IDEALITY]) > _SAME_IDEALITY))
 
 
+def is_tilted(lost: Floats, leaked: Floats) -> Mask:
+    """Whether the curve slopes at short circuit at hardly any cost, as under a band of dirt."""
+    return np.asarray(
+        (leaked > _EDGE_DIRT_LEAKAGE) & (lost < np.minimum(leaked / 2, _EDGE_DIRT_LOSS))
+    )
+
+
 def was_uncovered(change: Floats) -> bool:
     """Whether shade or dirt has gone that lay across all sections of the baseline.
 
@@ -101,10 +109,10 @@ def find_losses(
     suns, scale = at.suns, expected.scale
     voltage = 1 + scale.volts_per_kelvin * (at.temperature - STC_TEMPERATURE) / scale.v_mp
     lost, leaked = knee * suns, leakage / suns
-    is_tilted = leaked > _EDGE_DIRT_LEAKAGE and lost < leaked / 2
     is_sharper = lost < -_EDGE_DIRT_GAIN and ideality < -2 * _SAME_IDEALITY
     is_silicon = expected.datasheet.technology == Technology.SILICON  # a film may really gain
-    if secant < 0 and (is_tilted or (is_sharper and is_silicon)):
+    is_band = is_tilted(np.array(lost), np.array(leaked)) or (is_sharper and is_silicon)
+    if is_band and secant < _LEAKAGE_SCATTER:
         # The shape gains what Isc has lost, so only the two together mean anything.
         net = 1 - math.exp(current) * (1 - min(knee, 0.0) * suns) if current else 0.0
         return Losses(current=max(net, 0.0), ohms=0.0, has_edge_dirt=True)

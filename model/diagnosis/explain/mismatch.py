@@ -34,6 +34,8 @@ def weak_cells(evidence: Evidence) -> Verdict | None:
     usual = comparison.expected.depth if comparison else 0.0
     if comparison and comparison.losses.has_edge_dirt:
         return ABSENT
+    if run and run.depth < _CRITICAL_DEPTH / 2 and "edge_dirt" in evidence.raised:
+        return None
     if run is None or not run.lasting:
         was = float(evidence.raised.get("weak_cells", {}).get("depth_percent") or 0) / 100
         is_gone = pattern.share < _GONE or pattern.depth < was / 2 or _is_shadow(pattern)

@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from ...sweep import Floats
+from ..detect.mismatch import KINK
 from ..detect.steps import Step
 from ..expect.losses import Losses
 from ..expect.regression import SENSOR_CHANNELS, Channel
@@ -37,6 +38,7 @@ def sudden(evidence: Evidence) -> Verdict | None:
     overall = comparison.losses_of(_without(comparison.change, doubted), comparison.day.conditions)
     loss = min(losses.total, overall.total + comparison.margin[Channel.KNEE])
     is_swap = size[Channel.LEAKAGE] and losses.shunt < settings.shunt_warning / 100
+    is_swap = is_swap and size[Channel.IDEALITY] > -KINK  # else a weak cell
     least = 100 * _LEAST_SWAP if is_swap else settings.power_loss_step
     raises, holds = grade(
         100 * loss, min(least, settings.power_loss_step), settings.power_loss_critical
