@@ -13,6 +13,7 @@ _FEWEST_SAMPLES = 20
 _FEWEST_IDLE = 4
 _LARGEST_VOLTAGE_OFFSET = 0.015  # of Voc; more than this is charge left on the capacitor
 _RINGING_ENDS_BY = 0.35  # of Voc
+_LEAST_BOUNCE = 0.1  # of Voc; beyond noise, and reached by a mean with little of a bounce in it
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +60,11 @@ def find_charge(
     voltage, current = voltage[span], current[span]
     if not scales(voltage, current)[0]:
         return None
-    steady = _steady(voltage, current)
-    capacitance = None if time is None else _capacitance(time[span], voltage, current, steady)
+    bounced = _bounced(voltage, v_scale)
+    steady = _steady(voltage, current, bounced)
+    # How much charge flowed around a bounce is not known.
+    counted = steady & ~np.logical_or.accumulate(bounced[::-1])[::-1]
+    capacitance = None if time is None else _capacitance(time[span], voltage, current, counted)
     return Charge(voltage[steady], current[steady], resting, capacitance)
 
 
@@ -120,6 +124,9 @@ def _aligned(voltage: Floats, current: Floats, idle: int, v_scale: float, i_scal
     lag = int(i_jumps[0] - v_jumps[0])
     if not 2 <= abs(lag) <= min(current.size // 50, idle - _FEWEST_IDLE):
         return current
+    edges = voltage[min(v_jumps[0], i_jumps[0]) : max(v_jumps[0], i_jumps[0]) + 2]
+    if np.diff(edges).max() > _LEAST_BOUNCE * v_scale:
+        return current  # the two edges may be of different closings
     return current.take(np.arange(current.size) + lag, mode="clip")
 
 
@@ -137,7 +144,13 @@ def _final_offset(voltage: Floats, current: Floats, v_scale: float, i_scale: flo
     return level if is_full and abs(level) < 0.15 * i_scale else 0.0
 
 
-def _steady(voltage: Floats, current: Floats) -> NDArray[np.bool_]:
+def _bounced(voltage: Floats, v_scale: float) -> NDArray[np.bool_]:
+    """Early samples far above a later voltage. A short bounce may fall between two currents."""
+    floor = np.minimum.accumulate(running_median(voltage, 1)[::-1])[::-1]
+    return (voltage - floor > _LEAST_BOUNCE * v_scale) & (floor < _RINGING_ENDS_BY * v_scale)
+
+
+def _steady(voltage: Floats, current: Floats, bounced: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """The samples outside contact bounce and ringing.
 
     Under steady light the current of a charge only falls. Both faults show as valleys, with more
@@ -148,7 +161,7 @@ def _steady(voltage: Floats, current: Floats) -> NDArray[np.bool_]:
     level = running_median(current, 1)
     gap = _valley_depth(level) > 0.4 * amps.scale
     gap |= level - current > 0.4 * amps.scale
-    steady: NDArray[np.bool_] = np.convolve(gap, np.ones(5), "same") == 0
+    steady: NDArray[np.bool_] = (np.convolve(gap, np.ones(5), "same") == 0) & ~bounced
     kept = np.flatnonzero(steady)
     if kept.size < _FEWEST_SAMPLES:
         return np.ones(current.size, dtype=bool)

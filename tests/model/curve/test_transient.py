@@ -59,6 +59,21 @@ def test_an_eight_bit_transient(sweep):
     assert result.resistance_series == pytest.approx(0.35, rel=0.12)
 
 
+@pytest.mark.parametrize(
+    ("voltages", "without_current"),
+    [({18: 13, 19: 26, 23: 14, 24: 27}, []), ({17: 12, 18: 36, 19: 25}, [16, 17])],
+    ids=["between two currents", "like a skew"],
+)
+def test_a_bounce_as_short_as_a_sample(voltages, without_current):
+    options = {"samples": 200, "pre_trigger": 15, "period": 96e-6}
+    sweep = record(SCENE, np.random.default_rng(0), **options).to_sweep()
+    voltage, current = sweep.voltage.copy(), sweep.current.copy()
+    voltage[list(voltages)], current[without_current] = list(voltages.values()), 0
+    result = analyse(Sweep(voltage, current, sweep.time))
+    assert result.capacitance == pytest.approx(curves.CAPACITANCE, rel=0.01)
+    assert result.p_mp == pytest.approx(TRUTH["p_mp"], rel=0.003)
+
+
 def test_a_million_samples():
     options = {"samples": 1_000_000, "pre_trigger": 50_000, "period": 3e-8}
     result = analyse(record(SCENE, np.random.default_rng(0), converter=SCOPE, **options).to_sweep())
