@@ -1,7 +1,8 @@
 """Print the scorecard of docs/diagnosis.md, through circuit, analysis and diagnosis.
 
-.venv/bin/python benchmarks/diagnosis.py [--seed N] [--cache FOLDER] [field real healthy faults]
+.venv/bin/python benchmarks/diagnosis.py [--seed N] [--cache FOLDER] [PART ...]
 
+The parts are field, real, healthy, faults and groups.
 `healthy` compares the power's rate with RdTools', if that is installed.
 """
 
@@ -27,14 +28,16 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from pvsweep.model.diagnosis import Observation, Settings
+from pvsweep.simulator.physics.faults import Browning, CurrentLoss
 from support import needs, recorded
-from support.monitoring import Monitor, midnight
-from support.sites import TRIALS, Site, healthy_site
+from support.monitoring import DAY, Monitor, midnight, monitor_group
+from support.sites import TRIALS, Site, group_site, healthy_site, observe_group
 
 SCORECARD_SEED = 9000  # the thresholds were set on seeds below 5000
 HEALTHY_DAYS = 731
 RESISTORS = (0.5, 0.3)  # percent of the power
 DATES, DAYS_ALLOWED = 10, 7
+GROUP_DAYS_ALLOWED = 10
 SENSORS = {"with": list, "without": recorded.blind}
 
 T = TypeVar("T")
@@ -225,7 +228,51 @@ def _fault_run(options: Options, name: str, seed: int) -> list[Outcome]:
     return outcomes
 
 
-PARTS = {"field": field, "real": real, "healthy": healthy, "faults": faults}
+def groups(options: Options, mapped: Map) -> None:
+    seeds = range(options.seed, options.seed + 2 * options.runs)
+    delays, accused = zip(*mapped(partial(_sudden_in_group, options), seeds), strict=True)
+    named = [delay for delay in delays if delay and delay <= GROUP_DAYS_ALLOWED]
+    print(
+        f"5 % of the current, no sensor: named within {GROUP_DAYS_ALLOWED} qualifying days in "
+        f"{len(named)} of {len(delays)} runs (median {median(named):g}); {sum(accused)} warnings "
+        "about the others"
+    )
+    seeds = range(options.seed, options.seed + options.runs // 2)
+    errors, accused = zip(*mapped(partial(_steady_in_group, options), seeds), strict=True)
+    print(
+        f"2 % a year more than the rest: the rate is off by {np.mean(np.abs(errors)):.2f} points "
+        f"on average and {np.max(np.abs(errors)):.2f} at worst in {len(errors)} runs; "
+        f"{sum(accused)} warnings about the others in {3 * len(errors)} module-years"
+    )
+
+
+def _sudden_in_group(options: Options, seed: int) -> tuple[int | None, int]:
+    members, victim = group_site(seed), seed % 4
+    day = members[0].sunny_days(0, 30).stop
+    onset = midnight(members[0].scenario, day)
+    loss = CurrentLoss(day=(onset - members[0].scenario.start) / DAY, percent=5)
+    members[victim] = members[victim].with_faults(loss)
+    days = range(members[0].sunny_days(day, 20).stop)
+    series = options.kept(f"group-step-{seed}", partial(observe_group, members, days))
+    monitors = monitor_group(series, module=members[0].datasheet)
+    delay = monitors.pop(victim).delay("power_loss", onset, only_qualifying=True)
+    return delay, sum(len(warnings(monitor)) for monitor in monitors)
+
+
+def _steady_in_group(options: Options, seed: int) -> tuple[float, int]:
+    first, *rest = group_site(seed)
+    members = [first.with_faults(Browning(percent_per_year=2)), *rest]
+    series = options.kept(f"group-rate-{seed}", partial(observe_group, members, range(366)))
+    worst, *others = monitor_group(series, module=first.datasheet)
+    own, *theirs = (
+        100 * (m.scenario.rated_power(365) / m.scenario.rated_power(0) - 1) for m in members
+    )
+    rate = worst.state.trends["p_mp_against_group"].rate
+    error = np.nan if rate is None else rate - (own - median(theirs))
+    return error, sum(len(warnings(monitor)) for monitor in others)
+
+
+PARTS = {"field": field, "real": real, "healthy": healthy, "faults": faults, "groups": groups}
 
 
 def main() -> None:

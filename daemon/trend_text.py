@@ -9,6 +9,7 @@ _LABELS = {
     "shunt_conductance": "Shunt conductance, S",
     "fill_factor": "Fill factor",
     "p_mp": "Power, W",
+    "p_mp_against_group": "Power against the group, %",
 }
 TRENDED = tuple(_LABELS)
 UNKNOWN = "–"

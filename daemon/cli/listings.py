@@ -36,8 +36,9 @@ def print_results(records: Iterable[Record], modules: Sequence[str]) -> None:
     _print_rows(records, labels, _RESULT_COLUMNS)
 
 
-def print_days(records: Iterable[Record], modules: Sequence[str]) -> None:
-    _print_rows(records, {"date": 10, **_module_column(modules)}, _DAY_COLUMNS)
+def print_days(records: Iterable[Record], modules: Sequence[str], *, grouped: bool) -> None:
+    columns = _DAY_COLUMNS | ({"p_mp_against_group": ("group%", "+.1f")} if grouped else {})
+    _print_rows(records, {"date": 10, **_module_column(modules)}, columns)
 
 
 def print_csv(records: Iterable[Record], keys: Sequence[str]) -> None:

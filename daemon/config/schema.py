@@ -13,6 +13,7 @@ from .hardware import SensorConfig, TracerConfig, check_buses
 from .mqtt import MqttConfig
 from .section import FilePath, Id, Section
 
+_MOST_NEIGHBOURS = 8  # more would add time, and nothing to their median
 _QUANTITIES: tuple[Literal["irradiance", "temperature"], ...] = ("irradiance", "temperature")
 
 
@@ -58,6 +59,9 @@ class ModuleConfig(Section):
     technology: Technology = Field(
         Technology.SILICON, strict=False, description='"silicon", "cdte", "cigs" or "amorphous"'
     )
+    group: Id | None = Field(
+        None, description="a name for modules that share a plane and its light"
+    )
 
     def datasheet(self) -> Datasheet:
         return Datasheet(**{f.name: getattr(self, f.name) for f in dataclasses.fields(Datasheet)})
@@ -91,6 +95,16 @@ class Config(Section):
 
     def settings(self) -> Settings:
         return Settings(**dict(self.alarms))
+
+    def neighbours(self, module: str) -> list[str]:
+        """The others of its group that stand nearest to it in the file."""
+        group = next((each.group for each in self.modules if each.id == module), None)
+        if group is None:
+            return []
+        members = [each.id for each in self.modules if each.group == group]
+        place = members.index(module)
+        nearest = sorted(range(len(members)), key=lambda other: abs(other - place))
+        return [members[other] for other in nearest[1 : _MOST_NEIGHBOURS + 1]]
 
     def ids_in_use(self) -> set[str]:
         """Of the modules that are swept, and of their tracers and sensors."""

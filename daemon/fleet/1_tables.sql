@@ -88,6 +88,8 @@ CREATE TABLE daily (
     loss_shunt float8,
     loss_mismatch float8,
     capacitance float8,
+    i_sc_against_group float8,
+    p_mp_against_group float8,
     card text NOT NULL,
     extra jsonb,
     revision bigint NOT NULL,

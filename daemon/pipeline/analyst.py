@@ -17,6 +17,14 @@ class Analyst:
         self.settings = config.settings()
         self._corrections = {tracer.id: tracer.correction() for tracer in config.tracers}
         self._datasheets = {module.id: module.datasheet() for module in config.modules}
+        self._neighbours = {module.id: config.neighbours(module.id) for module in config.modules}
+
+    def neighbours(self, module: str) -> list[str]:
+        return self._neighbours.get(module, [])
+
+    def compared_with(self, module: str) -> list[str]:
+        """The modules whose assessment rests on this one's results."""
+        return [other for other, neighbours in self._neighbours.items() if module in neighbours]
 
     def datasheet(self, module: str) -> Datasheet:
         """Empty for a module that has left the configuration."""

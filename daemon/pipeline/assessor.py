@@ -37,6 +37,7 @@ class Assessor:
         self._module = module
         self._datasheet = analyst.datasheet(module)
         self._settings = analyst.settings
+        self._neighbours = analyst.neighbours(module)
         self._state = start.state
         self._start = self._closed_until = start.timestamp
         self._recent: deque[Observation] = deque(maxlen=diagnosis.RECENT_SWEEPS)
@@ -144,15 +145,31 @@ class Assessor:
             return
         since = max(_first_timestamp_from(self._state.day_starts), previous)
         day = self._store.results.thinned(self._module, since, until, _MOST_SWEEPS_A_DAY)
-        state, values = self._judge(day)
+        state, values = self._judge(day, dict(self._sweeps_of_neighbours(since, until)))
         self._adopt(state, to_timestamp(day[-1].time) if day else since)
         self._history.append(values)
         if previous[_MONTH] != until[_MONTH]:
             self._history.append(Checkpoint(until, state))
 
-    def _judge(self, day: list[Observation]) -> tuple[ModuleState, DailyValues]:
+    def _sweeps_of_neighbours(
+        self, since: str, until: str
+    ) -> Iterator[tuple[str, list[Observation]]]:
+        """After a restart of its baseline a neighbour is another module, under another name."""
+        for module in self._neighbours:
+            restarts = (row["timestamp"] for row in self._store.assessments.restarts(module))
+            began = max((restart for restart in restarts if restart < until), default="")
+            sweeps = self._store.results.thinned(
+                module, max(since, began), until, _MOST_SWEEPS_A_DAY
+            )
+            yield f"{module}\n{began}", sweeps
+
+    def _judge(
+        self, day: list[Observation], neighbours: dict[str, list[Observation]]
+    ) -> tuple[ModuleState, DailyValues]:
         with self._surviving("A day"):
-            return diagnosis.close_day(self._state, day, self._datasheet, self._settings)
+            return diagnosis.close_day(
+                self._state, day, self._datasheet, self._settings, neighbours
+            )
         return diagnosis.close_day(self._state, [], self._datasheet, self._settings)
 
     @contextmanager

@@ -94,6 +94,11 @@ class Pipeline:
             module in self._live or bool(self.store.outbox.announced(module))
         )
 
+    def reassess_neighbours(self, module: str, since: str) -> None:
+        """Its results have changed, so those who have judged a day by them must do so again."""
+        for other in self.analyst.compared_with(module):
+            self.store.assessments.mark_for_assessing(other, since)
+
     def forget(self, module: str) -> None:
         """Drop what is remembered of a module whose stored assessment has been replaced."""
         self._assessors.pop(module, None)
@@ -124,6 +129,8 @@ class Pipeline:
     def _assess(self, assessor: Assessor, entry: Entry, result: Result) -> None:
         if entry.clock == ClockStatus.WRONG:
             return
+        if result.p_mp:
+            self.reassess_neighbours(entry.module, entry.timestamp)
         if assessor.is_late(entry.timestamp):
             self.store.assessments.mark_stale(entry.module, entry.timestamp)
         else:

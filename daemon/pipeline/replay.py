@@ -63,6 +63,7 @@ class _Replay:
             match = self._carry_over_alarms if current.state.is_outdated else self._replace_alarms
             self._assessor.save(match(now))
             store.assessments.mark_fresh(self._module)
+            self._pipeline.reassess_neighbours(self._module, self._staleness.since)
             if self._pipeline.is_followed(self._module):
                 announce(store, self._module, now)
         self._pipeline.forget(self._module)

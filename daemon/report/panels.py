@@ -25,9 +25,11 @@ _RELATED_ALARMS = {
     "ideality": ("ideality",),
     "ideality_apparent": ("hot_spot",),
     "p_mp": ("power_loss", "bypass_diode", "shunt", "hot_spot"),
+    "p_mp_against_group": ("power_loss",),
 }
 _LOSSES = ("current", "recombination", "series", "shunt", "mismatch")
 _BAND_DEVIATIONS = 2
+_ALIKE_PERCENT = 1.0  # dirt leaves sound neighbours this far apart
 _LOSS_DAYS = 7
 _SWEEPS_SEARCHED = 1000
 _BRIGHT_SHARE = 0.7
@@ -45,6 +47,8 @@ def trend_charts(
         band = None
         if baseline and name in baseline["values"]:
             band = baseline["values"][name], _BAND_DEVIATIONS * baseline["scatter"].get(name, 0)
+        elif name == "p_mp_against_group":
+            band = 0.0, _ALIKE_PERCENT
         related = [alarm for alarm in alarms if alarm.kind in kinds]
         source = charts.trend(known, (days[0]["date"], days[-1]["date"]), band, related)
         caption = _trend_caption(overview["trends"].get(name)) if baseline else "No baseline yet."

@@ -1,5 +1,7 @@
 ALTER TABLE sweeps ADD COLUMN resistance_secant REAL;
 ALTER TABLE sweeps ADD COLUMN resistance_secant_error REAL;
+ALTER TABLE daily ADD COLUMN i_sc_against_group REAL;
+ALTER TABLE daily ADD COLUMN p_mp_against_group REAL;
 
 -- Each row of sweeps, daily and alarms that has been corrected or removed, and each day and alarm.
 CREATE TABLE changes (

@@ -1,6 +1,6 @@
 """Following each sweep, and closing each day."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from .examine import examine, full_sun_current, open_day
 from .expect.baseline import QUALIFYING_SWEEPS, filled
 from .expect.losses import was_uncovered
 from .expect.scale import BRIGHT
-from .measure import HARMLESS_DEPTH, measure
+from .measure import HARMLESS_DEPTH, Sweeps, measure
 from .records import DailyValues, Observation
 from .settings import Settings
 from .state import ModuleState
@@ -39,16 +39,24 @@ def note_sweep(
 
 
 def close_day(
-    state: ModuleState, observations: Sequence[Observation], module: Datasheet, settings: Settings
+    state: ModuleState,
+    observations: Sequence[Observation],
+    module: Datasheet,
+    settings: Settings,
+    neighbours: Mapping[str, Sequence[Observation]] | None = None,
 ) -> tuple[ModuleState, DailyValues]:
-    """Judge the open day by its sweeps of every quality, in time order. No day is left open."""
+    """Judge the open day by its sweeps of every quality, in time order. No day is left open.
+
+    `neighbours` has that day's sweeps of the rest of its group. A new module takes a new name.
+    """
     calendar, date = solar_day.close(state.calendar, observations)
     state = replace(_without_false_baseline(state), calendar=calendar)
     row = DailyValues(date, sweeps=len(observations))
     with np.errstate(all="ignore"):  # NaN stands for what a sweep does not tell
         readings = measure(observations)
         if readings and (day := open_day(state, readings, module)):
-            state, evidence, usable = examine(state, day, module, settings)
+            others = {name: Sweeps.of(measure(each)) for name, each in (neighbours or {}).items()}
+            state, evidence, usable = examine(state, day, others, module, settings)
             least = BRIGHT * day.full_sun * day.scale.i_sc
             bright = [o.result for o in observations if (o.result.i_sc or 0) >= least]
             row = replace(

@@ -1,6 +1,6 @@
 """One day's readings through the stages, up to the evidence that the signatures read."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -9,6 +9,7 @@ import numpy as np
 
 from ..sweep import Datasheet, Floats
 from .detect import drift, mismatch, outright, steps
+from .detect.group import Group
 from .detect.history import History
 from .expect.baseline import QUALIFYING_SWEEPS, Expectation, filled, learn, with_day
 from .expect.losses import is_tilted
@@ -29,6 +30,7 @@ _NEAR_BASELINE = 0.015  # of the power; a module that has lost more at the knee 
 _STEP_FOUND_FROM = 0.7  # of the threshold, since its size is measured again
 _JUMP = 2.0  # times the threshold of a step
 _SIGMAS = 2.0
+_UNLIKE_NEIGHBOURS = 0.002  # of the power; no two modules have quite the same seasons
 _NOISIER = 3.0  # times the baseline's scatter
 _SNOW_TEMPERATURE = 30.0  # °C of a module in sunshine; warmer than this, no snow has fallen
 
@@ -113,7 +115,11 @@ def first_evidence(state: ModuleState, day: Day, module: Datasheet, settings: Se
 
 
 def examine(
-    state: ModuleState, day: Day, module: Datasheet, settings: Settings
+    state: ModuleState,
+    day: Day,
+    neighbours: Mapping[str, Sweeps],
+    module: Datasheet,
+    settings: Settings,
 ) -> tuple[ModuleState, Evidence, int]:
     """The state with the day in it, the evidence, and how many of its sweeps showed the module."""
     evidence = first_evidence(state, day, module, settings)
@@ -135,7 +141,9 @@ def examine(
     if count < QUALIFYING_SWEEPS:
         return state, replace(evidence, fitted=None), count
 
-    evidence = replace(evidence, warmest=quantile(day.sample.temperature[usable], 1.0))
+    group = state.group.with_day(day.sample.sweeps, usable, neighbours) if neighbours else Group()
+    state, warmest = replace(state, group=group), quantile(day.sample.temperature[usable], 1.0)
+    evidence = replace(evidence, group=group, warmest=warmest)
     if day.expected:
         least = _JUMP * _least_step(day, day.expected, settings)
         two_levels, usable = state.two_levels.with_day(
@@ -159,11 +167,15 @@ def compare(
     noise = np.minimum(expected.regression.noise, _NOISIER * np.array(expected.noise_when_new))
     scatter = noise / np.sqrt(summary.weight)
     margin = drift.seasonal_margin(history, expected, evidence.module.technology)
-    run = evidence.run
+    run, change = evidence.run, expected.changes([summary])[0]
+    if standing := evidence.group.on(summary.starts):
+        # Only what the neighbours share can be the season's.
+        shared = change[Channel.KNEE] - (standing.current - standing.power) / summary.suns
+        margin[Channel.KNEE] = min(margin[Channel.KNEE], abs(shared) + _UNLIKE_NEIGHBOURS)
     return Comparison(
         summary,
         expected,
-        expected.changes([summary])[0],
+        change,
         np.hypot(margin, _SIGMAS * scatter),
         full_sun_current(state, expected.scale) / expected.scale.i_sc,
         mismatched=bool(run and run.lasting and run.costs) or "weak_cells" in evidence.raised,

@@ -121,3 +121,6 @@ class DailyValues:
     loss_mismatch: float | None = None
 
     capacitance: float | None = None
+
+    i_sc_against_group: float | None = None
+    p_mp_against_group: float | None = None

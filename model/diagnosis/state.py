@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from .alarms import Alarms, Latch
+from .detect.group import Group
 from .detect.history import History
 from .detect.mismatch import Pattern
 from .detect.steps import Step
@@ -38,6 +39,7 @@ class ModuleState:
     steps: tuple[Step, ...] = ()
     two_levels: TwoLevels = field(default_factory=TwoLevels)
     patterns: tuple[Pattern, ...] = ()
+    group: Group = field(default_factory=Group)
     latches: dict[str, Latch] = field(default_factory=dict)
     shorted_since: float | None = None
 

@@ -11,6 +11,7 @@ from ..diode.equation import thermal_voltage
 from ..diode.translation import STC_TEMPERATURE
 from ..sweep import Datasheet, Floats
 from .detect.drift import Rate, rate, season
+from .detect.group import Group
 from .detect.history import period_of
 from .detect.steps import Step, without_steps
 from .expect.baseline import QUALIFYING_SWEEPS, Expectation, Standard
@@ -63,7 +64,7 @@ def with_trends(
     expected, recent = comparison.expected, state.history.recent
     ignored = state.alarms.raised().get("sensor", {})
     latest = _series(recent[-3:], expected.changes(recent[-3:]), comparison, module, ignored)
-    is_same_period = len(recent) > 1 and period_of(recent[-1]) == period_of(recent[-2])
+    is_same_period = len(recent) > 1 and period_of(recent[-1].time) == period_of(recent[-2].time)
     is_due = has_new_steps or not is_same_period or len(state.history.periods) <= _YOUNG_PERIODS
     fresh = _rates_and_steps(state, comparison, module, ignored) if is_due else {}
     trends = {}
@@ -72,7 +73,7 @@ def with_trends(
             trend = fresh.get(name) or state.trends.get(name, Trend(0, 0))
             percent = _percent(name, value - base, state.baseline, expected)
             trends[name] = replace(trend, value=value, change=value - base, change_percent=percent)
-    return replace(state, trends=trends)
+    return replace(state, trends=trends | _against_group(state.group))
 
 
 def daily_values(row: DailyValues, state: ModuleState, evidence: Evidence) -> DailyValues:
@@ -82,6 +83,9 @@ def daily_values(row: DailyValues, state: ModuleState, evidence: Evidence) -> Da
         values = _of_compared_day(comparison, evidence)
     else:
         values = _of_mismatched_day(state, evidence)
+    if standing := state.group.on(evidence.starts):
+        values["i_sc_against_group"] = 100 * math.expm1(standing.current)
+        values["p_mp_against_group"] = 100 * math.expm1(standing.power)
     if state.baseline and state.expectation:
         for name in set(_COMPARED) & values.keys() & state.baseline.values.keys():
             change = values[name] - state.baseline.values[name]
@@ -96,9 +100,10 @@ def blind_spots(state: ModuleState, module: Datasheet) -> tuple[str, ...]:
             f"No day has had {QUALIFYING_SWEEPS} bright, unshaded sweeps yet, so only mismatch and "
             "gross faults can be seen.",
         )
+    shared = " if its whole group shares it" if state.group.recent else ""
     sentences = {
         "Without an irradiance sensor in the baseline, an even loss of current, as from dirt or "
-        "browning, cannot be seen.": not expected.has(Channel.CURRENT),
+        f"browning, cannot be seen{shared}.": not expected.has(Channel.CURRENT),
         "Without a temperature sensor in the baseline, a small loss of voltage cannot be told "
         "from heat.": not expected.has(Channel.HEAT),
         "Without that sensor or `i_sc`, the brightest light of the baseline counts as 1000 W/m²: "
@@ -111,6 +116,17 @@ def blind_spots(state: ModuleState, module: Datasheet) -> tuple[str, ...]:
         "the module's.": not expected.has(Channel.CAPACITANCE),
     }
     return tuple(sentence for sentence, applies in sentences.items() if applies)
+
+
+def _against_group(group: Group) -> dict[str, Trend]:
+    """In percent already."""
+    if not group.recent:
+        return {}
+    percent = 100 * math.expm1(group.lately().power)
+    trend = Trend(percent, percent, percent)
+    if found := group.rate():
+        trend = _with_rate(trend, Rate(100 * found.slope, 100 * found.margin), 100 * found.slope)
+    return {"p_mp_against_group": trend}
 
 
 def _values(module: Standard, datasheet: Datasheet) -> dict[str, float]:
@@ -170,10 +186,10 @@ def _rates_and_steps(
     # Without an irradiance sensor the power's rate would leave out lost current.
     series["p_mp"][np.isnan(series["i_sc"])] = np.nan
     seasonal = _seasonal(comparison, module)
-    trends = {}
+    times, trends = np.array([period.time for period in periods]), {}
     for name in base:
         trend = Trend(0, 0)
-        if found := rate(periods, series[name], seasonal[name], soils=name in _SOILS):
+        if found := rate(times, series[name], seasonal[name], soils=name in _SOILS):
             trend = _with_rate(trend, found, _percent(name, found.slope, state.baseline, expected))
         for step in state.steps:
             size = _after(step, comparison, module).get(name, base[name]) - base[name]

@@ -98,6 +98,23 @@ def healthy_site(seed):
     return name, site.with_faults(browning, *situations[name])
 
 
+def group_site(seed, size=4):
+    """Modules in one plane, each with its own dust and aging, and half with their own shadow."""
+    site, rng = draw_site(seed, shadow=False), np.random.default_rng([seed, 2])
+    (soiling, snow), members = site.scenario.faults, []
+    for place in range(size):
+        dust = replace(soiling, percent_per_day=soiling.percent_per_day * rng.uniform(0.85, 1.15))
+        pole = faults.PoleShadow(hour=rng.uniform(7, 16), hours=1, percent=rng.uniform(10, 80))
+        own = (dust, snow, faults.Browning(percent_per_year=rng.uniform(0.4, 0.6)))
+        members.append(replace(site, scenario=replace(site.scenario, faults=own)))
+        members[-1] = members[-1].with_faults(*[pole] * (place % 2))
+    return members
+
+
+def observe_group(members, days):
+    return [site.observe(days, sensors=False, place=k) for k, site in enumerate(members, start=1)]
+
+
 @dataclass(frozen=True)
 class Trial:
     """A fault of the module, or a `change` to each sweep, and the alarm that should name it."""

@@ -15,7 +15,7 @@ from ...store.opening import reading, writing
 from ...timestamps import to_seconds, to_timestamp
 from ..options import chosen_modules, config_option, module_option, when
 from ..output import json_option, number, print_json, print_table
-from .reanalyse import replay_with_progress
+from .reanalyse import replay_group
 
 _KEYS = ("module", "baseline_days", "baseline", "trends", "blind_spots")
 
@@ -67,7 +67,7 @@ def _restart(config: Config, module: str, since: str | None, note: str | None) -
         with store.transaction():
             store.assessments.add_restart(module, since or after_latest, note)
             store.assessments.mark_stale(module, min(since or after_latest, after_latest))
-        replay_with_progress(Pipeline(store, config), module)
+        replay_group(Pipeline(store, config), [module])
 
 
 def _print(record: Record, days_needed: int) -> None:
@@ -81,9 +81,9 @@ def _print(record: Record, days_needed: int) -> None:
         print_table(
             ["", "baseline", "now", "change", "per year (95 % interval)", "step"],
             [
-                _row(name, baseline["values"][name], record["trends"].get(name, {}))
+                _row(name, baseline["values"].get(name, 0.0), record["trends"].get(name, {}))
                 for name in trend_text.TRENDED
-                if name in baseline["values"]
+                if name in baseline["values"] or name in record["trends"]
             ],
         )
     for restart in record["restarts"]:

@@ -53,5 +53,7 @@ def command(
                 print_json(record)
         elif as_csv:
             print_csv(records, list(store.db.table("daily" if daily else "sweeps").columns_dict))
+        elif daily:
+            print_days(records, modules, grouped=any(map(config.neighbours, modules)))
         else:
-            (print_days if daily else print_results)(records, modules)
+            print_results(records, modules)

@@ -21,7 +21,7 @@ from ...timestamps import DAY, to_seconds, to_timestamp
 from ..file_options import read_options, read_with_progress
 from ..options import config_option
 from ..output import counted, json_option, print_json, progress
-from .reanalyse import replay_with_progress
+from .reanalyse import replay_group
 
 # A logger whose clock was never set counts from 1970.
 _EARLIEST_REAL_TIME = to_seconds("1980-01-01")
@@ -124,7 +124,7 @@ def _undo(pipeline: Pipeline, module: str, spool: Spool, as_json: bool) -> None:
 
 
 def _catch_up(pipeline: Pipeline, module: str) -> None:
-    replay_with_progress(pipeline, module)
+    replay_group(pipeline, [module])
     pipeline.close_days(module, to_timestamp(time.time()), publish=False)
 
 

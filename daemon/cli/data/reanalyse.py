@@ -33,7 +33,8 @@ def command(config: Config, module: str | None) -> None:
             while store.inspector.found:
                 mend(pipeline, time.time())
         pipeline.finish_pending()
-        for id in chosen_modules(config, store, module):
+        chosen = chosen_modules(config, store, module)
+        for id in chosen:
             if id not in pipeline.modules:
                 click.echo(f"{id}: left as it is, because it is not in the configuration.")
                 continue
@@ -42,9 +43,17 @@ def command(config: Config, module: str | None) -> None:
             count = replay_with_progress(pipeline, id)
             alarms = counted(len(store.alarms.open_for(id)), "open alarm")
             click.echo(f"{id}: {counted(count, 'sweep')}, {alarms}.")
+        replay_group(pipeline, [id for id in chosen if id in pipeline.modules])
         queue_changes(store, config)
     if daemon_is_running(config.station.database):
         click.echo("Restart the daemon if it has not read the corrected configuration yet.")
+
+
+def replay_group(pipeline: Pipeline, modules: list[str]) -> None:
+    """Bring these modules up to date, and then those that are compared with them."""
+    others = [other for module in modules for other in pipeline.analyst.compared_with(module)]
+    for module in (*modules, *others):
+        replay_with_progress(pipeline, module)
 
 
 def replay_with_progress(pipeline: Pipeline, module: str) -> int:

@@ -108,9 +108,20 @@ def _tracer(store: Store, id: str, alarms: list[Alarm]) -> Record:
 def _print_screen(status: Record, config: Config) -> None:
     click.echo(f"Station {status['station']}\n")
     needed = config.settings().baseline_days
+    grouped = any(module.group for module in config.modules)
     print_table(
-        ["module", "health", "ΔP", "ΔRs", "Rs/year", "Δn", "last sweep", "alarms"],
-        [_module_row(module, needed) for module in status["modules"]],
+        [
+            "module",
+            "health",
+            "ΔP",
+            *["vs group"] * grouped,
+            "ΔRs",
+            "Rs/year",
+            "Δn",
+            "last sweep",
+            "alarms",
+        ],
+        [_module_row(module, needed, grouped) for module in status["modules"]],
     )
     if not all(module["trends"] for module in status["modules"]):
         click.echo("Changes show once a module's baseline has been learned.")
@@ -141,7 +152,7 @@ def _is_left_to_show(alarm: Record) -> bool:
     return alarm["module"] is None and alarm["kind"] != "tracer"
 
 
-def _module_row(module: Record, days_needed: int) -> list[str]:
+def _module_row(module: Record, days_needed: int, grouped: bool) -> list[str]:
     def trend(name: str) -> Record:
         return dict(module["trends"].get(name, {}))
 
@@ -156,6 +167,7 @@ def _module_row(module: Record, days_needed: int) -> list[str]:
         module["module"],
         health,
         trend_text.change(trend("p_mp")),
+        *[trend_text.change(trend("p_mp_against_group"))] * grouped,
         trend_text.change(trend("resistance_series")),
         trend_text.clear_rate(trend("resistance_series")),
         trend_text.change(trend("ideality")),

@@ -93,6 +93,14 @@ class Assessments(NotingTables):
             [module, since],
         )
 
+    def mark_for_assessing(self, module: str, since: str) -> None:
+        """Like `mark_stale`, where the module's own results need not be analysed again."""
+        sql = "SELECT 1 FROM module_states WHERE module = ? AND timestamp > ?"
+        if self._value(sql, [module, since]):
+            key = [module, since]
+            self._db.execute("DELETE FROM checkpoints WHERE module = ? AND timestamp > ?", key)
+            self.mark_stale(module, "~")
+
     def staleness(self, module: str) -> Staleness | None:
         row = self._row("stale", "module = ?", [module])
         return None if row is None else Staleness(row["since"], row["serial"])

@@ -58,9 +58,7 @@ def seasonal_margin(history: History, expected: Expectation, technology: Technol
     return np.asarray(usual + seen * (np.maximum(own, _LEAST_SEASON * usual) - usual))
 
 
-def rate(
-    periods: Sequence[Summary], values: Floats, seasonal: float, *, soils: bool = False
-) -> Rate | None:
+def rate(times: Floats, values: Floats, seasonal: float, *, soils: bool = False) -> Rate | None:
     """The median slope between periods (Theil and Sen), of which NaNs are left out.
 
     From the second year on, only periods whole years apart are compared, so the seasons cancel
@@ -68,10 +66,10 @@ def rate(
     to the value, widens the interval. A value that `soils` is compared where it was highest.
     """
     known = np.flatnonzero(values == values)
-    times = np.array([period.time for period in periods])[known]
+    times = times[known]
     if known.size < _FEWEST_PERIODS or np.ptp(times) < _SHORTEST_SPAN:
         return None
-    slots = np.array([period_of(period) for period in periods])[known] % PERIODS_A_YEAR
+    slots = np.array([period_of(time) for time in times]) % PERIODS_A_YEAR
     values, (early, late) = values[known], np.triu_indices(known.size, 1)
     years = (times[late] - times[early]) / YEAR
     slopes = (values[late] - values[early]) / years

@@ -26,14 +26,16 @@ class History:
 
     def with_day(self, day: Summary, regression: Regression) -> "History":
         periods = self.periods
-        if self.recent and period_of(day) != period_of(self.recent[-1]):
+        if self.recent and period_of(day.time) != period_of(self.recent[-1].time):
             periods = self.all_periods(regression)
             periods = periods[:PERIODS_A_YEAR] + periods[PERIODS_A_YEAR:][-_LATEST_PERIODS:]
         return History((*self.recent, day)[-_RECENT_DAYS:], periods)
 
     def all_periods(self, regression: Regression) -> tuple[Summary, ...]:
         """With the one that is still open."""
-        days = [day for day in self.recent if period_of(day) == period_of(self.recent[-1])]
+        days = [
+            day for day in self.recent if period_of(day.time) == period_of(self.recent[-1].time)
+        ]
         return (*self.periods, regression.merged(days)) if days else self.periods
 
     def course(self) -> list[Summary]:
@@ -41,5 +43,5 @@ class History:
         return [*(p for p in self.periods if p.ends < self.recent[0].starts), *self.recent]
 
 
-def period_of(summary: Summary) -> int:
-    return int(summary.time // _PERIOD)
+def period_of(time: float) -> int:
+    return int(time // _PERIOD)

@@ -113,7 +113,7 @@ def hidden_depth(
         np.abs(residuals[:, Channel.IDEALITY]) < KINK, _SHOWS_IN_ANY_SUN, HARMLESS_DEPTH
     )
     depth = np.where(is_clear & (depth > least), np.minimum(depth, 1.0), 0.0)
-    if sum(day.is_hidden for day in patterns) >= _DAYS_OF_A_SEASON:
+    if has_hidden_shade(patterns):
         is_soft = residuals[:, Channel.KNEE] > _SIGMAS * expected.noise(sample, Channel.KNEE)
         is_soft &= residuals[:, Channel.IDEALITY] > KINK / 3
         is_dimmed = (residuals[:, Channel.CURRENT] < np.log(_HALF_A_MODULE)) & (fall > noise)
@@ -122,6 +122,10 @@ def hidden_depth(
     sensed = -np.expm1(residuals[:, Channel.CURRENT])
     depth = np.where((depth > 0) & (sensed > depth), sensed, depth)
     return np.where(is_resistor(residuals), 0.0, depth)
+
+
+def has_hidden_shade(patterns: Sequence[Pattern]) -> bool:
+    return sum(day.is_hidden for day in patterns) >= _DAYS_OF_A_SEASON
 
 
 def impossible_knee(sweeps: Sweeps) -> Floats:

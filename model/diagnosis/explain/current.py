@@ -46,6 +46,11 @@ def sensor_reads_high(evidence: Evidence) -> bool:
     comparison, history, loss = evidence.against_baseline, evidence.history, dimming(evidence)
     if comparison is None:
         return False
+    if standing := evidence.group.on(evidence.starts):
+        if (standing.light or 0.0) > _MOST_OF_IT * loss:
+            return True  # the neighbours' own sensors disagree with it
+        if -standing.current > _MOST_OF_IT * loss:
+            return False  # the neighbours have not dimmed
     course = history.course()
     changes = comparison.expected.changes(course)[:, Channel.CURRENT]
     clean = [summary for summary, change in zip(course, changes, strict=True) if -change < loss / 3]

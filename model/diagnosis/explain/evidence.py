@@ -9,6 +9,7 @@ import numpy as np
 
 from ...sweep import Datasheet, Floats
 from ..detect.drift import onset
+from ..detect.group import Group
 from ..detect.history import History
 from ..detect.mismatch import Pattern, Run
 from ..detect.steps import Step
@@ -86,6 +87,7 @@ class Evidence:
     history: History = field(default_factory=History)
     steps: tuple[Step, ...] = ()
     jumps: tuple[Jump, ...] = ()
+    group: Group = field(default_factory=Group)
     trends: Mapping[str, Trend] = field(default_factory=dict)
     warmest: float | None = None
     patterns: tuple[Pattern, ...] = ()

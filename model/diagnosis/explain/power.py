@@ -51,7 +51,7 @@ def sudden(evidence: Evidence) -> Verdict | None:
         f"{100 * loss:.0f} % less power. {cost(loss * evidence.power)}{REPLACED} If not, clean it, "
         "and inspect the glass, the cells and the irradiance sensor."
     )
-    figures = _figures(loss, _main_cause(losses), evidence) | {"sudden": True}
+    figures = _figures(loss, main_cause(losses), evidence) | {"sudden": True}
     has_lasted = steps[-1].days >= DAYS_TO_OUTLAST_DUST
     return Verdict(raises if has_lasted else None, holds, what, figures, steps[0].time, days=1)
 
@@ -69,7 +69,7 @@ def in_all(evidence: Evidence) -> Verdict | None:
         margin = 100 * comparison.margin[Channel.KNEE] + comparison.tracer_doubt
     else:
         return None
-    loss, cause = losses.total, _main_cause(losses)
+    loss, cause = losses.total, main_cause(losses)
     raises, holds = grade(
         100 * loss, settings.power_loss_warning, settings.power_loss_critical, margin
     )
@@ -114,7 +114,7 @@ def steady(evidence: Evidence) -> Verdict | None:
         f"{rate:.1f} % a year. Compare that with the warranty, and check the sensors against "
         "another."
     )
-    figures = _figures(loss, _main_cause(comparison.losses), evidence) | {"rate_percent": -rate}
+    figures = _figures(loss, main_cause(comparison.losses), evidence) | {"rate_percent": -rate}
     since = evidence.onset(lambda each: each.total) if raises else None
     return Verdict(raises, holds, what, figures, since, _RATE_DAYS if is_year_on_year else None)
 
@@ -131,7 +131,7 @@ def _without(change: Floats, sensors: Collection[str]) -> Floats:
     return change
 
 
-def _main_cause(losses: Losses) -> str:
+def main_cause(losses: Losses) -> str:
     parts = {
         "lost current": losses.current,
         "recombination": losses.recombination + losses.voltage,

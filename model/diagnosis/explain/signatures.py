@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..records import Kind
-from . import cells, instruments, mismatch, power, resistance
+from . import cells, group, instruments, mismatch, power, resistance
 from .evidence import Evidence
 from .verdict import Verdict
 
@@ -31,8 +31,10 @@ SIGNATURES = (
     Signature("recombination", Kind.IDEALITY, cells.recombination),
     Signature("leakage", Kind.SHUNT, cells.leakage),
     Signature("sudden", Kind.POWER_LOSS, power.sudden),
+    Signature("lost_current", Kind.POWER_LOSS, group.lost_current),
     Signature("in_all", Kind.POWER_LOSS, power.in_all),
     Signature("steady", Kind.POWER_LOSS, power.steady),
+    Signature("falling_behind", Kind.POWER_LOSS, group.falling_behind, patience=2),
     Signature("weak_cells", Kind.HOT_SPOT, mismatch.weak_cells),
     Signature("heating", Kind.HOT_SPOT, resistance.heating, urgent=True),
     Signature("edge_dirt", Kind.SHADING, mismatch.edge_dirt, patience=2),
