@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := model firmware_bridge simulator daemon
 
-.PHONY: demo test lint types clean
+.PHONY: demo test test-home-assistant lint types clean
 
 demo: .venv/demo
 	$(BIN)/pvsweep demo
@@ -15,6 +15,11 @@ test: lint types
 test-fleet: .venv/dev
 	$(BIN)/pytest tests/daemon/fleet
 	$(BIN)/python tests/platforms/fleet/trial.py
+
+# This needs root and Debian, and keeps what it installs under build/.
+test-home-assistant: .venv/dev
+	tests/platforms/home_assistant/install.sh $(CURDIR)/build/home-assistant
+	unshare --net $(BIN)/python tests/platforms/home_assistant/trial.py build/home-assistant
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -9,9 +9,7 @@ packages="homeassistant==2026.2.3 paho-mqtt==2.1.0 aiohasupervisor==0.3.3"
 
 if [ ! -e "$root/.bootstrapped" ]; then
     command -v debootstrap >/dev/null || { apt-get update && apt-get install -y debootstrap; }
-    # shellcheck disable=SC2016 # apt fills it in
-    mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | head -n 1)
-    [ -n "$mirror" ] || { echo "apt knows no Debian mirror. Run: apt-get update" >&2; exit 1; }
+    mirror=$("$(dirname "$0")/../debian_mirror.sh")
     rm -rf --one-file-system "$root"
     mkdir -p "$root"
     unshare --mount debootstrap --variant=minbase "$suite" "$root" "$mirror"
