@@ -12,7 +12,7 @@ from .detect import drift, mismatch, outright, steps
 from .detect.group import Group
 from .detect.history import History
 from .expect.baseline import QUALIFYING_SWEEPS, Expectation, filled, learn, with_day
-from .expect.losses import is_tilted
+from .expect.losses import is_tilted, was_uncovered
 from .expect.regression import Channel, DayFit, Sample, Summary
 from .expect.scale import BRIGHT, BRIGHTEST_SUN, PEAK_RANK, Scale, find_scale
 from .explain.evidence import GAIN_SHIFT, Comparison, Evidence
@@ -236,6 +236,8 @@ def _with_training(
         compared = replace(evidence, comparison=compare(state, summary, day.expected, evidence))
         if has_risen_grossly(compared):
             return state, compared
+        if was_uncovered(day.expected.changes([summary])[0]):
+            state = replace(state, training=())
     wanted, readings = evidence.settings.baseline_days, list(compress(day.readings, usable))
     training = with_day(state.training, readings, full_sun_current(state, day.scale), wanted)
     if (learned := learn(training, module)) is None:

@@ -137,7 +137,7 @@ class Trial:
         """Healthy until the baseline is learned, then faulty. With the number of that day."""
         site, observations, day = self.site(seed), [], 0
         monitor = monitoring.Monitor(site.datasheet)
-        while not monitor.state.baseline or monitor.days[-1].loss_series is None:
+        while day < 365 and not (monitor.state.baseline and monitor.days[-1].qualifying):
             for observation in site.observe([day], **self.options):
                 monitor.observe(observation)
                 observations.append(observation)

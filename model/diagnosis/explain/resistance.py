@@ -8,7 +8,7 @@ from ...diode.datasheet import apparent_ideality
 from ...sweep import Datasheet
 from ..detect.steps import Step
 from ..detect.two_levels import Jump
-from ..expect.losses import series_cost
+from ..expect.losses import is_resistor, series_cost, was_uncovered
 from ..expect.regression import Channel
 from ..records import Figures, Severity
 from ..solar_day import DAY
@@ -68,7 +68,7 @@ def intermittent(evidence: Evidence) -> Verdict | None:
 
 def lasting(evidence: Evidence) -> Verdict | None:
     comparison, settings = evidence.comparison, evidence.settings
-    if comparison is None or comparison.losses.ohms is None:
+    if comparison is None or comparison.losses.ohms is None or _is_baselines_fault(evidence):
         return None
     expected = comparison.expected
     level = comparison.losses.ohms / expected.scale.load
@@ -164,10 +164,17 @@ def apparent_of(module: Datasheet, series: float, leakage: float) -> float | Non
 
 def has_risen_grossly(evidence: Evidence) -> bool:
     comparison = evidence.comparison
-    if comparison is None:
+    if comparison is None or _is_baselines_fault(evidence):
         return False
     rise = 100 * (comparison.losses.ohms or 0.0) / comparison.expected.series_base
     return rise - comparison.tracer_doubt >= _gross(evidence)
+
+
+def _is_baselines_fault(evidence: Evidence) -> bool:
+    """Snow on the first days leaves too little resistance, but unequally in the two places."""
+    assert evidence.comparison
+    change = evidence.comparison.change
+    return was_uncovered(change) or not (evidence.is_learned or is_resistor(change[None])[0])
 
 
 def _gross(evidence: Evidence) -> float:

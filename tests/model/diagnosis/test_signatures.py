@@ -12,7 +12,7 @@ from pvsweep.simulator.physics.weather import CLIMATES
 from pvsweep.simulator.scenario import Scenario
 from support import needs, recorded
 from support.monitoring import DAY, Monitor
-from support.sites import Site
+from support.sites import SILICON, Site, draw_site
 
 QUICK = Settings(baseline_days=4)
 MORNING_SHADOW = faults.PoleShadow(hour=8.5, hours=1, percent=70, cells=1)
@@ -70,3 +70,11 @@ def test_a_hot_joint_from_other_peoples_physics_is_one_episode(tmp_path):
     assert has_baseline
     assert case.is_right(alarms), alarms
     assert alarms[0]["evidence"]["since"].startswith("2024-05-01")
+
+
+def test_first_days_under_snow_are_forgotten_and_blame_nothing():
+    site = draw_site(9101, SILICON)
+    assert site.scenario.weather.snow(site.scenario.start)
+    monitor = Monitor(site.datasheet).replay(site.observe(range(66)))
+    assert monitor.kinds == {"shading"}
+    assert monitor.state.expectation.standard.i_sc == pytest.approx(5.9, rel=0.05)
