@@ -25,6 +25,7 @@ COMMANDS = {
     "history": ("data.history", "List stored results."),
     "report": ("data.report", "Write the HTML report."),
     "baseline": ("data.baseline", "Show or restart a module's baseline."),
+    "rename": ("data.rename", "Give a module's history another id."),
     "fit": ("fitting.fit", "Analyse curve files."),
     "import": ("data.import_", "Put curve files into the database."),
     "export": ("data.export", "Write stored curves to a file."),

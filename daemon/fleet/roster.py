@@ -34,7 +34,9 @@ _NOTE_STATIONS = """
 
 
 def note_modules(db: Connection, changes: Sequence[Change], states: Sequence[State]) -> None:
-    named = {(c.station, c.row["module"]) for c in changes if "module" in c.row}
+    named = {
+        (c.station, c.row["module"]) for c in changes if "module" in c.row and not c.is_removal
+    }
     if named:
         db.execute(_ADD_MODULES, [list(column) for column in zip(*sorted(named), strict=True)])
     newest: dict[tuple[str, str], State] = {}

@@ -27,9 +27,13 @@ class RetainedTopics:
     def save(self, store: Store) -> None:
         if self._changes and (retained := self._all(store)) != self._saved:
             with store.transaction():
-                store.facts.set(_FACT, {"root": self._topics.root, "topics": sorted(retained)})
+                self.record(store)
             self._saved = retained
         self._changes.clear()
+
+    def record(self, store: Store) -> None:
+        """Also before a module's rows leave its id, since they may be all that tells of it."""
+        store.facts.set(_FACT, {"root": self._topics.root, "topics": sorted(self._all(store))})
 
     def clearings(self, store: Store) -> list[Message]:
         """Discovery topics sort first, so that a device is gone before its state is emptied."""

@@ -82,6 +82,25 @@ def test_publish_lets_a_station_join_late(aged, url, broker):
         wait_for(lambda: not differences(url, [("roof", config)]) and count(url, "rates"))
 
 
+def test_the_fleet_follows_a_renamed_module(aged, url, broker):
+    options = {"port": broker.port, "mqtt": UNPACED, "rest": QUICK_BASELINE}
+    config, clock = write_config(aged.parent, **options), SimulatedClock(START + 39.5 * DAY)
+    invoke("publish", "-c", config)
+    with collector(write_fleet_config(aged.parent, url, broker.port)):
+        with bench(config, clock) as station:
+            station.sweep(added_ohms=0.1)
+            drain(station, config)
+        invoke("publish", "-c", config, "--since", "2026-05-08")  # still queued at the rename
+        write_config(aged.parent, modules=["west"], **options)
+        invoke("rename", "-c", config, "east", "west")
+        with bench(config, clock) as station:
+            drain(station, config)
+        wait_for(lambda: not differences(url, [("roof", config)]))
+    assert values(url, "SELECT module, alarms FROM visits") == [("west", "series_resistance")]
+    assert values(url, "SELECT module FROM module_health") == [("west",)]
+    assert (count(url, "gaps"), count(url, "set_aside")) == (0, 0)
+
+
 @pytest.mark.parametrize("protocol", ["5", "3.1.1"])
 def test_nothing_is_acknowledged_before_it_is_committed(tmp_path, url, broker, protocol):
     config = write_fleet_config(tmp_path, url, broker.port, mqtt=f'protocol = "{protocol}"')
