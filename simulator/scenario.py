@@ -1,10 +1,9 @@
 """A module, its weather and its faults: what a simulated tracer finds at any time."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ..model.sweep import Datasheet
 from .physics.fault_base import Fault, Moment, Setup
 from .physics.module import DEFAULT_MODULE, Module
 from .physics.weather import CLIMATES, DAY, Climate, Sky, Weather
-from .scenario_file import read_settings
+from .scenario_file import scenario_settings
 from .scene import Scene
 
 _DARK = 0.5  # W/m²
@@ -88,12 +87,9 @@ class Scenario:
         return setup
 
 
-def load_scenario(path: Path | str) -> Scenario:
-    """Read a TOML scenario. A ValueError names the file, the key and the fix."""
-    try:
-        return Scenario(**read_settings(Path(path)))
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+def parse_scenario(document: Mapping[str, object]) -> Scenario:
+    """From a TOML file's tables. A ValueError names the key and the fix."""
+    return Scenario(**scenario_settings(document))
 
 
 def _scene(

@@ -1,13 +1,10 @@
-"""Reading and checking a scenario file."""
+"""Checking what a scenario file holds."""
 
-import codecs
 import dataclasses
 import difflib
 import math
-import tomllib
 from collections.abc import Callable, Collection, Mapping
 from datetime import UTC, date, datetime
-from pathlib import Path
 from typing import Any, TypeVar
 
 from .physics.faults import FAULTS, Fault
@@ -17,14 +14,8 @@ from .physics.weather import CLIMATES
 T = TypeVar("T")
 
 
-def read_settings(path: Path) -> dict[str, Any]:
+def scenario_settings(document: Mapping[str, object]) -> dict[str, Any]:
     """The arguments of `Scenario` that the file sets."""
-    try:
-        document = tomllib.loads(_text(path.read_bytes()))
-    except OSError as error:
-        raise ValueError(f"{error.strerror}. Give the path of a scenario file.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"this is not TOML: {error}. Correct that line.") from None
     _require_known(document, _READERS)
     settings: dict[str, Any] = {key: _READERS[key](key, value) for key, value in document.items()}
     settings["faults"] = settings.pop("fault", ())
@@ -32,13 +23,6 @@ def read_settings(path: Path) -> dict[str, Any]:
         module = settings.get("module", DEFAULT_MODULE)
         settings["module"] = dataclasses.replace(module, landscape=True)
     return settings
-
-
-def _text(content: bytes) -> str:
-    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    # Every key and value is ASCII, so a legacy code page can only spoil a comment.
-    text = content.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
-    return "\n".join(text.splitlines())
 
 
 def _require_known(table: Mapping[str, object], known: Collection[str]) -> None:

@@ -7,12 +7,13 @@ from ...firmware_bridge.device import Sensor, Tracer
 from ...firmware_bridge.iv_swinger import driver as iv_swinger
 from ...firmware_bridge.iv_swinger.codec import BAUD
 from ...firmware_bridge.modbus.driver import ModbusTracer
-from ...firmware_bridge.modbus.profile import load_profile, standard_profile
+from ...firmware_bridge.modbus.profile import standard_profile
 from ...firmware_bridge.modbus.registers import Unit
 from ...firmware_bridge.sensors.ds18b20 import Ds18b20
 from ...firmware_bridge.sensors.modbus import PRESETS, ModbusSensor
 from ...firmware_bridge.serial_link import SerialLink
 from ..config.hardware import DeviceConfig, SensorConfig, TracerConfig
+from ..config.toml_file import load_profile
 
 if TYPE_CHECKING:
     from ...firmware_bridge.modbus.bus import Bus

@@ -11,9 +11,9 @@ from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from ...firmware_bridge.correction import Correction
 from ...firmware_bridge.iv_swinger.calibration import PYRANOMETER_GAIN
-from ...firmware_bridge.modbus.profile import load_profile
 from ...firmware_bridge.sensors.modbus import PRESETS, Model, SensorRegister
 from .section import HOST_PATTERN, FilePath, Id, Section
+from .toml_file import load_profile
 
 _TCP_PORT = 502
 _BAUD = 19200

@@ -1,8 +1,6 @@
 """A Modbus tracer's layout, as described in a TOML file."""
 
-import codecs
 import difflib
-import re
 import tomllib
 from collections.abc import Sequence
 from functools import cache
@@ -142,25 +140,7 @@ class Profile(Description):
         return self
 
 
-def load_profile(path: Path) -> Profile:
-    """Raises ValueError, with the file, the cause and the fix."""
-    try:
-        return Profile.parse(tomllib.loads(_text(path.read_bytes())))
-    except OSError as error:
-        raise ValueError(f"{path} cannot be read ({error.strerror}): check the name") from None
-    except UnicodeDecodeError:
-        raise ValueError(f"{path} is not UTF-8: save it as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{path} is not valid TOML: {error}") from None
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-
-
 @cache
 def standard_profile() -> Profile:
-    return load_profile(Path(__file__).with_name("standard.toml"))
-
-
-def _text(data: bytes) -> str:
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return re.sub(r"\r\n?", "\n", data.decode("utf-16" if is_utf16 else "utf-8-sig"))
+    text = Path(__file__).with_name("standard.toml").read_text(encoding="utf-8")
+    return Profile.parse(tomllib.loads(text))

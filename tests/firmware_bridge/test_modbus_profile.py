@@ -12,7 +12,7 @@ from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from pvsweep.daemon.acquisition.rig import Rig
-from pvsweep.firmware_bridge.modbus.profile import load_profile
+from pvsweep.daemon.config.toml_file import load_profile
 from pvsweep.simulator.circuit import record
 from support import needs
 from support.hardware import lamp, result_of, simulated_clock, station

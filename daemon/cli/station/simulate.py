@@ -14,8 +14,9 @@ from ....simulator.devices.faults import Fault, Faults
 from ....simulator.devices.iv_swinger import Board
 from ....simulator.devices.sensors import write_ds18b20
 from ....simulator.devices.serving import LOOPBACK, PtyServer, TcpServer
-from ....simulator.scenario import Scenario, load_scenario
+from ....simulator.scenario import Scenario, parse_scenario
 from ....simulator.scene import Scene
+from ...config.toml_file import load_toml
 from ...errors import Failure, InputError
 
 _CHANNELS = 256
@@ -101,10 +102,7 @@ def command(
 
 
 def _scene_source(file: Path | None, irradiance: float | None) -> Callable[[], Scene]:
-    try:
-        scenario = load_scenario(file) if file else Scenario()
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    scenario = load_toml(file, parse_scenario) if file else Scenario()
     if irradiance is None:
         return lambda: scenario.scene(time.time())
     if math.isnan(irradiance):

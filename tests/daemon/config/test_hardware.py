@@ -23,7 +23,7 @@ IMT = {**RTU, "id": "sun", "model": "imt-si-rs485", "unit": 2}
         ([{"driver": "modbus-tcp"}], [], "host is missing"),
         ([SWINGER | {"baud": 9600}], [], "baud does not apply"),
         ([RTU | {"unit": 0}], [], "1 to 247"),
-        ([RTU | {"profile": "absent.toml"}], [], "absent.toml cannot be read"),
+        ([RTU | {"profile": "absent.toml"}], [], "absent.toml: no such file"),
         ([SWINGER, SWINGER | {"id": "u"}], [], "port of its own"),
         ([RTU, RTU | {"id": "u"}], [], "its own unit"),
         ([RTU], [IMT | {"unit": 1}], "its own unit"),

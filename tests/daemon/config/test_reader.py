@@ -75,6 +75,15 @@ def test_a_mistake_gets_one_message_with_file_key_and_fix(path, old, new, expect
     assert expected in message
 
 
+def test_another_code_page_is_refused_only_where_it_would_change_a_value(path):
+    plain = MINIMAL.replace("süd", "sud")
+    path.write_text(f"# it's 25 °C\n{plain}".replace('"sud-1"', '"sud-1" # ü'), encoding="cp1252")
+    assert load_config(path).modules[0].id == "sud-1"
+    path.write_text(plain.replace("sud", "#süd"), encoding="cp1252")
+    with pytest.raises(InputError, match=r"line \d+ is not UTF-8"):
+        load_config(path)
+
+
 def test_a_missing_file_points_to_init(path):
     assert "pvsweep init" in invoke("run", "-c", path, exit_code=2).stderr
 

@@ -8,12 +8,13 @@ import numpy as np
 import pvlib
 import pytest
 
+from pvsweep.daemon.config.toml_file import load_toml
 from pvsweep.simulator.circuit import Charge
 from pvsweep.simulator.physics import faults
 from pvsweep.simulator.physics.cell import Cell
 from pvsweep.simulator.physics.module import MODULES, Module
 from pvsweep.simulator.physics.weather import CLIMATES, DAY
-from pvsweep.simulator.scenario import Scenario, load_scenario
+from pvsweep.simulator.scenario import Scenario, parse_scenario
 from support.needs import ROOT
 
 EXAMPLES = sorted((ROOT / "simulator/scenarios").glob("*.toml"))
@@ -122,6 +123,10 @@ def test_sensor_drift_changes_only_the_readings():
     assert drifted.current.tolist() == sound.current.tolist()
 
 
+def load_scenario(path):
+    return load_toml(path, parse_scenario)
+
+
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_the_examples_load(path):
     assert load_scenario(path).faults
@@ -169,7 +174,7 @@ def test_a_file_is_read_as_windows_saves_it(tmp_path, encoding):
         ("landscape = 1", "landscape is 1. Use true or false"),
         ("[[fault]]\nkind = 'edge-dirt'\nwashed = 'no'", "washed is 'no'. Use true or false"),
         ("[[fault]]\nkind = 'open-half-string'", "number 1: only a half-cut module has"),
-        ("seed =", "this is not TOML"),
+        ("seed =", "not valid TOML"),
     ],
 )
 def test_a_mistake_is_named_with_its_fix(tmp_path, text, complaint):
@@ -180,5 +185,5 @@ def test_a_mistake_is_named_with_its_fix(tmp_path, text, complaint):
 
 
 def test_a_missing_file_is_named(tmp_path):
-    with pytest.raises(ValueError, match=r"none\.toml: No such file"):
+    with pytest.raises(ValueError, match=r"none\.toml: no such file"):
         load_scenario(tmp_path / "none.toml")
