@@ -9,8 +9,8 @@ from .diode.translation import effective_irradiance
 from .figures import ideality_of
 from .fitting.methods import Fit
 from .result import Step
-from .sweep import Datasheet, Quality, Sweep, Technology
-from .weather import DARK_IRRADIANCE, Weather, sane_irradiance
+from .sweep import Datasheet, Quality, Sweep, Technology, sane_irradiance
+from .weather import DARK_IRRADIANCE, Weather
 
 _MOST_NOISE = 0.02  # of Isc, in one conditioned point
 # A sensor may be wrong, so it takes both a low irradiance (W/m²) and a noisy curve to mean dark.

@@ -8,6 +8,10 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
+# What a sensor can truly read. Anything else is an error code in disguise.
+IRRADIANCE_RANGE = (-50.0, 2000.0)  # W/m²; a thermopile reads a little below zero at night
+TEMPERATURE_RANGE = (-60.0, 120.0)  # °C, of a module's cells
+
 
 class Quality(StrEnum):
     """`good` when the fit may feed a trend; otherwise the reason why not."""
@@ -71,3 +75,16 @@ class Datasheet:
     area: float | None = None
     bypass_diodes: int | None = None
     technology: Technology = Technology.SILICON
+
+
+def sane_irradiance(reading: float | None) -> float | None:
+    value = _within(reading, IRRADIANCE_RANGE)
+    return None if value is None else max(0.0, value)
+
+
+def sane_temperature(reading: float | None) -> float | None:
+    return _within(reading, TEMPERATURE_RANGE)
+
+
+def _within(value: float | None, limits: tuple[float, float]) -> float | None:
+    return float(value) if value is not None and limits[0] <= value <= limits[1] else None

@@ -6,20 +6,17 @@ diode fall outside some of them, which is why a doubtful cell count is only a wa
 
 from collections.abc import Iterator
 
+from ...model.diode.technology import TYPICAL_CELL_VOC
 from ...model.result import Result, Source
 from ...model.sweep import Datasheet
+from .coefficients import coefficient_slips
 from .verdict import Verdict
 
-_CELL_VOC = 0.64  # V at standard conditions
-_CELL_VOC_RANGE = (0.56, 0.77)
+_CELL_VOC_RANGE = (0.56, 0.77)  # V at standard conditions
 _FIELD_CELL_VOC_RANGE = (0.52, 0.82)  # V, in daylight, at an unknown temperature
 _HALF_CUT_RANGE = (0.25, 0.40)
 _HALF_CUT_COUNTS = (108, 120, 132, 144, 156)
 _CELL_BETA = -0.002  # V/K
-_CELL_BETA_RANGE = (-0.0032, -0.0010)
-_LARGEST_ALPHA_SHARE = 0.002  # of Isc, per K
-_SMALLEST_ALPHA_SHARE = 0.0001
-_LARGEST_ISC = 10.0  # A, assumed where none is given
 _IMPOSSIBLE_ISC = 100.0
 _DATASHEET_VOC_TOLERANCE = 0.25
 
@@ -35,27 +32,8 @@ def datasheet_slips(subject: str, module: Datasheet) -> Iterator[Verdict]:
             f"cells = {cells} is usual for half-cut cells, which are two strings in parallel. If "
             f"so, set cells = {cells // 2}; if they are all in series, give v_oc to say so.",
         )
-    alpha, i_sc = module.alpha_sc, module.i_sc
-    if alpha and (
-        alpha > _LARGEST_ALPHA_SHARE * (i_sc or _LARGEST_ISC)
-        or alpha < _SMALLEST_ALPHA_SHARE * (i_sc or 0)
-    ):
-        yield Verdict(
-            subject,
-            "failed",
-            f"alpha_sc = {alpha:g} does not look like A/K. For a datasheet's +0.05 %/K, write "
-            f"0.05 / 100 × Isc = {0.0005 * (i_sc or _LARGEST_ISC):.2g}.",
-        )
-    # Voc is the surer count of cells: a wrong `cells` must not make beta look wrong too.
-    counted = module.v_oc / _CELL_VOC if module.v_oc else cells
-    beta = module.beta_voc
-    if beta and not _CELL_BETA_RANGE[0] < beta / counted < _CELL_BETA_RANGE[1]:
-        yield Verdict(
-            subject,
-            "failed",
-            f"beta_voc = {beta:g} does not look like V/K. For a datasheet's −0.3 %/K, write "
-            f"−0.3 / 100 × Voc = {-0.003 * counted * _CELL_VOC:.2g}.",
-        )
+    for slip in coefficient_slips(module):
+        yield Verdict(subject, "failed", f"{slip.key} = {slip.complaint}")
 
 
 def measured_slips(subject: str, module: Datasheet, result: Result) -> Iterator[Verdict]:
@@ -91,6 +69,7 @@ def _cell_count(
         fix = f"Half-cut cells are two strings in parallel: set cells = {cells // 2}."
         yield Verdict(subject, "failed", f"{opening} {fix}")
         return
-    fix = f"Silicon would have about {v_oc / _CELL_VOC:.0f}: check cells, then the bypass diodes."
+    likely = v_oc / TYPICAL_CELL_VOC
+    fix = f"Silicon would have about {likely:.0f}: check cells, then the bypass diodes."
     is_impossible = not 0.4 <= per_cell <= 1.0
     yield Verdict(subject, "failed" if is_impossible else "warning", f"{opening} {fix}")

@@ -1,20 +1,18 @@
-"""What a sensor can truly read. Anything else is an error code in disguise."""
+"""A sensor's reading as it is stored, or None for an error code in disguise."""
 
-_IRRADIANCE_RANGE = (-50.0, 2000.0)  # W/m²; a thermopile reads a little below zero at night
-_TEMPERATURE_RANGE = (-70.0, 125.0)  # °C
+from ...model.sweep import sane_irradiance, sane_temperature
+
 _DS18B20_POWER_UP = 85.0
 
 
-def irradiance(value: float | None) -> float | None:
-    if value is None or not _IRRADIANCE_RANGE[0] <= value <= _IRRADIANCE_RANGE[1]:
-        return None
-    return round(max(value, 0.0), 2)
+def irradiance(reading: float | None) -> float | None:
+    value = sane_irradiance(reading)
+    return None if value is None else round(value, 2)
 
 
-def temperature(value: float | None) -> float | None:
-    if value is None or not _TEMPERATURE_RANGE[0] <= value <= _TEMPERATURE_RANGE[1]:
-        return None
-    return round(value, 3)
+def temperature(reading: float | None) -> float | None:
+    value = sane_temperature(reading)
+    return None if value is None else round(value, 3)
 
 
 def ds18b20_temperature(value: float | None) -> float | None:

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from ..sweep import Technology
 
-TYPICAL_IDEALITY = 1.1  # of crystalline silicon
+# Of a crystalline silicon cell at 1000 W/m² and 25 °C.
+TYPICAL_IDEALITY = 1.1
+TYPICAL_CELL_VOC = 0.635  # V
 
 
 @dataclass(frozen=True)

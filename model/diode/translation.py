@@ -4,12 +4,11 @@ import math
 
 from ..sweep import Datasheet, Technology
 from .equation import ZERO_CELSIUS, Parameters, thermal_voltage, voltage_at
-from .technology import TYPICAL, TYPICAL_IDEALITY
+from .technology import TYPICAL, TYPICAL_CELL_VOC, TYPICAL_IDEALITY
 
 STC_IRRADIANCE = 1000.0
 STC_TEMPERATURE = 25.0
 
-_TYPICAL_A_OVER_VOC = 0.045
 # The curve correction factor, in Voc/Isc per K: 2 mΩ/K on a module of 36 V and 8.35 A.
 _TYPICAL_KAPPA = 4.6e-4
 
@@ -59,6 +58,11 @@ def effective_irradiance(i_sc: float, temperature: float | None, module: Datashe
     return STC_IRRADIANCE * i_sc / (module.i_sc + alpha * warming)
 
 
+def typical_nNsVth(cells: float) -> float:
+    """In V at 25 °C, of so many crystalline silicon cells in series."""
+    return TYPICAL_IDEALITY * cells * thermal_voltage(STC_TEMPERATURE)
+
+
 def equivalent_temperature(v_oc: float, irradiance: float, module: Datasheet) -> float | None:
     """The cell temperature (°C) at which the new module gives `v_oc` (V), as in IEC 60904-5.
 
@@ -68,9 +72,8 @@ def equivalent_temperature(v_oc: float, irradiance: float, module: Datasheet) ->
     if not module.v_oc or irradiance <= 0:
         return None
     beta = module.beta_voc or TYPICAL[module.technology].beta * module.v_oc
-    a = _TYPICAL_A_OVER_VOC * module.v_oc
-    if module.cells and module.technology == Technology.SILICON:
-        a = TYPICAL_IDEALITY * module.cells * thermal_voltage(STC_TEMPERATURE)
+    cells = module.cells if module.technology == Technology.SILICON else None
+    a = typical_nNsVth(cells or module.v_oc / TYPICAL_CELL_VOC)
     dimming = a * math.log(irradiance / STC_IRRADIANCE)
     per_kelvin = beta + dimming / (STC_TEMPERATURE + ZERO_CELSIUS)
     return STC_TEMPERATURE + (v_oc - module.v_oc - dimming) / per_kelvin

@@ -9,9 +9,9 @@ from typing import Any
 import click
 
 from ....model import Datasheet, Method, Result, Sweep, analyse
-from ....model.sweep import Technology
+from ....model.sweep import IRRADIANCE_RANGE, TEMPERATURE_RANGE, Technology
+from ...checkup.coefficients import coefficient_slips
 from ...files import ReadOptions
-from ...files.cells.readings import COLDEST, HOTTEST
 from ...records import Record, result_record
 from ...timestamps import to_timestamp
 from ..file_options import finite, read_options, read_with_progress
@@ -43,14 +43,14 @@ def _coefficient(name: str, unit: str, help: str) -> _Decorator:
     "--temperature",
     metavar="C",
     callback=finite,
-    type=click.FloatRange(COLDEST, HOTTEST),
+    type=click.FloatRange(*TEMPERATURE_RANGE),
     help="Cell temperature in °C, in place of the file's.",
 )
 @click.option(
     "--irradiance",
     metavar="W",
     callback=finite,
-    type=click.FloatRange(0, 2000),
+    type=click.FloatRange(0, IRRADIANCE_RANGE[1]),
     help="Irradiance in W/m², in place of the file's.",
 )
 @click.option(
@@ -127,10 +127,11 @@ def _datasheet(values: dict[str, Any]) -> Datasheet:
         raise click.UsageError("--v-mp must be less than --v-oc.")
     if module.beta_voc is not None and module.beta_voc >= 0:
         raise click.UsageError("--beta-voc must be negative, in V/K: Voc falls as a cell warms.")
-    if module.alpha_sc and module.i_sc and abs(module.alpha_sc) > 0.003 * module.i_sc:
-        raise click.UsageError("--alpha-sc is in A/K. Multiply a value in %/K by Isc/100.")
-    if module.beta_voc and module.v_oc and module.beta_voc < -0.007 * module.v_oc:
-        raise click.UsageError("--beta-voc is in V/K. Multiply a value in %/K by Voc/100.")
+    for slip in coefficient_slips(module):
+        message = f"--{slip.key.replace('_', '-')} {slip.complaint}"
+        if slip.is_impossible:
+            raise click.UsageError(message)
+        click.echo(f"Warning: {message}", err=True)
     return module
 
 

@@ -1,18 +1,16 @@
 """Which readings of a light sensor or a thermometer can be believed, and which agree."""
 
-from ....model.weather import sane_irradiance
+from ....model.sweep import sane_irradiance, sane_temperature
 from .units import Role
 
-COLDEST, HOTTEST = -60.0, 120.0  # °C, of a module's cells
 _LIGHT_SHARE = 0.1  # sound sensors of different kinds, in one plane, are this close
 _LIGHT_OFFSET = 20.0  # W/m²; and this close in the dark
 _TEMPERATURE_SPREAD = 5.0  # K; across the back of one module
 
 
 def is_plausible(role: Role, value: float) -> bool:
-    if role == Role.TEMPERATURE:
-        return COLDEST <= value <= HOTTEST
-    return sane_irradiance(value) is not None
+    sane = sane_temperature if role == Role.TEMPERATURE else sane_irradiance
+    return sane(value) is not None
 
 
 def tolerance(role: Role, level: float) -> float:

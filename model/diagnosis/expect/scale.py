@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...diode.equation import ZERO_CELSIUS, thermal_voltage
-from ...diode.technology import TYPICAL, TYPICAL_IDEALITY
-from ...diode.translation import STC_IRRADIANCE, STC_TEMPERATURE
+from ...diode.equation import ZERO_CELSIUS
+from ...diode.technology import TYPICAL, TYPICAL_CELL_VOC, TYPICAL_IDEALITY
+from ...diode.translation import STC_IRRADIANCE, STC_TEMPERATURE, typical_nNsVth
 from ...sweep import Datasheet, Floats, Technology
 from ..measure import Sweeps
 from ..statistics import median, quantile
@@ -21,7 +21,6 @@ PEAK_RANK = 0.85  # the quantile of a day's currents that is its peak; bright cl
 
 _STC_KELVIN = STC_TEMPERATURE + ZERO_CELSIUS
 _CELL_VOLTS_AT_ZERO_KELVIN = 1.284
-_TYPICAL_CELL_VOLTS = 0.635
 _SILICON_CELL_VOLTS = (0.42, 0.82)  # in bright light, at any temperature
 _TYPICAL_WORKING_TEMPERATURE = 40.0
 _WORKING_TEMPERATURES = (-35.0, 90.0)
@@ -64,10 +63,8 @@ class Scale:
     @property
     def perfect_nNsVth(self) -> float:
         """Of as many silicon junctions as it takes to give this voltage, with an ideality of 1."""
-        cells = min(
-            self.v_zero_kelvin / _CELL_VOLTS_AT_ZERO_KELVIN, self.v_oc / _TYPICAL_CELL_VOLTS
-        )
-        return _typical_a(cells) / TYPICAL_IDEALITY
+        cells = min(self.v_zero_kelvin / _CELL_VOLTS_AT_ZERO_KELVIN, self.v_oc / TYPICAL_CELL_VOC)
+        return typical_nNsVth(cells) / TYPICAL_IDEALITY
 
     def warmth(self, sweeps: Sweeps) -> Floats:
         """θ, the absolute temperature over that of standard conditions."""
@@ -100,7 +97,7 @@ def find_scale(sweeps: Sweeps, module: Datasheet) -> Scale | None:
         return None
     a = median(sweeps.nNsVth[bright])
     if not 0 < a < 0.15 * median(v_oc):
-        a = _typical_a(median(v_oc) / _TYPICAL_CELL_VOLTS)
+        a = typical_nNsVth(median(v_oc) / TYPICAL_CELL_VOC)
     one_sun = v_oc - a * np.log(sweeps.i_sc / i_sc)
     top = _at_zero_kelvin(median(one_sun), module)
     rated, knows_temperature = _standard_voltage(one_sun, sweeps.temperature, top, module)
@@ -118,16 +115,12 @@ def find_scale(sweeps: Sweeps, module: Datasheet) -> Scale | None:
 
 def nominal_scale(module: Datasheet, i_sc: float) -> Scale | None:
     """What a sound silicon module of this description is like, before any was measured."""
-    v_oc = module.v_oc or (module.cells or 0) * _TYPICAL_CELL_VOLTS
+    v_oc = module.v_oc or (module.cells or 0) * TYPICAL_CELL_VOC
     if not v_oc:
         return None
     i_sc, top = module.i_sc or i_sc, _at_zero_kelvin(v_oc, module)
-    a = _typical_a(top / _CELL_VOLTS_AT_ZERO_KELVIN)
+    a = typical_nNsVth(top / _CELL_VOLTS_AT_ZERO_KELVIN)
     return Scale(i_sc, v_oc, 0.94 * i_sc, 0.81 * v_oc, a, top, bool(module.i_sc), bool(module.v_oc))
-
-
-def _typical_a(cells: float) -> float:
-    return TYPICAL_IDEALITY * cells * thermal_voltage(STC_TEMPERATURE)
 
 
 def _within(value: float, limits: tuple[float, float]) -> float:

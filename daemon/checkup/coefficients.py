@@ -1,0 +1,45 @@
+"""Temperature coefficients that were copied in a datasheet's %/K, or as a bare share."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ...model.diode.technology import TYPICAL, TYPICAL_CELL_VOC
+from ...model.sweep import Datasheet, Technology
+
+# Shares of Isc and of Voc per kelvin: the most that datasheets give, and the most that any could.
+_LARGEST_ALPHA, _IMPOSSIBLE_ALPHA = 0.002, 0.003
+_LARGEST_BETA, _IMPOSSIBLE_BETA = 0.005, 0.007
+_SMALLEST_BETA = 0.0015
+_SMALLEST_ALPHA = 0.2  # of the technology's, since that of CIGS is nearly nothing
+_LARGEST_ISC = 10.0  # A, assumed where none is given
+
+
+class Slip(NamedTuple):
+    """`complaint` follows the key or flag. Only a given Isc or Voc can make it impossible."""
+
+    key: str
+    complaint: str
+    is_impossible: bool
+
+
+def coefficient_slips(module: Datasheet) -> Iterator[Slip]:
+    if alpha := module.alpha_sc:
+        i_sc = module.i_sc or _LARGEST_ISC
+        least = _SMALLEST_ALPHA * TYPICAL[module.technology].alpha * (module.i_sc or 0)
+        if not least <= alpha <= _LARGEST_ALPHA * i_sc:
+            yield Slip(
+                "alpha_sc",
+                f"{alpha:g} does not look like A/K. For a datasheet's +0.05 %/K, write "
+                f"0.05 / 100 × Isc = {0.0005 * i_sc:.2g}.",
+                module.i_sc is not None and abs(alpha) > _IMPOSSIBLE_ALPHA * i_sc,
+            )
+    # Voc comes first, so that a wrong `cells` does not make beta look wrong too.
+    silicon_cells = module.cells if module.technology == Technology.SILICON else None
+    beta, v_oc = module.beta_voc, module.v_oc or (silicon_cells or 0) * TYPICAL_CELL_VOC
+    if beta and v_oc and not _SMALLEST_BETA < -beta / v_oc < _LARGEST_BETA:
+        yield Slip(
+            "beta_voc",
+            f"{beta:g} does not look like V/K. For a datasheet's −0.3 %/K, write "
+            f"−0.3 / 100 × Voc = {-0.003 * v_oc:.2g}.",
+            module.v_oc is not None and -beta > _IMPOSSIBLE_BETA * v_oc,
+        )
