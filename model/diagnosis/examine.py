@@ -31,7 +31,6 @@ _STEP_FOUND_FROM = 0.7  # of the threshold, since its size is measured again
 _JUMP = 2.0  # times the threshold of a step
 _SIGMAS = 2.0
 _UNLIKE_NEIGHBOURS = 0.002  # of the power; no two modules have quite the same seasons
-_NOISIER = 3.0  # times the baseline's scatter
 _SNOW_TEMPERATURE = 30.0  # °C of a module in sunshine; warmer than this, no snow has fallen
 
 
@@ -163,9 +162,7 @@ def compare(
     state: ModuleState, summary: Summary, expected: Expectation, evidence: Evidence
 ) -> Comparison:
     history = state.history if state.history.recent else History((summary,))
-    # The scatter that a fault brings with it must not explain that fault away.
-    noise = np.minimum(expected.regression.noise, _NOISIER * np.array(expected.noise_when_new))
-    scatter = noise / np.sqrt(summary.weight)
+    scatter = expected.scatter / np.sqrt(summary.weight)
     margin = drift.seasonal_margin(history, expected, evidence.module.technology)
     run, change = evidence.run, expected.changes([summary])[0]
     if standing := evidence.group.on(summary.starts):

@@ -1,5 +1,10 @@
-"""A resistance that comes and goes: jumps from one sweep to the next, near Voc and at the knee."""
+"""A resistance that comes and goes: jumps between sweeps, alike near Voc and at the knee.
 
+Each sweep is compared with the most precise one since the last jump. So a jump between two dim
+sweeps, as overnight, still shows once the sun is up.
+"""
+
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,13 +12,14 @@ import numpy as np
 
 from ...sweep import Floats
 from ..expect.baseline import Expectation
-from ..expect.losses import is_resistor
+from ..expect.losses import ALIKE, SAME_IDEALITY
 from ..expect.regression import Channel, Sample
 from ..measure import Mask
-from ..statistics import median, rounded, stored
+from ..statistics import median, rounded
 
 _SIGMAS = 5.0
 _KEPT_JUMPS = 24
+_AGING = 1.3  # of a sweep's noise, overnight; so the one compared with is never long ago
 
 
 class Jump(NamedTuple):
@@ -25,41 +31,59 @@ class Jump(NamedTuple):
     temperature_when_low: float
 
 
+class Level(NamedTuple):
+    """One sweep's residuals. `leaked` is what new leakage does to its knee."""
+
+    secant: float
+    knee: float
+    ideality: float | None
+    leaked: float
+    secant_noise: float
+    knee_noise: float
+    temperature: float
+
+    def is_jump_from(self, before: "Level", least: float) -> bool:
+        secant, knee = self.secant - before.secant, self.knee - before.knee
+        limit = max(_SIGMAS * math.hypot(self.knee_noise, before.knee_noise), least)
+        if abs(knee) < limit + abs(self.leaked - before.leaked):
+            return False
+        leeway = 2 * math.hypot(self.secant_noise, before.secant_noise)
+        is_alike = abs(secant - knee) < min(ALIKE * abs(secant) + leeway, abs(secant))
+        if self.ideality is None or before.ideality is None:
+            return is_alike
+        return is_alike and abs(self.ideality - before.ideality) < SAME_IDEALITY
+
+
 @dataclass(frozen=True)
 class TwoLevels:
-    """The latest jumps, and the last sweep, with which the next day's first is compared.
-
-    A sweep is its residuals up to the ideality, what new leakage does to its knee, its noise and
-    its temperature.
-    """
+    """The latest jumps, and the sweep with which the next is compared."""
 
     jumps: tuple[Jump, ...] = ()
-    last: tuple[float | None, ...] | None = None
+    level: Level | None = None
 
     def with_day(
         self, sample: Sample, residuals: Floats, chosen: Mask, expected: Expectation, least: float
     ) -> tuple["TwoLevels", Mask]:
         """With the jumps among the chosen sweeps, and those of them that are on the low level."""
-        secant, knee = residuals[:, Channel.SECANT], residuals[:, Channel.KNEE]
+        secant, knee, leakage, ideality = residuals[:, : Channel.IDEALITY + 1].T
         known = chosen & np.isfinite(secant + knee)
-        noise = np.maximum(*(expected.noise(sample, c) for c in (Channel.SECANT, Channel.KNEE)))
-        shape = residuals[:, : Channel.IDEALITY + 1]
-        leaked = np.nan_to_num(residuals[:, Channel.LEAKAGE]) / sample.suns**2
-        points = np.column_stack((shape, leaked, noise, sample.temperature))[known]
-        if not len(points):
-            return self, chosen
-        points = np.vstack((np.array(self.last or points[0], dtype=float), points))
-        changes, (*_, leaked, noise, temperature) = np.diff(points, axis=0), points.T
-        limit = np.maximum(_SIGMAS * np.hypot(noise[1:], noise[:-1]), least)
-        limit += np.abs(np.diff(leaked))
-        found = np.flatnonzero((np.abs(changes[:, Channel.KNEE]) > limit) & is_resistor(changes))
+        noises = (expected.noise(sample, channel) for channel in (Channel.SECANT, Channel.KNEE))
+        leaked = np.nan_to_num(leakage) / sample.suns**2
+        rows = np.array([secant, knee, ideality, leaked, *noises, sample.temperature]).T[known]
 
-        jumps = []
-        for k in found.tolist():
-            size, time = changes[k, Channel.SECANT], float(sample.sweeps.time[known][k])
-            high, low = (k + 1, k) if size > 0 else (k, k + 1)
-            jumps.append(Jump(time, *map(rounded, (size, temperature[high], temperature[low]))))
-        if (today := found[found > 0]).size:
-            between = (points[today] + points[today + 1])[:, Channel.SECANT] / 2
-            chosen = known & (secant <= median(between))
-        return TwoLevels((*self.jumps, *jumps)[-_KEPT_JUMPS:], stored(points[-1])), chosen
+        level = self.level and self.level._replace(knee_noise=_AGING * self.level.knee_noise)
+        jumps, between = [], []
+        for time, row in zip(sample.sweeps.time[known].tolist(), rows.tolist(), strict=True):
+            new = Level._make(value if value == value else None for value in row)
+            if level and new.is_jump_from(level, least):
+                low, high = sorted((level, new), key=lambda each: each.secant)
+                values = (new.secant - level.secant, high.temperature, low.temperature)
+                jumps.append(Jump(time, *map(rounded, values)))
+                between.append((low.knee + high.knee) / 2)
+            elif level and level.knee_noise < new.knee_noise:
+                continue
+            level = new
+        if (low_level := known & (knee <= median(np.array(between)))).any():
+            chosen = low_level
+        level = level and Level._make(value and rounded(value) for value in level)
+        return TwoLevels((*self.jumps, *jumps)[-_KEPT_JUMPS:], level), chosen

@@ -15,6 +15,7 @@ from .scale import BRIGHT, Scale, find_scale
 
 QUALIFYING_SWEEPS = 5
 
+_NOISIER = 2.0  # times the scatter of the baseline
 _KEPT_READINGS = 170  # over all the days of training
 _LEAST_LEAKAGE = 1e-4  # Isc/Voc, as in the analysis
 _LEAST_SERIES = 0.03  # of the load; a smaller Rs is no base for a percentage
@@ -62,6 +63,11 @@ class Expectation:
         """The resistance (Ω) of which a rise of Rs is given as a percentage."""
         return max(self.standard.series, _LEAST_SERIES * self.scale.load)
 
+    @property
+    def scatter(self) -> Floats:
+        """Of one sweep at one sun. What a fault adds to it must not explain that fault away."""
+        return np.minimum(self.regression.noise, _NOISIER * np.array(self.noise_when_new))
+
     def has(self, channel: Channel) -> bool:
         return self.level.channels[channel] is not None
 
@@ -78,7 +84,7 @@ class Expectation:
     def noise(self, sample: Sample, channel: Channel) -> Floats:
         """The standard deviation of each sweep's residual, which grows in unfamiliar conditions."""
         doubt = self.regression.doubt(sample.terms - self.level.terms)[channel].diagonal()
-        return np.asarray(np.sqrt(self.regression.noise[channel] ** 2 / sample.weight + doubt))
+        return np.asarray(np.sqrt(self.scatter[channel] ** 2 / sample.weight + doubt))
 
 
 def with_day(training: Training, day: Sequence[Reading], full_sun: float, wanted: int) -> Training:

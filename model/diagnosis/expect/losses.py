@@ -26,8 +26,8 @@ LARGE_RESISTOR = 0.05  # of the power; the knee tells a smaller one best, the se
 
 # Secant over knee. From the second up a resistor has a part in the change, and from the third all.
 _RECOMBINATION_AT_LEAST, _RECOMBINATION_AT_MOST, _RESISTOR_AT_LEAST = 0.25, 0.5, 0.85
-_ALIKE = 0.35  # how far the knee's change may be from the secant's on a single sweep
-_SAME_IDEALITY = 0.12  # shade that makes no step moves the fitted one by more
+ALIKE = 0.35  # how far the knee's change may be from the secant's on a single sweep
+SAME_IDEALITY = 0.12  # shade that makes no step moves the fitted one by more
 _SECANT_OF_LEAKAGE = 0.17
 _LEAKAGE_SCATTER = 0.004  # the slope at short circuit wanders this much on sound modules
 _LEAKAGE_HIDES_SERIES = 0.08  # beyond this it reaches half of Isc, and so the secant
@@ -72,8 +72,8 @@ def series_cost(linear: float) -> float:
 
 def is_resistor(changes: Floats) -> Mask:
     """Whether each row of channels has moved alike near Voc and at the knee, and kept its bend."""
-    is_alike = np.abs(changes[:, Channel.KNEE] / changes[:, Channel.SECANT] - 1) < _ALIKE
-    return np.asarray(is_alike & ~(np.abs(changes[:, Channel.IDEALITY]) > _SAME_IDEALITY))
+    is_alike = np.abs(changes[:, Channel.KNEE] / changes[:, Channel.SECANT] - 1) < ALIKE
+    return np.asarray(is_alike & ~(np.abs(changes[:, Channel.IDEALITY]) > SAME_IDEALITY))
 
 
 def is_tilted(lost: Floats, leaked: Floats) -> Mask:
@@ -89,8 +89,8 @@ def was_uncovered(change: Floats) -> bool:
     Leakage does not heal, no module gains much current, and no faulty sensor bends the knee.
     """
     _, _, leakage, ideality, current, _, _ = _known(change)
-    is_washed = leakage < -_EDGE_DIRT_LEAKAGE and ideality > _SAME_IDEALITY
-    return is_washed or (current > _MOST_GAIN and abs(ideality) > _SAME_IDEALITY / 2)
+    is_washed = leakage < -_EDGE_DIRT_LEAKAGE and ideality > SAME_IDEALITY
+    return is_washed or (current > _MOST_GAIN and abs(ideality) > SAME_IDEALITY / 2)
 
 
 def find_losses(
@@ -109,7 +109,7 @@ def find_losses(
     suns, scale = at.suns, expected.scale
     voltage = 1 + scale.volts_per_kelvin * (at.temperature - STC_TEMPERATURE) / scale.v_mp
     lost, leaked = knee * suns, leakage / suns
-    is_sharper = lost < -_EDGE_DIRT_GAIN and ideality < -2 * _SAME_IDEALITY
+    is_sharper = lost < -_EDGE_DIRT_GAIN and ideality < -2 * SAME_IDEALITY
     is_silicon = expected.datasheet.technology == Technology.SILICON  # a film may really gain
     is_band = is_tilted(np.array(lost), np.array(leaked)) or (is_sharper and is_silicon)
     if is_band and secant < _LEAKAGE_SCATTER:
@@ -127,7 +127,7 @@ def find_losses(
     series = _resistor(near_voc, lost - shunt) if shows_series else 0.0
     rest = lost - shunt - series
     is_uneven = near_voc - series < _RECOMBINATION_AT_LEAST * rest
-    if shunt > 0 and rest > 0 and (is_uneven or ideality < _SAME_IDEALITY / 2):
+    if shunt > 0 and rest > 0 and (is_uneven or ideality < SAME_IDEALITY / 2):
         shunt += rest
     rest = lost - series - (0.0 if mismatched else shunt)
 

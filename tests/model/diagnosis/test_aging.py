@@ -192,3 +192,10 @@ def test_a_steady_loss_is_rated_year_on_year_and_only_with_a_sensor(percent, kin
     assert monitor.kinds == kinds
     assert monitor.state.trends["p_mp"].rate_percent == pytest.approx(-percent, abs=0.3)
     assert Monitor().replay(blind(series[:1000])).state.trends["p_mp"].rate is None
+
+
+def test_a_contact_that_changes_only_overnight_is_intermittent_too():
+    series = observations(40, ohms=lambda days: 0.05 * (days > 20) * (days // 2 % 2))
+    monitor = Monitor().replay(series)
+    assert len(monitor.raised) == 1
+    assert monitor.open["series_resistance"].evidence["cause"] == "intermittent"
