@@ -3,25 +3,24 @@
 The names below are the public interface. Everything else may change between releases.
 """
 
-import importlib
 from typing import TYPE_CHECKING
 
 from .diode.datasheet import at_conditions, from_datasheet
 from .diode.equation import Parameters, current_at, voltage_at
+from .lazy import loader
 from .result import Result, Source, Step
 from .sweep import Datasheet, Quality, Sweep
 
 if TYPE_CHECKING:
     from .analysis import analyse, conditioned_points, parameters_of
     from .fitting.methods import Method
-
-# Loaded when first used: commands that only show stored results then start without SciPy.
-_HOMES = {
-    "analyse": ".analysis",
-    "conditioned_points": ".analysis",
-    "parameters_of": ".analysis",
-    "Method": ".fitting.methods",
-}
+else:
+    # Commands that only show stored results then start without SciPy.
+    __getattr__ = loader(
+        __name__,
+        dict.fromkeys(("analyse", "conditioned_points", "parameters_of"), ".analysis")
+        | {"Method": ".fitting.methods"},
+    )
 
 __all__ = [
     "Datasheet",
@@ -40,13 +39,6 @@ __all__ = [
     "parameters_of",
     "voltage_at",
 ]
-
-
-def __getattr__(name: str) -> object:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = found = getattr(importlib.import_module(_HOMES[name], __name__), name)
-    return found
 
 
 def __dir__() -> list[str]:

@@ -57,6 +57,7 @@ class _LazyGroup(click.Group):
             return None
         # The matrices are 5 × 5: worker threads would only cost memory and idle CPU.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # or it searches every package
         # An interrupt inside numpy's or pydantic's import would come out as their own traceback.
         handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
         try:

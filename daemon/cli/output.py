@@ -1,29 +1,31 @@
-"""How commands print: JSON Lines, tables and progress."""
+"""How commands print: JSON Lines, tables and progress. Rich is loaded only for the last two."""
 
 import json
 import re
+import shutil
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import click
-from rich import box
-from rich.console import Console
-from rich.progress import Progress
-from rich.table import Table
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON Lines.")
 
 _PIPE_WIDTH = 250
 
 
-def console() -> Console:
-    """Standard output, with markup off so that users' text stays text."""
-    width = None if sys.stdout.isatty() else _PIPE_WIDTH
-    return Console(markup=False, highlight=False, emoji=False, width=width)
+def screen_width() -> int:
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else _PIPE_WIDTH
 
 
-def progress() -> Progress:
+def progress() -> "Progress":
     """A progress bar on standard error, shown only on a terminal."""
+    from rich.console import Console
+    from rich.progress import Progress
+
     return Progress(
         console=Console(stderr=True),
         transient=True,
@@ -37,12 +39,17 @@ def print_json(record: Mapping[str, object]) -> None:
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for heading in headings:
         table.add_column(heading, overflow="fold")
     for row in rows:
         table.add_row(*row)
-    screen = console()
+    # With markup off, users' text stays text.
+    screen = Console(markup=False, highlight=False, emoji=False, width=screen_width())
     with screen.capture() as drawn:
         screen.print(table)
     click.echo("\n".join(line.rstrip() for line in drawn.get().splitlines()))

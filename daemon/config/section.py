@@ -17,7 +17,9 @@ HOST_PATTERN = re.compile(
 class Section(BaseModel):
     """A TOML table. A ValueError from a validator is shown to the user: give the fix in it."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True
+    )
 
 
 def checked_id(text: str) -> str:

@@ -1,6 +1,7 @@
 """Analysing a stored sweep with the settings that the configuration has now."""
 
 import logging
+from typing import NamedTuple
 
 from ...firmware_bridge.curve import Correction, to_sweep
 from ...model.analysis import analyse
@@ -10,6 +11,13 @@ from ..config.schema import Config
 from ..store.tables.raw_sweeps import RawSweep
 
 log = logging.getLogger(__name__)
+
+
+class Forecast(NamedTuple):
+    """A result worked out ahead of its turn. It holds if the `reference` is still the module's."""
+
+    reference: Datasheet
+    result: Result
 
 
 class Analyst:
@@ -33,7 +41,12 @@ class Analyst:
     def sweep(self, raw: RawSweep) -> Sweep:
         return to_sweep(raw.capture(), self._corrections.get(raw.tracer or "", Correction()))
 
-    def result(self, raw: RawSweep, reference: Datasheet) -> Result:
+    def forecast(self, raw: RawSweep, reference: Datasheet) -> Forecast:
+        return Forecast(reference, self.result(raw, reference))
+
+    def result(self, raw: RawSweep, reference: Datasheet, ahead: Forecast | None = None) -> Result:
+        if ahead and ahead.reference == reference:
+            return ahead.result
         try:
             return analyse(self.sweep(raw), reference)
         except Exception as error:

@@ -6,14 +6,17 @@ import sqlite3
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 from ...firmware_bridge.device import Capture
-from ...model.sweep import Floats, Quality, Sweep
+from ...model.sweep import Datasheet, Floats, Quality, Sweep
 from ..clock import Stamp
+from ..jobs import Jobs
 from ..records import ClockStatus, Record
 from ..store.store import Store
 from ..store.tables.raw_sweeps import Entry, RawSweep
 from ..timestamps import to_timestamp
+from .analyst import Analyst, Forecast
 from .pipeline import Pipeline, Repeat
 
 
@@ -65,22 +68,44 @@ class Spool:
         self._db.close()
 
 
-def import_curve(
-    pipeline: Pipeline, module: str, curve: Incoming, summary: ImportSummary, *, publish: bool
-) -> None:
-    timestamp = to_timestamp(curve.time)
+def import_curves(
+    pipeline: Pipeline, module: str, curves: Iterable[Incoming], jobs: Jobs, *, publish: bool
+) -> ImportSummary:
+    """The workers pack and analyse the curves. Storing and assessing them goes in order, here."""
+    summary = ImportSummary()
+
+    def unseen() -> Iterator[tuple[Incoming, Datasheet]]:
+        for curve in curves:
+            if _is_stored(pipeline.store, module, curve):
+                summary.repeated += 1
+            else:
+                yield curve, pipeline.reference(module)
+
+    for raw, clock, ahead in jobs.map(partial(_prepared, pipeline.analyst), unseen()):
+        entry = Entry(0, module, to_timestamp(raw.stamp.time), clock, publish)
+        try:
+            entry = pipeline.admit(entry, raw)
+        except Repeat:  # of one that was still under way
+            summary.repeated += 1
+        else:
+            summary.count(pipeline.finish(entry, raw, ahead))
+    return summary
+
+
+def _is_stored(store: Store, module: str, curve: Incoming) -> bool:
+    if curve.is_dated and store.results.has_unfingerprinted(module, to_timestamp(curve.time)):
+        return True
+    return bool(store.raw.with_fingerprint(module, _fingerprint(curve)))
+
+
+def _prepared(
+    analyst: Analyst, task: tuple[Incoming, Datasheet]
+) -> tuple[RawSweep, ClockStatus, Forecast]:
+    curve, reference = task
     stamp = Stamp(curve.time, uptime=0.0, boot="", synced=False)
     raw = RawSweep.of(_capture(curve.sweep), None, stamp, _fingerprint(curve))
     clock = ClockStatus.IMPORTED if curve.is_dated else ClockStatus.WRONG
-    if curve.is_dated and pipeline.store.results.has_unfingerprinted(module, timestamp):
-        summary.repeated += 1
-        return
-    try:
-        entry = pipeline.admit(Entry(0, module, timestamp, clock, publish), raw)
-    except Repeat:
-        summary.repeated += 1
-    else:
-        summary.count(pipeline.finish(entry, raw))
+    return raw, clock, analyst.forecast(raw, reference)
 
 
 def withdraw_curve(store: Store, module: str, curve: Incoming) -> int:

@@ -14,7 +14,7 @@ from ..store.store import Store
 from ..store.tables.raw_sweeps import Entry, RawSweep
 from ..store.tables.results import entry_record
 from ..timestamps import to_seconds
-from .analyst import Analyst
+from .analyst import Analyst, Forecast
 from .announcing import announce
 from .assessor import Assessor
 
@@ -53,11 +53,11 @@ class Pipeline:
         self.store.last_id.raise_to(entry.id)
         return entry
 
-    def finish(self, entry: Entry, raw: RawSweep) -> Record:
+    def finish(self, entry: Entry, raw: RawSweep, ahead: Forecast | None = None) -> Record:
         """Analyse and assess an admitted sweep."""
         if entry.clock != ClockStatus.WRONG:
             self.close_days(entry.module, entry.timestamp, publish=entry.publish)
-        result = self.analyst.result(raw, self.reference(entry.module))
+        result = self.analyst.result(raw, self.reference(entry.module), ahead)
         record = entry_record(entry, result)
         with self._assessing(entry.module, entry.timestamp, publish=entry.publish) as assessor:
             if self.store.raw.take_pending(entry.id):

@@ -2,20 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from ...model.diagnosis import Observation
+from ...model.sweep import Datasheet
+from ..jobs import ONE_JOB, Jobs
 from ..records import Alarm, ClockStatus, Record
 from ..store.tables.assessments import Staleness
+from ..store.tables.raw_sweeps import RawSweep
 from ..store.tables.results import Position, entry_record, to_entry, to_result
 from ..timestamps import to_seconds
+from .analyst import Analyst, Forecast
 from .announcing import announce
 from .assessor import Assessor, is_diagnosed
 from .pipeline import Pipeline
 
 _BATCH = 50
+_SHARED_BATCH = 1000  # workers wait for one another at the end of each
 
 
-def replay(pipeline: Pipeline, module: str, now: str) -> Iterator[int]:
+def replay(pipeline: Pipeline, module: str, now: str, jobs: Jobs = ONE_JOB) -> Iterator[int]:
     """Redo a stale module's history in short steps, yielding the number of sweeps in each.
 
     The daemon can go on beside it: daily values, alarms and state are replaced together at the
@@ -24,7 +30,7 @@ def replay(pipeline: Pipeline, module: str, now: str) -> Iterator[int]:
     while staleness := pipeline.store.assessments.staleness(module):
         run = _Replay(pipeline, module, staleness)
         while not run.commit_if_complete(now):
-            yield run.step()
+            yield run.step(jobs)
 
 
 class _Replay:
@@ -38,10 +44,13 @@ class _Replay:
         self._position: Position = (self._start.timestamp, 0)
         self._revised: list[Record] = []
 
-    def step(self) -> int:
-        records = self._store.results.after(self._module, self._position, _BATCH)
-        for record in records:
-            self._redo(record)
+    def step(self, jobs: Jobs) -> int:
+        size = _BATCH if jobs is ONE_JOB else _SHARED_BATCH
+        records = self._store.results.after(self._module, self._position, size)
+        tasks = ((self._raw_to_redo(record), self._assessor.reference()) for record in records)
+        forecasts = jobs.map(partial(_forecast, self._pipeline.analyst), tasks)
+        for record, ahead in zip(records, forecasts, strict=True):
+            self._redo(record, ahead)
             self._position = (record["timestamp"], record["id"])
         self._write_results()
         return len(records)
@@ -72,16 +81,21 @@ class _Replay:
     def _has_more(self) -> bool:
         return bool(self._store.results.after(self._module, self._position, 1))
 
-    def _redo(self, record: Record) -> None:
+    def _raw_to_redo(self, record: Record) -> RawSweep | None:
+        is_stale = record["timestamp"] >= self._staleness.since
+        return self._store.raw.get(record["id"]) if is_stale else None
+
+    def _redo(self, record: Record, ahead: Forecast | None) -> None:
         entry, result = to_entry(record), to_result(record)
         is_usable = entry.clock != ClockStatus.WRONG
         if is_usable and self._assessor.is_due(entry.timestamp):
             self._write_results()  # closing a day reads them back
             self._assessor.advance_to(entry.timestamp)
-        if entry.timestamp >= self._staleness.since and (raw := self._store.raw.get(entry.id)):
-            old, result = result, self._pipeline.analyst.result(raw, self._assessor.reference())
-            if result != old:
-                self._revised.append(entry_record(entry, result))
+        if ahead and ahead.reference != (reference := self._assessor.reference()):
+            ahead = _forecast(self._pipeline.analyst, (self._raw_to_redo(record), reference))
+        if ahead and ahead.result != result:
+            result = ahead.result
+            self._revised.append(entry_record(entry, result))
         if is_usable:
             self._assessor.observe(Observation(to_seconds(entry.timestamp), result))
 
@@ -123,6 +137,11 @@ class _Replay:
             else:  # what a person has said cannot be derived again
                 self._store.alarms.save(replace(old, cleared_at=old.cleared_at or now))
         return matched[::-1]
+
+
+def _forecast(analyst: Analyst, task: tuple[RawSweep | None, Datasheet]) -> Forecast | None:
+    raw, reference = task
+    return analyst.forecast(raw, reference) if raw else None
 
 
 def _overlap(first: Alarm, second: Alarm) -> bool:

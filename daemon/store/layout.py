@@ -24,8 +24,12 @@ class Table:
     indexes: dict[str, list[str]]
 
 
-@cache
 def layout(version: int = FORMAT_VERSION) -> dict[str, Table]:
+    return _layout(version)  # cached alike, whether or not the version is given
+
+
+@cache
+def _layout(version: int) -> dict[str, Table]:
     with closing(Database(memory=True, execute_plugins=False)) as db:
         migrations.apply(db, stop_before=migration_names()[version:])
         names = [name for name in db.table_names() if name != migrations.migrations_table]

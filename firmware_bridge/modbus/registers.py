@@ -36,7 +36,9 @@ class Unit(Protocol):
 class Description(BaseModel):
     """A table in a user's file. Each field's description says what to write there."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True
+    )
 
     @classmethod
     def parse(cls, table: object) -> Self:

@@ -5,10 +5,31 @@ and temperature. `detect` finds steps, drifts, two levels and mismatch in what i
 `explain` matches those against a table of signatures. `alarms` then opens, holds and clears.
 """
 
-from .diagnose import RECENT_SWEEPS, close_day, note_sweep, reference_datasheet, restart_baseline
+from typing import TYPE_CHECKING
+
+from ..lazy import loader
 from .records import Baseline, DailyValues, Finding, Kind, Observation, Severity, Trend
 from .settings import Settings
 from .state import ModuleState
+
+if TYPE_CHECKING:
+    from .diagnose import (
+        RECENT_SWEEPS,
+        close_day,
+        note_sweep,
+        reference_datasheet,
+        restart_baseline,
+    )
+else:
+    # Commands that only show a stored state start sooner without the stages.
+    _STAGES = (
+        "RECENT_SWEEPS",
+        "close_day",
+        "note_sweep",
+        "reference_datasheet",
+        "restart_baseline",
+    )
+    __getattr__ = loader(__name__, dict.fromkeys(_STAGES, ".diagnose"))
 
 __all__ = [
     "RECENT_SWEEPS",

@@ -3,7 +3,7 @@
 import math
 
 from ..sweep import Datasheet, Technology
-from .equation import ZERO_CELSIUS, Parameters, thermal_voltage, voltage_at
+from .equation import ZERO_CELSIUS, Parameters, junction_voltage, thermal_voltage
 from .technology import TYPICAL, TYPICAL_CELL_VOC, TYPICAL_IDEALITY
 
 STC_IRRADIANCE = 1000.0
@@ -26,8 +26,7 @@ def to_stc(
     """
     cooling = STC_TEMPERATURE - temperature
     full_sun = i_sc * STC_IRRADIANCE / irradiance
-    v_oc = float(voltage_at(i_sc - full_sun, parameters))
-    v_oc -= (full_sun - i_sc) * parameters.resistance_series
+    v_oc = junction_voltage(i_sc - full_sun, parameters)
     alpha = (
         TYPICAL[module.technology].alpha * full_sun if module.alpha_sc is None else module.alpha_sc
     )

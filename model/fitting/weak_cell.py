@@ -27,7 +27,7 @@ _LEAST_MISFIT = 1.2e-3  # rms, of Isc: what the faintest step worth finding leav
 _LEAST_REVERSE_BIAS = 0.06  # of Voc
 _LEAST_GAIN = 30.0  # in χ²
 _LEAST_SHARE = 0.6  # of what the smooth model leaves unexplained
-_PATIENCE = 10  # steps; a start that would not win within as many like its next is given up
+_PATIENCE = 15  # steps; a start that would not win within as many like its next is given up
 
 
 def find_soft_step(
@@ -79,7 +79,10 @@ def _fit_weak(v: Floats, i: Floats, weight: Floats, needed: float) -> Solution:
         (top, 1.0, 0.045, 0.05, 0.005, top - depth, _STARTING_REVERSE_BIAS / depth)
         for depth in _STARTING_DEPTHS
     )
-    fits = [minimise(model, s, i, weight, 2e-3, _WEAK_BOUNDS, 25, is_hopeless) for s in starts]
+    fits = []
+    for start in starts:
+        fits.append(minimise(model, start, i, weight, 2e-3, _WEAK_BOUNDS, 25, is_hopeless))
+        needed = min(needed, fits[-1].cost)
     return min(fits, key=lambda fit: fit.cost)
 
 

@@ -7,7 +7,9 @@ from importlib.util import resolve_name
 
 import pytest
 
+from support.commands import invoke
 from support.needs import ROOT
+from support.stations import write_config, write_history
 
 PACKAGES = ("model", "firmware_bridge", "simulator", "daemon")
 MODEL_TYPES = ("pvsweep.model.sweep",)
@@ -99,7 +101,7 @@ def modules_loaded_by(*arguments):
         f"main({list(arguments)}, standalone_mode=False)\nprint(*sys.modules)"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "Usage:" in done.stdout, done.stderr
+    assert done.returncode == 0, done.stderr
     return set(done.stdout.split())
 
 
@@ -111,3 +113,11 @@ def test_the_daemon_loads_nothing_heavy():
     loaded = modules_loaded_by("run", "--help")
     assert "numpy" in loaded
     assert not loaded & {"pandas", "pvlib", "matplotlib", "scipy.optimize", "pvsweep.simulator"}
+
+
+@pytest.mark.parametrize("command", ["status", "alarms", "history"])
+def test_showing_what_is_stored_needs_no_scipy(command, tmp_path):
+    config = write_config(tmp_path)
+    invoke("import", "-c", config, "--module", "east", write_history(tmp_path / "a.csv", [1, 2]))
+    loaded = modules_loaded_by(command, "-c", str(config))
+    assert not loaded & {"scipy", "rich.progress", "pvsweep.model.diagnosis.diagnose"}

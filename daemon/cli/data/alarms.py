@@ -14,7 +14,7 @@ from ...store.opening import reading, writing
 from ...timestamps import to_timestamp
 from ..fleet import showing as fleet
 from ..options import chosen_modules, module_option, station_or_fleet_option
-from ..output import console, json_option, print_json, printable
+from ..output import json_option, print_json, printable, screen_width
 
 _SEVERITY_COLOURS = {"warning": "yellow", "critical": "red"}
 
@@ -72,7 +72,7 @@ def _print_alarm(alarm: Record) -> None:
 
 
 def _indented(text: str) -> str:
-    return click.wrap_text(printable(text), min(console().width, 100), "    ", "    ")
+    return click.wrap_text(printable(text), min(screen_width(), 100), "    ", "    ")
 
 
 def _listed(config: Config, module: str | None, with_cleared: bool) -> list[Alarm]:

@@ -12,13 +12,15 @@ from ...config.reader import find_module
 from ...config.schema import Config, ModuleConfig
 from ...errors import InputError
 from ...files import ReadOptions
+from ...jobs import Jobs
 from ...pipeline.announcing import announce
-from ...pipeline.importing import ImportSummary, Incoming, Spool, import_curve, withdraw_curve
+from ...pipeline.importing import ImportSummary, Incoming, Spool, import_curves, withdraw_curve
 from ...pipeline.pipeline import Pipeline
 from ...store.opening import writing
 from ...store.tables.results import to_result
 from ...timestamps import DAY, to_seconds, to_timestamp
 from ..file_options import read_options, read_with_progress
+from ..jobs_option import jobs_option
 from ..options import config_option
 from ..output import counted, json_option, print_json, progress
 from .reanalyse import replay_group
@@ -35,6 +37,7 @@ _EARLIEST_REAL_TIME = to_seconds("1980-01-01")
 @click.option("--file-times", is_flag=True, help="Date undated curves by their file's time.")
 @click.option("--undo", is_flag=True, help="Remove what this same command had imported.")
 @read_options
+@jobs_option
 @json_option
 def command(
     config: Config,
@@ -44,6 +47,7 @@ def command(
     file_times: bool,
     undo: bool,
     options: ReadOptions,
+    jobs: Jobs,
     as_json: bool,
 ) -> None:
     """Put curve files through the daemon's pipeline, in time order. Repeats are skipped,
@@ -58,7 +62,7 @@ def command(
         spool.extend(_read(files, options, file_times))
         pipeline = Pipeline(store, config)
         if undo:
-            _undo(pipeline, module, spool, as_json)
+            _undo(pipeline, module, spool, jobs, as_json)
             return
         future = to_timestamp(spool.newest) if spool.newest > time.time() + DAY else None
         if future and target.tracer:
@@ -66,7 +70,7 @@ def command(
                 f"a curve is dated {future}, which would put it after this module's coming "
                 "sweeps. Check the files' dates and this machine's clock."
             )
-        summary = _import(pipeline, module, spool, publish)
+        summary = _import(pipeline, module, spool, jobs, publish)
         open_alarms = [alarm.kind for alarm in store.alarms.open_for(module)]
     if as_json:
         counts = {"imported": summary.qualities.total(), "repeated": summary.repeated}
@@ -100,13 +104,14 @@ def _read(files: Sequence[Path], options: ReadOptions, file_times: bool) -> Iter
             yield Incoming(curve.sweep, curve.timestamp, curve.timestamp > _EARLIEST_REAL_TIME)
 
 
-def _import(pipeline: Pipeline, module: str, spool: Spool, publish: bool) -> ImportSummary:
-    summary = ImportSummary()
+def _import(
+    pipeline: Pipeline, module: str, spool: Spool, jobs: Jobs, publish: bool
+) -> ImportSummary:
     pipeline.finish_pending()
     with progress() as bar:
-        for curve in bar.track(spool.in_time_order(), spool.count, description="Importing"):
-            import_curve(pipeline, module, curve, summary, publish=publish)
-    _catch_up(pipeline, module)
+        curves = bar.track(spool.in_time_order(), spool.count, description="Importing")
+        summary = import_curves(pipeline, module, curves, jobs, publish=publish)
+    _catch_up(pipeline, module, jobs)
     if publish:
         with pipeline.store.transaction():
             announce(pipeline.store, module, to_timestamp(time.time()))
@@ -114,17 +119,17 @@ def _import(pipeline: Pipeline, module: str, spool: Spool, publish: bool) -> Imp
     return summary
 
 
-def _undo(pipeline: Pipeline, module: str, spool: Spool, as_json: bool) -> None:
+def _undo(pipeline: Pipeline, module: str, spool: Spool, jobs: Jobs, as_json: bool) -> None:
     removed = sum(withdraw_curve(pipeline.store, module, c) for c in spool.in_time_order())
-    _catch_up(pipeline, module)
+    _catch_up(pipeline, module, jobs)
     if as_json:
         print_json({"module": module, "removed": removed})
     else:
         click.echo(f"Removed {counted(removed, 'sweep')} of {module}.")
 
 
-def _catch_up(pipeline: Pipeline, module: str) -> None:
-    replay_group(pipeline, [module])
+def _catch_up(pipeline: Pipeline, module: str, jobs: Jobs) -> None:
+    replay_group(pipeline, [module], jobs)
     pipeline.close_days(module, to_timestamp(time.time()), publish=False)
 
 

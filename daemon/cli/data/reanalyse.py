@@ -5,6 +5,7 @@ import time
 import click
 
 from ...config.schema import Config
+from ...jobs import ONE_JOB, Jobs
 from ...pipeline.mending import mend
 from ...pipeline.pipeline import Pipeline
 from ...pipeline.publishing import queue_changes
@@ -13,6 +14,7 @@ from ...store.files import daemon_is_running
 from ...store.opening import writing
 from ...store.tables.results import Selection
 from ...timestamps import to_timestamp
+from ..jobs_option import jobs_option
 from ..options import chosen_modules, config_option, module_option
 from ..output import counted, progress
 
@@ -20,7 +22,8 @@ from ..output import counted, progress
 @click.command("reanalyse")
 @config_option
 @module_option
-def command(config: Config, module: str | None) -> None:
+@jobs_option
+def command(config: Config, module: str | None, jobs: Jobs) -> None:
     """Rebuild results, daily values and alarms from the raw sweeps, after a corrected setting.
 
     What comes out differently is published as a correction.
@@ -40,23 +43,23 @@ def command(config: Config, module: str | None) -> None:
                 continue
             with store.transaction():
                 store.assessments.mark_stale(id, since="")
-            count = replay_with_progress(pipeline, id)
+            count = replay_with_progress(pipeline, id, jobs)
             alarms = counted(len(store.alarms.open_for(id)), "open alarm")
             click.echo(f"{id}: {counted(count, 'sweep')}, {alarms}.")
-        replay_group(pipeline, [id for id in chosen if id in pipeline.modules])
+        replay_group(pipeline, [id for id in chosen if id in pipeline.modules], jobs)
         queue_changes(store, config)
     if daemon_is_running(config.station.database):
         click.echo("Restart the daemon if it has not read the corrected configuration yet.")
 
 
-def replay_group(pipeline: Pipeline, modules: list[str]) -> None:
+def replay_group(pipeline: Pipeline, modules: list[str], jobs: Jobs = ONE_JOB) -> None:
     """Bring these modules up to date, and then those that are compared with them."""
     others = [other for module in modules for other in pipeline.analyst.compared_with(module)]
     for module in (*modules, *others):
-        replay_with_progress(pipeline, module)
+        replay_with_progress(pipeline, module, jobs)
 
 
-def replay_with_progress(pipeline: Pipeline, module: str) -> int:
+def replay_with_progress(pipeline: Pipeline, module: str, jobs: Jobs = ONE_JOB) -> int:
     """Bring a stale module up to date. Returns the number of sweeps that it went through."""
     store = pipeline.store
     staleness = store.assessments.staleness(module)
@@ -66,6 +69,6 @@ def replay_with_progress(pipeline: Pipeline, module: str) -> int:
     total = store.results.count(Selection(module, since))
     with progress() as bar:
         task = bar.add_task("Assessing", total=total)
-        for count in replay(pipeline, module, to_timestamp(time.time())):
+        for count in replay(pipeline, module, to_timestamp(time.time()), jobs):
             bar.advance(task, count)
     return total

@@ -1,8 +1,10 @@
 """`pvsweep fit`."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +13,12 @@ import click
 from ....model import Datasheet, Method, Result, Sweep, analyse
 from ....model.sweep import IRRADIANCE_RANGE, TEMPERATURE_RANGE, Technology
 from ...checkup.coefficients import coefficient_slips
-from ...files import ReadOptions
+from ...files import FileCurve, ReadOptions
+from ...jobs import Jobs
 from ...records import Record, result_record
 from ...timestamps import to_timestamp
 from ..file_options import finite, read_options, read_with_progress
+from ..jobs_option import jobs_option
 from ..output import json_option, print_json
 from .fit_plot import Plot
 from .fit_table import Report
@@ -82,12 +86,14 @@ def _coefficient(name: str, unit: str, help: str) -> _Decorator:
     type=click.Path(dir_okay=False, path_type=Path),
     help="Draw curve, fit and residuals to a PNG, SVG or PDF file.",
 )
+@jobs_option
 @json_option
 def command(
     files: tuple[Path, ...],
     options: ReadOptions,
     method: str,
     plot: Path | None,
+    jobs: Jobs,
     as_json: bool,
     **values: Any,  # noqa: ANN401
 ) -> None:
@@ -102,9 +108,11 @@ def command(
     if "irradiance" in overrides:
         overrides["irradiance_after"] = None
     drawing = Plot(plot, files) if plot else None
+    curves = read_with_progress(files, options, "Fitting")
+    analysis = partial(analyse, module=module, method=Method(method))
     report = Report(names_files=len(files) > 1)
     try:
-        for record, sweep, result in _analysed(files, options, overrides, module, Method(method)):
+        for record, sweep, result in _analysed(curves, overrides, analysis, jobs):
             if as_json:
                 print_json(record)
             else:
@@ -136,15 +144,21 @@ def _datasheet(values: dict[str, Any]) -> Datasheet:
 
 
 def _analysed(
-    files: tuple[Path, ...],
-    options: ReadOptions,
+    curves: Iterator[tuple[Path, FileCurve]],
     overrides: dict[str, Any],
-    module: Datasheet,
-    method: Method,
+    analysis: Callable[[Sweep], Result],
+    jobs: Jobs,
 ) -> Iterator[tuple[Record, Sweep, Result]]:
-    for position, (path, curve) in enumerate(read_with_progress(files, options, "Fitting"), 1):
-        sweep = replace(curve.sweep, **overrides)
-        result = analyse(sweep, module, method)
+    waiting: deque[tuple[Path, FileCurve, Sweep]] = deque()
+
+    def sweeps() -> Iterator[Sweep]:
+        for path, curve in curves:
+            sweep = replace(curve.sweep, **overrides) if overrides else curve.sweep
+            waiting.append((path, curve, sweep))
+            yield sweep
+
+    for position, result in enumerate(jobs.map(analysis, sweeps()), 1):
+        path, curve, sweep = waiting.popleft()
         timestamp = None if curve.timestamp is None else to_timestamp(curve.timestamp)
         record = result_record(result, id=position, module=None, timestamp=timestamp)
         yield record | {"file": str(path), "sweep": curve.label}, sweep, result

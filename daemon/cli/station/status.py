@@ -20,7 +20,7 @@ from ...store.store import Store
 from ...timestamps import DAY, to_seconds
 from ..fleet import showing as fleet
 from ..options import station_or_fleet_option
-from ..output import console, json_option, print_json, print_table
+from ..output import json_option, print_json, print_table, screen_width
 
 _PLUGIN_CODES = {"ok": 0, "warning": 1, "critical": 2, "unknown": 3}
 
@@ -145,7 +145,7 @@ def _print_screen(status: Record, config: Config) -> None:
     click.echo()
     for label, text in lines:
         first, rest = label.ljust(width + 2), " " * (width + 2)
-        click.echo(click.wrap_text(text, console().width, first, rest))
+        click.echo(click.wrap_text(text, screen_width(), first, rest))
 
 
 def _is_left_to_show(alarm: Record) -> bool:

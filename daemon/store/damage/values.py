@@ -13,6 +13,7 @@ from functools import cache
 from typing import Any
 
 from pydantic import TypeAdapter
+from pydantic_core import from_json
 
 from ....model.diagnosis import ModuleState
 from ....model.result import Source, Step
@@ -26,6 +27,7 @@ UNREADABLE = (ValueError, TypeError, LookupError, RecursionError, zlib.error)
 _LARGEST_NUMBER = 1e100  # beyond any quantity, and its square does not overflow
 _LONGEST_TIME = 3e10  # s; nearly a thousand years
 _CHECKSUM = "crc32"
+_STRICT_JSON = json.JSONEncoder(allow_nan=False, ensure_ascii=False)
 _SHOWN = ("baseline", "trends", "findings", "blind_spots")
 
 
@@ -83,7 +85,12 @@ def _one_of(choices: Iterable[object]) -> Parser:
 
 
 def _number_below(limit: float) -> Parser:
-    return _checked(lambda value: abs(value) < limit)
+    def parse(value: float) -> float:
+        if not -limit < value < limit:
+            raise ValueError
+        return value
+
+    return parse
 
 
 def _time(pattern: str) -> Parser:
@@ -107,7 +114,7 @@ def _json(parse: Parser) -> Parser:
     def parse_text(text: object) -> object:
         value = json.loads(_text(text))
         # Python reads NaN, 1e999 and half a surrogate pair, which nobody can be sent.
-        json.dumps(value, allow_nan=False, ensure_ascii=False).encode()
+        _STRICT_JSON.encode(value).encode()
         return parse(value)
 
     return parse_text
@@ -142,7 +149,7 @@ def _evidence(evidence: Record) -> Record:
 
 
 def _samples(packed: bytes) -> bytes:
-    samples = _object(json.loads(zlib.decompress(packed)))
+    samples = _object(from_json(zlib.decompress(packed)))
     for series in (samples["voltage"], samples["current"], samples.get("time", [])):
         _list(series)
     _object(samples.get("details", {}))

@@ -1,12 +1,13 @@
 """Sweeps as they were measured, and the queue of those not yet analysed."""
 
-import json
 import zlib
 from dataclasses import dataclass
 
+from pydantic_core import from_json, to_json  # for numbers, several times quicker than json
+
 from ....firmware_bridge.device import Capture, Scale
 from ...clock import Stamp
-from ...records import ClockStatus, Record, compact_json
+from ...records import ClockStatus, Record
 from .changes import NotingTables
 
 _NOT_THE_CURVE = ("uptime", "boot", "synced", "fingerprint")
@@ -50,13 +51,13 @@ class RawSweep:
             "irradiance": capture.irradiance,
             "irradiance_after": capture.irradiance_after,
             "temperature": capture.temperature,
-            "samples": zlib.compress(compact_json(samples).encode()),
+            "samples": zlib.compress(to_json(samples)),
         }
         return cls(tracer, stamp, columns, fingerprint)
 
     def capture(self) -> Capture:
         columns = self.columns
-        samples = json.loads(zlib.decompress(columns["samples"]))
+        samples = from_json(zlib.decompress(columns["samples"]))
         return Capture(
             source=columns["source"],
             voltage=tuple(samples["voltage"]),

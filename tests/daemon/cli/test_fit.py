@@ -80,8 +80,8 @@ def test_the_technology_reaches_the_analysis(single, monkeypatch):
         return analyse(sweep, module, method)
 
     monkeypatch.setattr("pvsweep.daemon.cli.fitting.fit.analyse", watched)
-    records(single)
-    records(single, "--technology", "cdte")
+    records(single, "--jobs", 1)
+    records(single, "--jobs", 1, "--technology", "cdte")
     assert seen[0] is Technology.SILICON and seen[1] is Technology.CDTE
 
 
