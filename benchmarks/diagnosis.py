@@ -229,7 +229,7 @@ def _fault_run(options: Options, name: str, seed: int) -> list[Outcome]:
 
 
 def groups(options: Options, mapped: Map) -> None:
-    seeds = range(options.seed, options.seed + options.runs)
+    seeds = range(options.seed, options.seed + 2 * options.runs)
     delays, accused = zip(*mapped(partial(_sudden_in_group, options), seeds), strict=True)
     named = [delay for delay in delays if delay and delay <= GROUP_DAYS_ALLOWED]
     print(
@@ -237,7 +237,7 @@ def groups(options: Options, mapped: Map) -> None:
         f"{len(named)} of {len(delays)} runs (median {median(named):g}); {sum(accused)} warnings "
         "about the others"
     )
-    seeds = range(options.seed, options.seed + options.runs // 3)
+    seeds = range(options.seed, options.seed + options.runs // 2)
     errors, accused = zip(*mapped(partial(_steady_in_group, options), seeds), strict=True)
     print(
         f"2 % a year more than the rest: the rate is off by {np.mean(np.abs(errors)):.2f} points "
@@ -280,7 +280,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
     parser.add_argument("--seed", type=int, default=SCORECARD_SEED)
     parser.add_argument("--sites", type=int, default=50, help="healthy ones, two years each")
-    parser.add_argument("--runs", type=int, default=20, help="sites for each fault")
+    parser.add_argument("--runs", type=int, default=10, help="sites for each fault")
     parser.add_argument("--jobs", type=int, default=None, help="processes; one a core by default")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the analysed sweeps")
     arguments = parser.parse_args()

@@ -153,6 +153,8 @@ def _known_values(
     losses = comparison.losses_of(change, at)
     values = _values(changed(change, losses, comparison.expected), module)
     unknown = {name for name, channel in _NEEDS.items() if math.isnan(change[channel])}
+    if comparison.mismatched:
+        unknown.add("ideality")  # of a fit to a curve with a step
     if losses.ohms is None:
         unknown |= {"resistance_series", "ideality_apparent"}
     return {name: value for name, value in values.items() if name not in unknown}
