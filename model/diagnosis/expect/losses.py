@@ -88,9 +88,9 @@ def was_uncovered(change: Floats) -> bool:
 
     Leakage does not heal, no module gains much current, and no faulty sensor bends the knee.
     """
-    _, _, leakage, ideality, current, _, _ = _known(change)
+    _, knee, leakage, ideality, current, _, _ = _known(change)
     is_washed = leakage < -_EDGE_DIRT_LEAKAGE and ideality > SAME_IDEALITY
-    return is_washed or (current > _MOST_GAIN and abs(ideality) > SAME_IDEALITY / 2)
+    return is_washed or (current > _MOST_GAIN and abs(knee) > _EDGE_DIRT_GAIN)
 
 
 def find_losses(
