@@ -21,7 +21,6 @@ _MOST_USUAL_JOBS = 8  # one process reads and stores, and cannot feed more
 _CHUNK_ITEMS = 24  # a tenth of a second's work, against a millisecond to hand it over
 _CHUNK_BYTES = 1_000_000
 _CHUNKS_AHEAD = 3  # for each worker, so that it has work while a day is being assessed
-_NICENESS = 10  # a daemon beside them has the processor whenever it wants it
 
 
 class Jobs:
@@ -115,7 +114,6 @@ def _fork_workers(pool: "Executor") -> None:
 
 
 def _become_worker() -> None:
-    os.nice(_NICENESS)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
