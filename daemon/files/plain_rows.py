@@ -5,7 +5,6 @@ import math
 from array import array
 from collections.abc import Callable
 from contextlib import suppress
-from operator import itemgetter
 
 from .cells.units import Role
 from .draft import MOST_POINTS, Draft
@@ -36,38 +35,36 @@ class PlainRows:
             (checked if above[0][:1].isdigit() else fixed).append(0)
 
         start, room = draft.size, MOST_POINTS // len(draft.layout.curves)
-        count = _BATCH
-        while count == _BATCH:
-            batch = _like(above, fixed, rows.look(min(_BATCH, room - draft.size)))
-            columns = [_numbers(batch, index, draft.layout.numbers.plain) for index in checked]
+        while True:
+            offered, cells_of = rows.columns(min(_BATCH, room - draft.size))
+            count = min((_alike(cells_of(index), above[index]) for index in fixed), default=offered)
+            columns = [_numbers(cells_of(k)[:count], draft.layout.numbers.plain) for k in checked]
             count = min(map(len, columns))
             for column, values in zip(read, columns, strict=False):
                 draft.samples[column.index].extend(_scaled(values[:count], column.unit.factor))
             for index in blank:
                 draft.samples[index].extend([math.nan] * count)
             rows.skip(count)
-        return draft.size - start
+            if not 0 < count == offered:
+                return draft.size - start
 
 
-def _like(above: Row, indices: list[int], batch: list[Row]) -> list[Row]:
-    """The first rows, as far as they have the same cells in these columns."""
-    if not indices:
-        return batch
-    cells_of = itemgetter(*indices)
-    same: list[object] = []
-    with suppress(IndexError):
-        same.extend(itertools.takewhile(cells_of(above).__eq__, map(cells_of, batch)))
-    return batch[: len(same)]
+def _alike(cells: list[str], value: str) -> int:
+    """How many of the first cells have this value."""
+    count = cells.count(value)
+    if count == len(cells) or cells[:count].count(value) == count:
+        return count
+    return len(list(itertools.takewhile(value.__eq__, cells)))
 
 
-def _numbers(batch: list[Row], index: int, read: Callable[[str], float]) -> "array[float]":
+def _numbers(cells: list[str], read: Callable[[str], float]) -> "array[float]":
     """Up to the first cell that is not a bare number."""
-    values = array("d")
-    with suppress(ValueError, IndexError):
-        values.extend(map(read, map(itemgetter(index), batch)))
-    if math.isnan(sum(values)):
-        return array("d", itertools.takewhile(math.isfinite, values))
-    return values
+    numbers: list[float] = []
+    with suppress(ValueError):
+        numbers.extend(map(read, cells))
+    if math.isnan(sum(numbers)):
+        return array("d", itertools.takewhile(math.isfinite, numbers))
+    return array("d", numbers)
 
 
 def _scaled(values: "array[float]", factor: float) -> "array[float]":

@@ -21,7 +21,7 @@ from .layout.tables import Promise, best_table
 from .notes import Note, rivals_in
 from .options import DateOrder, ReadOptions, Unreadable, quoted
 from .scanning import Scanner
-from .sources.rows import MOST_CHARACTERS_AHEAD, Rows, read_rows
+from .sources.rows import MOST_CHARACTERS_AHEAD, Rows, TextRows
 from .sources.text import read_blocks
 from .sources.workbook import Sheet, is_workbook, open_sheets
 
@@ -101,7 +101,7 @@ def _text_curves(
     with closing(read_blocks(path, options.encoding, on_progress)) as blocks:
         first = _first_blocks(blocks)
         delimiter = find_delimiter(first)
-        rows = upright(read_rows(itertools.chain(first, blocks), delimiter), delimiter)
+        rows = upright(TextRows(itertools.chain(first, blocks), delimiter), delimiter)
         yield from _curves_in(rows, options, Dates(options, survey), account, date)
 
 

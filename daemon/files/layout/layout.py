@@ -10,7 +10,7 @@ from ..cells.headings import split_series, split_unit
 from ..cells.numbers import Numbers, is_missing, is_number
 from ..cells.units import CHANNELS, Role, Unit
 from ..options import ReadOptions, Unreadable
-from ..sources.rows import DELIMITERS, SPACES, NumberedRow, Rows, cell_at, filled, read_rows
+from ..sources.rows import DELIMITERS, SPACES, NumberedRow, Rows, TextRows, cell_at, filled
 from ..sources.transposing import may_run_along, transposed
 from .choice import LEAST_TICKS, Choice
 from .flag import from_flag
@@ -45,7 +45,7 @@ def find_delimiter(blocks: list[str]) -> str:
     def merit(delimiter: str) -> tuple[int, float]:
         rows: list[NumberedRow] = []
         with suppress(Unreadable):  # it is the wrong delimiter, or the lines end within a row
-            rows.extend(itertools.islice(read_rows(blocks, delimiter), FIRST_ROWS))
+            rows.extend(itertools.islice(TextRows(blocks, delimiter), FIRST_ROWS))
         promise, share = best_table(upright(rows, delimiter).peek(FIRST_ROWS), delimiter).merit()
         return promise, share * (0.9 if delimiter == SPACES else 1.0)
 

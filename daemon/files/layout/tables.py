@@ -189,7 +189,7 @@ def is_units(row: Row) -> bool:
 
 def begins_other_table(text: Row, above: Row, below: Row) -> bool:
     """Whether the text between two rows of numbers is new headings, rather than a remark."""
-    words, width = filled(text), len(filled(below))
+    words, width = [cell for cell in text if not is_missing(cell)], len(filled(below))
     if len(words) < 2 or any(map(is_number, words)) or not width - 1 <= len(words) <= len(below):
         return False
     if len(words) == width != len(filled(above)):

@@ -5,11 +5,14 @@ import io
 import itertools
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import partial
 from operator import itemgetter
 
 from ..cells.numbers import is_spreadsheet_error
 from ..options import Unreadable
+from .grid import Grid
 from .text import LONGEST_LINE
 
 SPACES = " "
@@ -38,6 +41,7 @@ class Rows:
         self.delimiter = delimiter
         self.is_all_seen = False
         self._source = iter(source)
+        self._text = source if isinstance(source, TextRows) else None
         self._ahead: deque[NumberedRow] = deque()
 
     def __iter__(self) -> Iterator[NumberedRow]:
@@ -52,9 +56,25 @@ class Rows:
         self._ahead.extend(itertools.islice(self._source, max(count - len(self._ahead), 0)))
         return list(map(itemgetter(1), itertools.islice(self._ahead, count)))
 
+    def columns(self, most: int) -> tuple[int, Callable[[int], list[str]]]:
+        """How many of the next rows are at hand, and their cells by the index of a column.
+
+        A column ends early at a row that is too short for it.
+        """
+        if grid := self._text and self._text.grid:
+            if grid.rows_left and not self._ahead:
+                most = min(most, grid.rows_left)
+                return most, partial(grid.column, most)
+            most = min(most, len(self._ahead) or 1)  # to come back to the grid soon
+        rows = self.look(most)
+        return len(rows), partial(_column, rows)
+
     def skip(self, count: int) -> None:
-        """Of the rows that have been looked at."""
-        self._ahead = deque(itertools.islice(self._ahead, count, None))
+        """Of the rows that `columns` has just given."""
+        if self._ahead:
+            self._ahead = deque(itertools.islice(self._ahead, count, None))
+        elif self._text and self._text.grid:
+            self._text.grid.skip(count)
 
     def peek(self, count: int) -> list[NumberedRow]:
         """The next rows, or fewer if they are very long."""
@@ -70,26 +90,44 @@ class Rows:
         return seen
 
 
-def read_rows(blocks: Iterable[str], delimiter: str) -> Iterator[NumberedRow]:
-    """Each row that is not empty, with the number of its last line. A block is of whole lines."""
-    csv.field_size_limit(LONGEST_LINE)
-    return itertools.chain.from_iterable(_batches(iter(blocks), delimiter))
+def _column(rows: list[Row], index: int) -> list[str]:
+    cells: list[str] = []
+    with suppress(IndexError):
+        cells.extend(map(itemgetter(index), rows))
+    return cells
 
 
-def _batches(blocks: Iterator[str], delimiter: str) -> Iterator[Iterable[NumberedRow]]:
-    """Until quotes or lists appear, a line is a row and a whole block can be cut at once."""
-    lines_before = 0
-    for block in blocks:
-        if delimiter == SPACES or '"' in block or ("[" in block and _BARE_LIST.search(block)):
-            yield _carefully(itertools.chain([block], blocks), delimiter, lines_before)
-            return
-        lines = block.removesuffix("\n").split("\n")
-        if " " in block:
-            rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-        else:
-            rows = list(map(str.split, lines, itertools.repeat(delimiter)))
-        yield itertools.compress(enumerate(rows, lines_before + 1), map(any, rows))
-        lines_before += len(lines)
+class TextRows:
+    """Each row that is not empty, with the number of its last line. A block is of whole lines.
+
+    `grid` is the block being read, if it is a regular one.
+    """
+
+    def __init__(self, blocks: Iterable[str], delimiter: str) -> None:
+        csv.field_size_limit(LONGEST_LINE)
+        self.grid: Grid | None = None
+        self._rows = itertools.chain.from_iterable(self._batches(iter(blocks), delimiter))
+
+    def __iter__(self) -> Iterator[NumberedRow]:
+        return self._rows
+
+    def _batches(self, blocks: Iterator[str], delimiter: str) -> Iterator[Iterable[NumberedRow]]:
+        """Until quotes or lists appear, a line is a row and a whole block can be cut at once."""
+        lines_before = 0
+        for block in blocks:
+            if delimiter == SPACES or '"' in block or ("[" in block and _BARE_LIST.search(block)):
+                self.grid = None
+                yield _carefully(itertools.chain([block], blocks), delimiter, lines_before)
+                return
+            self.grid = Grid.of(block, delimiter, lines_before + 1)
+            yield self.grid or _line_by_line(block, delimiter, lines_before)
+            lines_before += block.count("\n")
+
+
+def _line_by_line(block: str, delimiter: str, lines_before: int) -> Iterator[NumberedRow]:
+    lines = block.removesuffix("\n").split("\n")
+    rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+    return itertools.compress(enumerate(rows, lines_before + 1), map(any, rows))
 
 
 def _carefully(blocks: Iterable[str], delimiter: str, lines_before: int) -> Iterator[NumberedRow]:

@@ -11,6 +11,7 @@ import pytest
 
 from pvsweep.daemon.errors import InputError
 from pvsweep.daemon.files import read_curves
+from support.curve_files import assert_is_the_curve, body
 
 VOLTAGE = [0.0, 10.5, 20.25, 30.0, 35.5, 37.75]
 CURRENT = [8.5, 8.475, 8.45, 8.0, 3.5, -0.125]
@@ -367,3 +368,16 @@ def test_any_bytes_give_curves_or_a_clear_refusal(read, seed):
             assert "curve.csv" in str(error) and str(error).isprintable()
         else:
             assert found and all(c.sweep.voltage.shape == c.sweep.current.shape for c in found)
+
+
+@pytest.mark.parametrize("fault", ["", "\n", ",,\n", "# a remark\n", ",n/a,n/a,more\n"])
+def test_long_tables_across_regular_and_irregular_blocks(read, monkeypatch, fault):
+    monkeypatch.setattr("pvsweep.daemon.files.sources.text._BLOCK", 333)
+    sweeps = [body(f"{k},{{v}},{{i / {k}}}") + fault * (k % 7 == 0) for k in range(1, 41)]
+    content = "sweep,V,I\n" + "".join(sweeps)
+    curves = read(content)
+    assert len(curves) == 40
+    for k, curve in enumerate(curves, 1):
+        assert_is_the_curve(curve, 1 / k)
+    with pytest.raises(InputError, match=f"line {content.count(chr(10)) + 1}: .*'8x'"):
+        read(content + "40,39.5,8x\n" + body("41,{v},{i}"))
