@@ -1,16 +1,13 @@
 """The `pvsweep` command. Each subcommand is imported only when it runs, to keep `--help` quick."""
 
-import gc
-import importlib
 import io
 import os
-import signal
 import sys
-from types import ModuleType
 
 import click
 
 from ..errors import Failure
+from .loading import load
 
 # name: (module, summary)
 COMMANDS = {
@@ -36,18 +33,6 @@ COMMANDS = {
 }
 
 
-def _imported(name: str) -> ModuleType:
-    """What an import makes lasts to the end. Searching it for garbage takes a fifth of a start."""
-    if name not in sys.modules:
-        gc.disable()
-        try:
-            importlib.import_module(name)
-            gc.freeze()
-        finally:
-            gc.enable()
-    return sys.modules[name]
-
-
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -55,16 +40,7 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        # The matrices are 5 × 5: worker threads would only cost memory and idle CPU.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # or it searches every package
-        # An interrupt inside numpy's or pydantic's import would come out as their own traceback.
-        handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
-        try:
-            module = _imported(f"{__name__}.{COMMANDS[cmd_name][0]}")
-        finally:
-            signal.signal(signal.SIGINT, handler)
-        command: click.Command = module.command
+        command: click.Command = load(f"{__name__}.{COMMANDS[cmd_name][0]}").command
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

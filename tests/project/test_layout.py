@@ -113,6 +113,7 @@ def test_the_daemon_loads_nothing_heavy():
     loaded = modules_loaded_by("run", "--help")
     assert "numpy" in loaded
     assert not loaded & {"pandas", "pvlib", "matplotlib", "scipy.optimize", "pvsweep.simulator"}
+    assert not loaded & {"numpy.f2py.crackfortran", "unittest", "multiprocessing"}
 
 
 @pytest.mark.parametrize("command", ["status", "alarms", "history"])

@@ -1,0 +1,44 @@
+"""Importing a command with little time and memory, which a small board is short of."""
+
+import gc
+import importlib
+import importlib.util
+import os
+import signal
+import sys
+from types import ModuleType
+
+# SciPy asks numpy for all its parts. These two, with what they bring, take 5 MiB and are not used.
+_UNUSED_PARTS = ("f2py", "testing")
+
+
+def load(name: str) -> ModuleType:
+    if name in sys.modules:
+        return sys.modules[name]
+    # The matrices are 5 × 5: worker threads would only cost memory and idle CPU.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # or it searches every package
+    # An interrupt inside numpy's or pydantic's import would come out as their own traceback.
+    handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # What an import makes lasts to the end, so it is never searched for garbage.
+    gc.disable()
+    try:
+        _defer_unused_parts_of_numpy()
+        return importlib.import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
+        signal.signal(signal.SIGINT, handler)
+
+
+def _defer_unused_parts_of_numpy() -> None:
+    """They still load if anything does look into them."""
+    import numpy
+
+    for part in _UNUSED_PARTS:
+        name = f"numpy.{part}"
+        if name not in sys.modules and (spec := importlib.util.find_spec(name)) and spec.loader:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            sys.modules[name] = module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(numpy, part, module)
