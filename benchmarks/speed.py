@@ -14,7 +14,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from collections import defaultdict
 from contextlib import closing
 from pathlib import Path
@@ -33,6 +32,15 @@ PACKAGES = ("model", "firmware_bridge", "simulator", "daemon")
 CONFIG = '[station]\nid = "roof"\ndatabase = "roof.db"\n[[module]]\nid = "cwru"\ncells = 60\n'
 COMMANDS = ("import", "reanalyse", "fit")
 STARTS = 15
+# A child's peak memory is never less than its parent's, so the parent must be small.
+LAUNCHER = """
+import os, sys, time
+began = time.perf_counter()
+_, status, used = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)
+wall = time.perf_counter() - began
+print(wall, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024, file=sys.stderr)
+sys.exit(bool(status))
+"""
 
 
 class Cost(NamedTuple):
@@ -61,15 +69,17 @@ class Version:
     def run(self, *arguments: object) -> Cost:
         command = [sys.executable, "-m", "pvsweep.daemon", *map(str, arguments)]
         environment = os.environ | {"PYTHONPATH": str(self.folder / "source")}
-        with (self.folder / "out").open("w") as out, (self.folder / "err").open("w") as err:
-            began = time.perf_counter()
-            process = subprocess.Popen(
-                command, cwd=self.folder, env=environment, stdout=out, stderr=err
+        with (self.folder / "out").open("w") as out:
+            done = subprocess.run(
+                [sys.executable, "-S", "-c", LAUNCHER, *command],
+                cwd=self.folder,
+                env=environment,
+                stdout=out,
+                stderr=subprocess.PIPE,
+                text=True,
             )
-            _, process.returncode, used = os.wait4(process.pid, 0)
-        assert process.returncode == 0, (self.folder / "err").read_text()
-        wall = time.perf_counter() - began
-        return Cost(wall, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
+        assert done.returncode == 0, done.stderr
+        return Cost(*map(float, done.stderr.split()[-3:]))
 
     def analyse(self, command: str, file: Path) -> Cost:
         if command == "import":
