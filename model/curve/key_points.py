@@ -23,6 +23,7 @@ _LONGEST_EXTENSION = 0.12  # of Voc, from the last point to open circuit
 _STEEP_START = -0.1  # Isc per Voc
 _WIDEST_GAP_AT_PEAK = 0.23  # of Voc; the peak of a module lies about 0.2 short of Voc
 _PEAK_WIDTH = 0.16  # of Vmp
+_CORNER_SIGMAS = 5  # the highest of some dozens of noisy samples is often 3 above a round peak
 _SHRINK = 0.6
 # Of Voc. No curve without a step strays this far from the secant's fit, so its window stays fixed.
 _SECANT_MISFIT = 1e-3
@@ -233,7 +234,7 @@ def _maximum_power(curve: Curve) -> tuple[float | None, float | None]:
     top, p_mp = _top_of(coefficients, 10 * lowest(spanned), 10 * highest(spanned))
     v_mp = v_peak * (1 + top / 10)
     # The peak of a stepped curve is a corner, which a polynomial rounds off.
-    if v_mp <= 0 or not p_peak - 3 * noise.item(peak) < p_mp < 1.03 * p_peak:
+    if v_mp <= 0 or not p_peak - _CORNER_SIGMAS * noise.item(peak) < p_mp < 1.03 * p_peak:
         v_mp, p_mp = v_peak, p_peak
     return v_mp * curve.volts.scale, p_mp / v_mp * curve.amps.scale
 
