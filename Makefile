@@ -21,6 +21,19 @@ test-home-assistant: .venv/dev
 	tests/platforms/home_assistant/install.sh $(CURDIR)/build/home-assistant
 	unshare --net $(BIN)/python tests/platforms/home_assistant/trial.py build/home-assistant
 
+# These need the AVR tools of docs/firmware.md.
+.PHONY: firmware flash test-firmware
+firmware:
+	$(MAKE) -C firmware_bridge/firmware
+
+flash:
+	$(MAKE) -C firmware_bridge/firmware flash
+
+test-firmware: firmware .venv/dev
+	$(MAKE) -C firmware_bridge/firmware lint
+	$(MAKE) -C tests/firmware/rig library lint
+	$(BIN)/pytest -n auto tests/firmware
+
 lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

@@ -9,7 +9,7 @@ from ..model.sweep import Floats
 class Correction:
     """Applied on top of the tracer's own calibration, in V, A and Ω. The default changes nothing.
 
-    `reference_voltage` and `bandgap_voltage` concern the IV Swinger 2 alone.
+    `reference_voltage` and `bandgap_voltage` concern the IV Swinger 2 board alone.
     """
 
     voltage_gain: float = 1.0

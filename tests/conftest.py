@@ -4,3 +4,4 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 pytest_plugins = ["support.fixtures"]
+collect_ignore = ["firmware"]  # needs the AVR tools, and has `make test-firmware`

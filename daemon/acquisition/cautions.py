@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ...firmware_bridge.iv_swinger.codec import FIRST_WITH_BANDGAP, version_number
-from ..config.hardware import TracerConfig
+from ..config.hardware import BOARD_KEYS, TracerConfig
 
 _FIRST_SAFE_FOR_SSR = (1, 4, 4)
 _UPDATE = "Load sketch 1.4.6."
@@ -13,8 +13,19 @@ _UPDATE = "Load sketch 1.4.6."
 def cautions(config: TracerConfig, details: Mapping[str, Any]) -> list[str]:
     """Sentences with their fix, from the details of a TracerInfo or of a Capture."""
     if config.driver != "iv-swinger-2":
-        return []
+        return list(_board_keys(config, has_our_firmware="firmware" in details))
     return [*_ssr_risk(config, details.get("sketch")), *_unused_bandgap(config, details)]
+
+
+def _board_keys(config: TracerConfig, *, has_our_firmware: bool) -> Iterator[str]:
+    if not has_our_firmware:
+        for key in sorted(BOARD_KEYS & config.model_fields_set):
+            yield f"{key} is for an IV Swinger 2 board, and this is another tracer. Remove it."
+    elif config.stated_variant is None:
+        yield (
+            "The board cannot tell its variant, which sets its limits and whether its relay wears "
+            'out. Set variant = "emr", "ssr" or "fet".'
+        )
 
 
 def _ssr_risk(config: TracerConfig, sketch: str | None) -> Iterator[str]:
@@ -25,7 +36,7 @@ def _ssr_risk(config: TracerConfig, sketch: str | None) -> Iterator[str]:
     elif version_number(sketch) < _FIRST_SAFE_FOR_SSR:
         if config.variant != "emr":
             yield f"{risk}, and this is {sketch}. {_UPDATE}"
-        elif "variant" not in config.model_fields_set:
+        elif config.stated_variant is None:
             yield f'{risk}, and this is {sketch}. {_UPDATE} For a relay board, set variant = "emr".'
 
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from ...firmware_bridge.device import Sensor, Tracer
 from ...firmware_bridge.iv_swinger import driver as iv_swinger
 from ...firmware_bridge.iv_swinger.codec import BAUD
+from ...firmware_bridge.modbus.board import BoardTracer
 from ...firmware_bridge.modbus.driver import ModbusTracer
-from ...firmware_bridge.modbus.profile import standard_profile
 from ...firmware_bridge.modbus.registers import Unit
 from ...firmware_bridge.sensors.ds18b20 import Ds18b20
 from ...firmware_bridge.sensors.modbus import PRESETS, ModbusSensor
@@ -35,8 +35,10 @@ class Drivers:
             timeout = config.timeout or iv_swinger.STOCK.timeout
             options = iv_swinger.Options(config.variant, timeout, config.pyranometer_gain)
             return iv_swinger.IvSwinger(SerialLink(str(config.port), BAUD), options)
-        profile = load_profile(config.profile) if config.profile else standard_profile()
-        return ModbusTracer(self._unit(config, _TRACER_TRIES), profile)
+        unit = self._unit(config, _TRACER_TRIES)
+        if config.profile:
+            return ModbusTracer(unit, load_profile(config.profile))
+        return BoardTracer(unit, config.stated_variant)
 
     def _sensor(self, config: SensorConfig) -> Sensor:
         if config.path is not None:

@@ -24,8 +24,8 @@ _SOCKET_URL = re.compile(r"socket://\[?([^\]/]+)\]?:(\d+)")
 _TCP_KEYS = {"port", "host", "unit", "timeout"}
 _LINE_KEYS = {"baud", "parity", "stop_bits"}
 _RTU_KEYS = _TCP_KEYS | _LINE_KEYS
-_SWINGER_KEYS = {"port", "timeout", "variant"}
-_SWINGER_KEYS |= {"reference_voltage", "bandgap_voltage", "pyranometer_gain"}
+_SWINGER_KEYS = {"port", "timeout", "pyranometer_gain"}
+BOARD_KEYS = {"variant", "reference_voltage", "bandgap_voltage"}  # under either firmware
 _REGISTER_KEYS = {"model", "irradiance", "temperature"}
 
 
@@ -146,16 +146,20 @@ class TracerConfig(DeviceConfig):
         PYRANOMETER_GAIN, gt=0, le=1000, description="the pyranometer's W/m² per mV"
     )
 
+    @property
+    def stated_variant(self) -> str | None:
+        return self.variant if "variant" in self.model_fields_set else None
+
     def correction(self) -> Correction:
         return Correction(**{f.name: getattr(self, f.name) for f in dataclasses.fields(Correction)})
 
     @model_validator(mode="before")
     @classmethod
     def _stock_relay(cls, table: Any) -> Any:  # noqa: ANN401 (not yet validated)
-        is_swinger = isinstance(table, dict) and table.get("driver") == "iv-swinger-2"
-        if is_swinger and table.get("variant", "emr") == "emr":
-            return {"relay_life": _SONGLE_RELAY_LIFE, **table}
-        return table
+        if not isinstance(table, dict):
+            return table
+        variant = table.get("variant", "emr" if table.get("driver") == "iv-swinger-2" else None)
+        return {"relay_life": _SONGLE_RELAY_LIFE, **table} if variant == "emr" else table
 
     @field_validator("profile")
     @classmethod

@@ -24,6 +24,8 @@ class FaultCode(IntEnum):
     OVER_CURRENT = 4
     TOO_HOT = 5
     NOT_DRAINED = 6
+    STUCK_SWITCH = 7
+    CALIBRATION = 8
 
 
 class ExceptionCode(IntEnum):

@@ -25,11 +25,18 @@ _SLOWEST_START = 1.0  # s; a PLC takes a scan or two to notice the trigger
 _FIRST_POLL, _SLOWEST_POLL = 0.01, 0.1
 _MOST_SAMPLES = 30_000
 _RESET_OR_RIVAL = "check its power, and that it has no second Modbus master"
-_BEFORE_SWITCHING = (FaultCode.NO_VOLTAGE, FaultCode.OVER_VOLTAGE, FaultCode.TOO_HOT)
+_BEFORE_SWITCHING = (
+    FaultCode.NO_VOLTAGE,
+    FaultCode.OVER_VOLTAGE,
+    FaultCode.TOO_HOT,
+    FaultCode.CALIBRATION,
+)
 _OVERLOADS: dict[int, str] = {FaultCode.OVER_VOLTAGE: "voltage", FaultCode.OVER_CURRENT: "current"}
 _FAULTS: dict[int, str] = {
     FaultCode.TOO_HOT: "it is too hot: shade it, or sweep less often",
-    FaultCode.NOT_DRAINED: "its capacitor will not drain: check the bleed resistor",
+    FaultCode.NOT_DRAINED: "its capacitor will not drain: check the bleed resistor and switch",
+    FaultCode.STUCK_SWITCH: "a switch is stuck on: isolate the module, then check the switches",
+    FaultCode.CALIBRATION: "its calibration or its supply is impossible: check both",
 }
 
 
@@ -52,11 +59,7 @@ class ModbusTracer:
     def connect(self) -> TracerInfo:
         """Nothing is written to a device until it has shown itself to be a tracer."""
         if self._info is None:
-            # Twice, since limits from a reply that belonged to another request would stay in use.
-            first, second = (self._read((*_IDENTITY, *_LIMITS)) for _ in range(2))
-            if first != second:
-                raise DeviceError("the tracer's identity reads differently each time: check unit")
-            self._info = _identified(first)
+            self._info = self._identify()
         return self._info
 
     def sweep(self, channel: int) -> Capture:
@@ -74,6 +77,13 @@ class ModbusTracer:
     def close(self) -> None:
         self._info = None
         self._unit.close()
+
+    def _identify(self) -> TracerInfo:
+        # Twice, since limits from a reply that was meant for an earlier program would stay in use.
+        first, second = (self._read((*_IDENTITY, *_LIMITS)) for _ in range(2))
+        if first != second:
+            raise DeviceError("the tracer's identity reads differently each time: check unit")
+        return _identified(first)
 
     def _run(self, channel: int, patience: float) -> Values:
         """Trigger one sweep, and return the status once it has ended."""

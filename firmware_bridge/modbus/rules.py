@@ -7,6 +7,13 @@ The capture's details are:
     full_scale   the highest count, if the device has one
     fault        the device's fault code, if it gave one
     damage       why some pages are missing
+
+Our own firmware adds:
+
+    firmware     its version
+    bandgap      the bandgap's calibrated voltage, from the EEPROM; 0 if it has none
+    supply       V at rest, by that bandgap or else by the nominal one
+    droop        V by which the supply fell during the charge; the scales allow for it
 """
 
 import numpy as np
@@ -14,6 +21,7 @@ import numpy as np
 from ...model.sweep import Floats, Quality, Sweep
 from ..correction import Correction
 from ..device import Capture
+from ..iv_swinger.calibration import NOMINAL_REFERENCE
 from .codec import FaultCode
 
 SOURCE = "modbus"
@@ -21,6 +29,7 @@ SOURCE = "modbus"
 _LONGEST_SPIKE = 2  # samples; the inrush may touch full scale without harm
 _DARK_FRACTION = 0.005  # of full scale
 _DARK_CURRENT = 0.01  # A; for a device that reports no full scale
+_NOMINAL_BANDGAP = 1.1  # V
 
 
 def operated_relay(capture: Capture) -> bool:
@@ -31,10 +40,25 @@ def to_sweep(capture: Capture, correction: Correction) -> Sweep:
     voltage = np.array(capture.voltage, dtype=float)
     current = np.array(capture.current, dtype=float)
     time = (np.arange(voltage.size) - capture.details["pre_trigger"]) * capture.details["period"]
-    volts = correction.volts(voltage * capture.voltage_scale.gain + capture.voltage_scale.offset)
-    amps = correction.amps(current * capture.current_scale.gain + capture.current_scale.offset)
+    ratio = _reference_ratio(capture, correction)
+    volts, amps = (
+        ratio * (counts * scale.gain + scale.offset)
+        for counts, scale in ((voltage, capture.voltage_scale), (current, capture.current_scale))
+    )
+    volts, amps = correction.volts(volts), correction.amps(amps)
     defect = _defect(capture, voltage, current)
     return Sweep(correction.at_module(volts, amps), amps, time, defect=defect)
+
+
+def _reference_ratio(capture: Capture, correction: Correction) -> float:
+    """The converter's reference as the user's calibration has it, over the one in the scales."""
+    if "supply" not in capture.details:
+        return 1.0
+    supply, bandgap = float(capture.details["supply"]), float(capture.details["bandgap"])
+    used = supply if bandgap else NOMINAL_REFERENCE
+    if correction.bandgap_voltage:
+        return supply * correction.bandgap_voltage / (bandgap or _NOMINAL_BANDGAP) / used
+    return 1.0 if bandgap else (correction.reference_voltage or used) / used
 
 
 def _defect(capture: Capture, voltage: Floats, current: Floats) -> Quality | None:

@@ -79,6 +79,8 @@ def _carry_out(unit: Registers, request: bytes) -> bytes:
             raise Refusal(ExceptionCode.ILLEGAL_VALUE)
         return bytes([function, 2 * number]) + to_bytes(unit.read(address, number))
     words = [number] if function == _WRITE_ONE else struct.unpack(f">{number}H", request[6:])
+    if not words:
+        raise Refusal(ExceptionCode.ILLEGAL_VALUE)
     unit.write(address, words)
     return request[:5]
 

@@ -5,6 +5,7 @@ import pytest
 
 from pvsweep.firmware_bridge.curve import operated_relay, to_sweep
 from pvsweep.firmware_bridge.device import DeviceError
+from pvsweep.firmware_bridge.modbus.board import BoardTracer
 from pvsweep.firmware_bridge.modbus.bus import Bus, BusUnit
 from pvsweep.firmware_bridge.modbus.driver import ModbusTracer
 from pvsweep.firmware_bridge.modbus.profile import standard_profile
@@ -159,6 +160,20 @@ def test_a_stale_status_does_not_fetch_the_last_sweep_again():
 def test_a_fault_code_is_put_into_words():
     with pytest.raises(DeviceError, match="voltage is above its limit"):
         Direct(SimulatedTracer([lamp], Design(max_voltage=20))).driver().sweep(0)
+
+
+def test_a_tracer_that_shares_our_firmwares_number_is_not_told_a_variant():
+    class Namesake(SimulatedTracer):
+        def read(self, address, count):
+            words = enumerate(super().read(address, count), address)
+            return [0x5301 if at == 2 else word for at, word in words]
+
+    with (
+        TcpServer(TcpGateway({1: Namesake([lamp])})) as server,
+        closing(BoardTracer(BusUnit(Bus.tcp("127.0.0.1", server.port, 5), 1), "ssr")) as tracer,
+    ):
+        assert tracer.connect().identity == "Modbus tracer, firmware 21249"
+        assert result_of(tracer.sweep(0)).quality == "good"
 
 
 def test_another_kind_of_device_is_not_triggered(wired):

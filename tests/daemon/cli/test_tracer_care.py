@@ -101,6 +101,12 @@ def test_a_sound_set_up_gets_no_warning(tmp_path, device, keys):
         assert said(configured(tmp_path, **keys), "warning") == ""
 
 
+def test_a_key_of_the_iv_swinger_board_on_another_tracer_gets_a_warning(tmp_path):
+    with served("modbus-tcp", tmp_path / "tty") as keys:
+        config = configured(tmp_path, **keys, reference_voltage=4.8)
+        assert "reference_voltage is for an IV Swinger 2 board" in said(config, "warning")
+
+
 def test_trial_sweeps_and_failed_sweeps_count_as_wear(tmp_path):
     class BrownOut(SimulatedSwinger):
         def answer(self, request):

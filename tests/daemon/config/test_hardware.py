@@ -54,7 +54,13 @@ def test_two_names_for_one_port_are_one_bus(tmp_path):
 
 @pytest.mark.parametrize(
     ("keys", "life"),
-    [(SWINGER, 100_000), (SWINGER | {"variant": "fet"}, None), (RTU | {"relay_life": 5}, 5)],
+    [
+        (SWINGER, 100_000),
+        (SWINGER | {"variant": "fet"}, None),
+        (RTU | {"relay_life": 5}, 5),
+        (RTU | {"variant": "emr"}, 100_000),
+        (RTU, None),
+    ],
 )
 def test_relay_life(keys, life):
     assert TracerConfig(id="t", **keys).relay_life == life
