@@ -1,5 +1,6 @@
 """Trends in words, the same on the terminal and in the report. They take an overview's trend."""
 
+from .local_time import LocalTime
 from .records import Record
 
 _LABELS = {
@@ -37,10 +38,10 @@ def rate_with_interval(trend: Record) -> str:
     return f"{_percent(trend['rate_percent'])} ({low:+.1f} to {high:+.1f})"
 
 
-def step(trend: Record) -> str:
+def step(trend: Record, local: LocalTime) -> str:
     if not trend.get("step_time"):
         return UNKNOWN
-    return f"{trend['step_size']:+.3g} on {trend['step_time'][:10]}"
+    return f"{trend['step_size']:+.3g} on {local.date(trend['step_time'])}"
 
 
 def _percent(value: float | None) -> str:

@@ -3,7 +3,9 @@
 import csv
 import sys
 from collections.abc import Iterable, Sequence
+from datetime import UTC
 
+from ..local_time import LocalTime
 from ..records import Record
 from ..spreadsheet import cell
 from .output import number
@@ -31,9 +33,10 @@ _DAY_COLUMNS = {
 _NUMBER_WIDTH = 6
 
 
-def print_results(records: Iterable[Record], modules: Sequence[str]) -> None:
-    labels = {"timestamp": 20, **_module_column(modules), "quality": 9}
-    _print_rows(records, labels, _RESULT_COLUMNS)
+def print_results(records: Iterable[Record], modules: Sequence[str], local: LocalTime) -> None:
+    heading = "timestamp" if local.zone is UTC else "local time"
+    rows = (record | {heading: local.second(record["timestamp"])} for record in records)
+    _print_rows(rows, {heading: 20, **_module_column(modules), "quality": 9}, _RESULT_COLUMNS)
 
 
 def print_days(records: Iterable[Record], modules: Sequence[str], *, grouped: bool) -> None:

@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Callable
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import TypeVar
 
@@ -20,6 +21,7 @@ _Command = TypeVar("_Command", bound=Callable[..., None])
 LOCAL_CONFIG = Path("pvsweep.toml")
 _SYSTEM_CONFIG = Path("/etc/pvsweep/pvsweep.toml")
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": DAY, "w": 7 * DAY, "y": 365.25 * DAY}
+_FIRST_TIME, _LAST_TIME = to_seconds("0001-01-01"), to_seconds("9999-12-31")
 
 
 def config_option(command: _Command) -> _Command:
@@ -48,19 +50,35 @@ def _default_config() -> Path:
     return _SYSTEM_CONFIG if use_system else LOCAL_CONFIG
 
 
-def when(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
-    """An option's callback: a timestamp, from an age or an ISO 8601 date or time."""
+def when(_context: click.Context, _option: click.Parameter, text: str | None) -> datetime | None:
+    """An option's callback, for an age or an ISO 8601 date or time. It may lack a zone."""
     if text is None:
         return None
     try:
         if age := re.fullmatch(r"(\d+(?:\.\d+)?) ?([smhdwy])", text.strip()):
-            return to_timestamp(max(0, time.time() - float(age[1]) * _UNIT_SECONDS[age[2]]))
-        return to_timestamp(to_seconds(text.strip()))
+            seconds = max(0, time.time() - float(age[1]) * _UNIT_SECONDS[age[2]])
+            return datetime.fromtimestamp(seconds, UTC)
+        return datetime.fromisoformat(text.strip())
     except (ValueError, OverflowError):
         raise click.BadParameter(
             f"{text!r} is not a time. Give an age (90m, 12h, 30d, 2w, 1y), a date (2026-03-01) "
-            "or a time in UTC (2026-03-01T12:00)."
+            "or a time (2026-03-01T12:00)."
         ) from None
+
+
+def stored_time(moment: datetime | None, zone: tzinfo) -> str | None:
+    """The timestamp of what `when` gave. It is in `zone` unless it names another."""
+    if moment is None:
+        return None
+    seconds = moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
+    return to_timestamp(min(max(seconds, _FIRST_TIME), _LAST_TIME))
+
+
+def period(
+    config: Config, since: datetime | None, until: datetime | None
+) -> tuple[str | None, str | None]:
+    zone = config.station.local_time().zone
+    return stored_time(since, zone), stored_time(until, zone)
 
 
 module_option = click.option("--module", metavar="ID", help="Only this module.")

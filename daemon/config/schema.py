@@ -1,14 +1,18 @@
 """The configuration's sections. Each description doubles as the fix in an error message."""
 
 import dataclasses
+import difflib
 import itertools
+import zoneinfo
 from collections import Counter
+from datetime import UTC, tzinfo
 from typing import Any, Literal, Self
 
-from pydantic import Field, create_model, model_validator
+from pydantic import Field, create_model, field_validator, model_validator
 
 from ...model.diagnosis import Settings
 from ...model.sweep import Datasheet, Technology
+from ..local_time import LocalTime
 from .hardware import SensorConfig, TracerConfig, check_buses
 from .mqtt import MqttConfig
 from .section import FilePath, Id, Section
@@ -22,6 +26,7 @@ class StationConfig(Section):
     database: FilePath = Field(description='the SQLite file, such as "roof.db"')
     latitude: float | None = Field(None, ge=-90, le=90, description="degrees north")
     longitude: float | None = Field(None, ge=-180, le=180, description="degrees east")
+    time_zone: str = Field("UTC", description='an IANA name, such as "Europe/Rome"')
     min_temperature: float = Field(
         -20, ge=-70, le=40, description="the coldest the modules get, in °C"
     )
@@ -29,11 +34,37 @@ class StationConfig(Section):
         None, ge=1, le=36500, description="how many days to keep raw curves"
     )
 
+    def local_time(self) -> LocalTime:
+        return LocalTime(_zone(self.time_zone))
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            _zone(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(_zone_advice(name)) from None
+        return name
+
     @model_validator(mode="after")
     def _whole_location(self) -> Self:
         if (self.latitude is None) != (self.longitude is None):
             raise ValueError("give both latitude and longitude, or neither")
         return self
+
+
+def _zone(name: str) -> tzinfo:
+    return UTC if name == "UTC" else zoneinfo.ZoneInfo(name)
+
+
+def _zone_advice(name: str) -> str:
+    if not (known := sorted(zoneinfo.available_timezones())):
+        return "this system knows no time zones: install its tzdata package"
+    spelled = {part.lower(): zone for zone in known for part in (zone, zone.rpartition("/")[2])}
+    close = difflib.get_close_matches(name.lower(), spelled, n=1, cutoff=0.8)
+    if close and not any(map(str.isdigit, name)):  # Etc/GMT+2 is two hours behind UTC
+        return f'there is no such zone: did you mean "{spelled[close[0]]}"?'
+    return 'there is no such zone: give a place, such as "Europe/Rome" or "America/Denver"'
 
 
 class ModuleConfig(Section):
@@ -77,7 +108,8 @@ class ModuleConfig(Section):
 
 def _alarm_fields() -> dict[str, Any]:
     """The diagnosis declares its own thresholds, with their ranges."""
-    return {f.name: (f.type, Field(f.default, **f.metadata)) for f in dataclasses.fields(Settings)}
+    thresholds = (f for f in dataclasses.fields(Settings) if f.metadata)
+    return {f.name: (f.type, Field(f.default, **f.metadata)) for f in thresholds}
 
 
 AlarmsConfig = create_model("AlarmsConfig", __base__=Section, **_alarm_fields())
@@ -94,7 +126,7 @@ class Config(Section):
     )
 
     def settings(self) -> Settings:
-        return Settings(**dict(self.alarms))
+        return Settings(**dict(self.alarms), time_zone=self.station.local_time().zone)
 
     def neighbours(self, module: str) -> list[str]:
         """The others of its group that stand nearest to it in the file."""

@@ -7,6 +7,7 @@ so a fault that changes its looks, or comes back, stays one episode.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 
 from .explain.evidence import Evidence
 from .explain.signatures import SIGNATURES, Signature
@@ -53,7 +54,7 @@ class Alarms:
                 latch = _next(latch, verdict, signature, evidence, signature.kind in open_kinds)
                 if latch.severity or latch.rising:
                     latches[signature.name] = latch
-        return self._with(latches)
+        return self._with(latches, evidence.settings.time_zone)
 
     def after_sweeps(self, evidence: Evidence) -> "Alarms":
         """With what a few sweeps show to be critical. If that is nothing new, `self` itself."""
@@ -63,9 +64,9 @@ class Alarms:
             if verdict and verdict.raises == Severity.CRITICAL != latch.severity:
                 since = latch.since if latch.severity else evidence.starts
                 latches[signature.name] = _closed(verdict, Severity.CRITICAL, since)
-        return self if latches == self.latches else self._with(latches)
+        return self if latches == self.latches else self._with(latches, evidence.settings.time_zone)
 
-    def _with(self, latches: dict[str, Latch]) -> "Alarms":
+    def _with(self, latches: dict[str, Latch], zone: tzinfo) -> "Alarms":
         began = {finding.kind: finding.since for finding in self.findings}
         findings = []
         for kind in Kind:
@@ -73,7 +74,7 @@ class Alarms:
             latch = max(own, key=lambda latch: _RANK[latch.severity])
             if latch.severity:
                 since = min(began.get(kind, latch.since), latch.since)
-                message = f"Since {day_of(since)}, {latch.what}"
+                message = f"Since {day_of(since, zone)}, {latch.what}"
                 findings.append(Finding(kind, latch.severity, since, message, latch.figures or {}))
         return Alarms(tuple(findings), latches)
 

@@ -1,6 +1,7 @@
-"""The thresholds a user may set. The field names are the keys of the `[alarms]` table."""
+"""The thresholds a user may set. The described fields are the keys of the `[alarms]` table."""
 
 from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
 
 USUAL_SERIES_WARNING = 15.0
 # Percent of the power. The largest natural step in the real series is 0.2.
@@ -41,6 +42,7 @@ class Settings:
     power_loss_critical: float = _percent(20.0, "a loss of power, in percent", 100)
     power_loss_step: float = _percent(5.0, "a sudden loss of power, in percent", 100)
     power_loss_rate: float = _percent(2.0, "a steady loss of power, in percent a year", 100, 0.1)
+    time_zone: tzinfo = UTC  # of the dates and hours in messages
 
     def least_series_step(self, series_cost: float) -> float:
         """As a share of the power, for a module whose own Rs costs the share `series_cost`.

@@ -8,7 +8,7 @@ import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, tzinfo
 
 import numpy as np
 
@@ -74,8 +74,14 @@ def close(calendar: Calendar, observations: Sequence[Observation]) -> tuple[Cale
     return Calendar(noon=vector, last_noon=midday if lit.size else None, last_date=name), name
 
 
-def day_of(time: float) -> str:
-    return datetime.fromtimestamp(time, UTC).date().isoformat()
+def day_of(time: float, zone: tzinfo = UTC) -> str:
+    return datetime.fromtimestamp(time, zone).date().isoformat()
+
+
+def zone_name(moment: datetime) -> str:
+    """Such as "CEST", or "UTC-03" where the zone has no letters."""
+    name = moment.tzname() or ""
+    return name if name[:1].isalpha() else f"UTC{name}"
 
 
 def hour_of(time: float) -> int:

@@ -9,6 +9,7 @@ import click
 from ...config.fleet import FleetConfig
 from ...config.schema import Config
 from ...errors import InputError
+from ...local_time import LocalTime
 from ...records import Alarm, Record, alarm_record
 from ...store.opening import reading, writing
 from ...timestamps import to_timestamp
@@ -45,30 +46,35 @@ def command(
     if isinstance(config, FleetConfig):
         if ack is not None:
             raise InputError("a fleet only mirrors its stations. Use --ack on the alarm's station.")
-        records = fleet.alarms(config, module, with_cleared)
+        records, local = fleet.alarms(config, module, with_cleared), LocalTime()
     else:
         alarms = _listed(config, module, with_cleared) if ack is None else [_ack(config, ack, note)]
-        records = list(map(alarm_record, alarms))
+        records, local = list(map(alarm_record, alarms)), config.station.local_time()
     for record in records:
-        (print_json if as_json else _print_alarm)(record)
+        if as_json:
+            print_json(record)
+        else:
+            _print_alarm(record, local)
     if not records and not as_json:
         click.echo("No alarms." if with_cleared else "No open alarms.")
 
 
-def print_alarms(alarms: Sequence[Alarm]) -> None:
+def print_alarms(alarms: Sequence[Alarm], local: LocalTime) -> None:
     for alarm in alarms:
-        _print_alarm(alarm_record(alarm))
+        _print_alarm(alarm_record(alarm), local)
 
 
-def _print_alarm(alarm: Record) -> None:
-    cleared = f", cleared {alarm['cleared_at']}" if alarm["cleared_at"] else ""
+def _print_alarm(alarm: Record, local: LocalTime) -> None:
+    cleared = f", cleared {local.in_full(alarm['cleared_at'])}" if alarm["cleared_at"] else ""
     severity = click.style(alarm["severity"], _SEVERITY_COLOURS.get(alarm["severity"]))
     subject = f"{alarm.get('station', '')} #{alarm['id'] or '–'} {alarm['module'] or '(station)'}"
     kind = printable(alarm["kind"])
-    click.echo(f"{subject.lstrip()}: {kind}, {severity}, {alarm['raised_at']}{cleared}")
+    raised = local.in_full(alarm["raised_at"])
+    click.echo(f"{subject.lstrip()}: {kind}, {severity}, {raised}{cleared}")
     click.echo(_indented(alarm["message"]))
     if alarm["acknowledged_at"]:
-        click.echo(_indented(f"Acknowledged {alarm['acknowledged_at']}. {alarm['note'] or ''}"))
+        moment = local.in_full(alarm["acknowledged_at"])
+        click.echo(_indented(f"Acknowledged {moment}. {alarm['note'] or ''}"))
 
 
 def _indented(text: str) -> str:

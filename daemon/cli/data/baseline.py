@@ -1,6 +1,7 @@
 """`pvsweep baseline`."""
 
 import time
+from datetime import datetime
 
 import click
 
@@ -8,12 +9,13 @@ from ... import trend_text
 from ...config.reader import find_module
 from ...config.schema import Config
 from ...errors import InputError
+from ...local_time import LocalTime
 from ...overview import module_overview
 from ...pipeline.pipeline import Pipeline
 from ...records import Record
 from ...store.opening import reading, writing
 from ...timestamps import to_seconds, to_timestamp
-from ..options import chosen_modules, config_option, module_option, when
+from ..options import chosen_modules, config_option, module_option, stored_time, when
 from ..output import json_option, number, print_json, print_table
 from .reanalyse import replay_group
 
@@ -33,7 +35,7 @@ def command(
     config: Config,
     module: str | None,
     restart: bool,
-    since: str | None,
+    since: datetime | None,
     note: str | None,
     as_json: bool,
 ) -> None:
@@ -41,8 +43,9 @@ def command(
 
     Example: pvsweep baseline -c roof.toml --module east-1 --restart --note "new module"
     """
+    local = config.station.local_time()
     if restart and module is not None:
-        _restart(config, find_module(config, module).id, since, note)
+        _restart(config, find_module(config, module).id, stored_time(since, local.zone), note)
     elif restart or since or note:
         raise click.UsageError("To restart a baseline, give both --restart and --module ID.")
     with reading(config.station.database) as store:
@@ -53,7 +56,7 @@ def command(
             if as_json:
                 print_json(record)
             else:
-                _print(record, config.settings().baseline_days)
+                _print(record, config.settings().baseline_days, local)
 
 
 def _restart(config: Config, module: str, since: str | None, note: str | None) -> None:
@@ -70,33 +73,34 @@ def _restart(config: Config, module: str, since: str | None, note: str | None) -
         replay_group(Pipeline(store, config), [module])
 
 
-def _print(record: Record, days_needed: int) -> None:
+def _print(record: Record, days_needed: int, local: LocalTime) -> None:
     baseline = record["baseline"]
     if baseline is None:
         days = f"{record['baseline_days']} of {days_needed}"
         click.echo(f"{record['module']}: learning, {days} qualifying days so far.")
     else:
-        period = f"{baseline['starts'][:10]} to {baseline['ends'][:10]}"
+        period = f"{local.date(baseline['starts'])} to {local.date(baseline['ends'])}"
         click.echo(f"{record['module']}: learned from {period}. At 1000 W/m² and 25 °C:")
         print_table(
             ["", "baseline", "now", "change", "per year (95 % interval)", "step"],
             [
-                _row(name, baseline["values"].get(name, 0.0), record["trends"].get(name, {}))
+                _row(name, baseline["values"].get(name, 0.0), record["trends"].get(name, {}), local)
                 for name in trend_text.TRENDED
                 if name in baseline["values"] or name in record["trends"]
             ],
         )
     for restart in record["restarts"]:
-        click.echo(f"Restarted at {restart['timestamp']}. {restart['note'] or ''}".strip())
+        moment = local.in_full(restart["timestamp"])
+        click.echo(f"Restarted at {moment}. {restart['note'] or ''}".strip())
     click.echo("".join(f"{click.wrap_text(spot)}\n" for spot in record["blind_spots"]))
 
 
-def _row(name: str, value: float, trend: Record) -> list[str]:
+def _row(name: str, value: float, trend: Record, local: LocalTime) -> list[str]:
     return [
         trend_text.label(name),
         f"{value:.4g}",
         number(trend.get("value"), ".4g"),
         trend_text.change(trend),
         trend_text.rate_with_interval(trend),
-        trend_text.step(trend),
+        trend_text.step(trend, local),
     ]

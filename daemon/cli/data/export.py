@@ -4,6 +4,7 @@ import csv
 import gzip
 import sys
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import TextIO
 
@@ -17,7 +18,14 @@ from ...spreadsheet import cell
 from ...store.opening import reading
 from ...store.store import Store
 from ...store.tables.results import Selection
-from ..options import chosen_modules, config_option, module_option, since_option, until_option
+from ..options import (
+    chosen_modules,
+    config_option,
+    module_option,
+    period,
+    since_option,
+    until_option,
+)
 from ..output import counted
 from ..saving import output_option, replacing
 
@@ -32,7 +40,11 @@ _HEADER = ("module", "sweep", "timestamp", *_CURVE_COLUMNS, "time", "voltage", "
 @until_option
 @output_option("The CSV file, gzipped if it ends in .gz. Default: standard output.")
 def command(
-    config: Config, module: str | None, since: str | None, until: str | None, output: Path | None
+    config: Config,
+    module: str | None,
+    since: datetime | None,
+    until: datetime | None,
+    output: Path | None,
 ) -> None:
     """Write one module's curves, in volts and amperes, as a file that `import` and `fit` read.
 
@@ -42,7 +54,7 @@ def command(
         modules = chosen_modules(config, store, module)
         if module is None and len(store.results.modules()) > 1:
             raise click.UsageError(f"A file holds one module. Add --module: {', '.join(modules)}.")
-        selection = Selection(module, since, until)
+        selection = Selection(module, *period(config, since, until))
         if output is None:
             _write(sys.stdout, store, Analyst(config), selection)
             return

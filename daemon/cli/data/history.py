@@ -1,5 +1,7 @@
 """`pvsweep history`."""
 
+from datetime import UTC, datetime
+
 import click
 
 from ....model.sweep import Quality
@@ -7,7 +9,15 @@ from ...config.schema import Config
 from ...store.opening import reading
 from ...store.tables.results import Selection
 from ..listings import print_csv, print_days, print_results
-from ..options import chosen_modules, config_option, module_option, since_option, until_option
+from ..options import (
+    chosen_modules,
+    config_option,
+    module_option,
+    period,
+    since_option,
+    stored_time,
+    until_option,
+)
 from ..output import json_option, print_json
 
 
@@ -29,8 +39,8 @@ from ..output import json_option, print_json
 def command(
     config: Config,
     module: str | None,
-    since: str | None,
-    until: str | None,
+    since: datetime | None,
+    until: datetime | None,
     qualities: tuple[str, ...],
     daily: bool,
     as_csv: bool,
@@ -44,7 +54,9 @@ def command(
         raise click.UsageError("Give --csv or --json, not both.")
     if daily and qualities:
         raise click.UsageError("A day has no quality. Leave out --quality or --daily.")
-    selection = Selection(module, since, until, qualities)
+    selection = Selection(module, *period(config, since, until), qualities)
+    if daily:  # a row has a date and no time, so there is nothing to shift
+        selection = Selection(module, stored_time(since, UTC), stored_time(until, UTC))
     with reading(config.station.database) as store:
         modules = chosen_modules(config, store, module)
         records = store.assessments.days(selection) if daily else store.results.select(selection)
@@ -56,4 +68,4 @@ def command(
         elif daily:
             print_days(records, modules, grouped=any(map(config.neighbours, modules)))
         else:
-            print_results(records, modules)
+            print_results(records, modules, config.station.local_time())

@@ -1,5 +1,7 @@
 """`pvsweep publish`."""
 
+from datetime import datetime
+
 import click
 
 from ...config.schema import Config
@@ -8,7 +10,14 @@ from ...pipeline.publishing import queue_history
 from ...store.files import daemon_is_running
 from ...store.opening import writing
 from ...store.tables.results import Selection
-from ..options import chosen_modules, config_option, module_option, since_option, until_option
+from ..options import (
+    chosen_modules,
+    config_option,
+    module_option,
+    period,
+    since_option,
+    until_option,
+)
 from ..output import counted
 
 
@@ -17,7 +26,9 @@ from ..output import counted
 @module_option
 @since_option
 @until_option
-def command(config: Config, module: str | None, since: str | None, until: str | None) -> None:
+def command(
+    config: Config, module: str | None, since: datetime | None, until: datetime | None
+) -> None:
     """Queue stored results, daily values and alarms for MQTT again: to fill a subscriber's gap,
     or to join a fleet late. The daemon sends them, and new results go first.
 
@@ -27,7 +38,9 @@ def command(config: Config, module: str | None, since: str | None, until: str | 
         raise InputError("there is no broker to publish to. Add an [mqtt] section.")
     with writing(config.station.database) as store:
         modules = chosen_modules(config, store, module)
-        count = queue_history(store, config, Selection(module, since, until), modules)
+        count = queue_history(
+            store, config, Selection(module, *period(config, since, until)), modules
+        )
         backlog = store.outbox.backlog()
     click.echo(f"Queued {counted(count, 'result')}. The backlog is {counted(backlog, 'message')}.")
     if backlog and not daemon_is_running(config.station.database):

@@ -107,4 +107,4 @@ def _print_findings(config: Config) -> None:
         [[m["module"], m["health"], ", ".join(m["alarms"]) or "none"] for m in modules],
     )
     click.echo()
-    print_alarms(alarms)
+    print_alarms(alarms, config.station.local_time())

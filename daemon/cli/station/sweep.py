@@ -42,7 +42,7 @@ def command(config: Config, module: str, as_json: bool) -> None:
     if as_json:
         print_json(record)
     else:
-        print_results([record], [module])
+        print_results([record], [module], config.station.local_time())
         if record["reason"]:
             click.echo(record["reason"])
     # A daemon that cannot use its database still answers, and has an alarm for that.

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
 from statistics import median
 
 from ..detect.mismatch import Pattern, shaded_hours, tolerance, typical_loss
 from ..measure import HARMLESS_DEPTH
 from ..records import Figures, Severity
+from ..solar_day import zone_name
 from .current import dimming, lasting_dimming
 from .evidence import Evidence
 from .instruments import sensor_problems
@@ -119,8 +121,10 @@ def shadow(evidence: Evidence) -> Verdict | None:
         return ABSENT
     days = [day for day in (lately if raising else evidence.patterns) if day.shaded_hours & hours]
     loss = _watts(typical_loss([day for day in days if not day.steady]), evidence)
+    today = datetime.fromtimestamp(evidence.starts, evidence.settings.time_zone)
+    local_hours = f"{_clock(hours, today.utcoffset())} {zone_name(today)}"
     what = (
-        f"part of the module is shaded at the same hours on sunny days: {_clock(hours)} UTC. "
+        f"part of the module is shaded at the same hours on sunny days: {local_hours}. "
         f"{cost(loss)}Look for what casts a shadow then."
     )
     figures: Figures = {
@@ -224,11 +228,15 @@ def _worst_case_watts(evidence: Evidence) -> float:
     return evidence.power / max(sections, 1)
 
 
-def _clock(mask: int) -> str:
-    """Such as "08:00–10:00 and 15:00–16:00"."""
+def _clock(mask: int, offset: timedelta | None = None) -> str:
+    """Such as "08:00–10:00 and 15:00–16:00", on a clock that is `offset` ahead of UTC."""
+
+    def time(hour: int) -> str:
+        return f"{datetime(2000, 1, 1, hour, tzinfo=UTC) + (offset or timedelta()):%H:%M}"
+
     on = [bool(mask >> hour & 1) for hour in range(24)]
     spans = []
     for start in (hour for hour in range(24) if on[hour] and not on[hour - 1]):
         end = next(hour % 24 for hour in range(start, start + 25) if not on[hour % 24])
-        spans.append(f"{start:02}:00–{end:02}:00")
-    return " and ".join(spans) or "00:00–24:00"
+        spans.append(f"{time(start)}–{time(end)}")
+    return " and ".join(sorted(spans)) or "00:00–24:00"
