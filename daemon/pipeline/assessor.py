@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from ...model import diagnosis
 from ...model.diagnosis import DailyValues, ModuleState, Observation
+from ...model.diagnosis.energy import with_energy
 from ...model.sweep import Datasheet
 from ..records import Alarm
 from ..store.store import Store
@@ -188,7 +189,7 @@ class Assessor:
         if state is self._state and not self._unsaved:
             return
         self._state, self._unsaved = state, True
-        findings = {str(finding.kind): finding for finding in state.findings}
+        findings = {str(each.kind): with_energy(each, state.costs) for each in state.findings}
         for kind in sorted(self._open.keys() - findings.keys()):
             self._ended.append(replace(self._open.pop(kind), cleared_at=timestamp))
         for kind, finding in findings.items():

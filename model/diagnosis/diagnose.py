@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..sweep import Datasheet, Quality
-from . import solar_day
+from . import energy, solar_day
 from .alarms import Alarms
 from .examine import examine, full_sun_current, open_day
 from .expect.baseline import QUALIFYING_SWEEPS, filled
@@ -67,6 +67,9 @@ def close_day(
                 qualifying=usable >= QUALIFYING_SWEEPS,
             )
             state = _with_alarms(state, state.alarms.after_day(evidence))
+            suns = day.sample.suns / day.full_sun
+            daylight = energy.Daylight(day.sample.sweeps, suns, day.loss, evidence.power)
+            state = replace(state, costs=energy.with_day(state.costs, state.findings, daylight))
             row = daily_values(row, state, replace(evidence, raised=state.alarms.raised()))
     return _with_power(replace(state, blind_spots=blind_spots(state, module)), row), row
 

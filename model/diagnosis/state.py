@@ -8,6 +8,7 @@ from .detect.history import History
 from .detect.mismatch import Pattern
 from .detect.steps import Step
 from .detect.two_levels import TwoLevels
+from .energy import Costs
 from .expect.baseline import Expectation, Training
 from .records import Baseline, Finding, Trend
 from .solar_day import Calendar
@@ -41,6 +42,7 @@ class ModuleState:
     patterns: tuple[Pattern, ...] = ()
     group: Group = field(default_factory=Group)
     latches: dict[str, Latch] = field(default_factory=dict)
+    costs: Costs = field(default_factory=dict)
     shorted_since: float | None = None
 
     @property
