@@ -2,6 +2,7 @@
 
 from .local_time import LocalTime
 from .records import Record
+from .timestamps import DAY, to_seconds
 
 _LABELS = {
     "resistance_series": "Series resistance, Ω",
@@ -14,10 +15,24 @@ _LABELS = {
 }
 TRENDED = tuple(_LABELS)
 UNKNOWN = "–"
+_LEAST_HISTORY = 183 * DAY  # a year's rate from less would be mostly extrapolation
 
 
 def label(name: str) -> str:
     return _LABELS[name]
+
+
+def trend_of(overview: Record, name: str) -> Record:
+    """Empty if there is none, and without its rate where that would mean nothing.
+
+    The apparent ideality passes through zero as Rs grows, so it has no percent a year.
+    """
+    trend, baseline = dict(overview["trends"].get(name, {})), overview["baseline"]
+    if not (trend and baseline and overview["timestamp"]):
+        return trend
+    history = to_seconds(overview["timestamp"]) - to_seconds(baseline["starts"])
+    is_possible = name != "ideality_apparent" and (trend["rate_percent"] or 0) > -100
+    return trend if history >= _LEAST_HISTORY and is_possible else trend | {"rate": None}
 
 
 def change(trend: Record) -> str:

@@ -4,6 +4,7 @@ import base64
 import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 from matplotlib import dates, rc_context
@@ -12,6 +13,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from ...model.sweep import Floats
+from ..local_time import LocalTime
 from ..records import Alarm
 
 Line = tuple[Floats, Floats]
@@ -35,6 +37,7 @@ def trend(
     period: tuple[str, str],
     band: tuple[float, float] | None,
     alarms: Sequence[Alarm],
+    local: LocalTime,
 ) -> str:
     """Daily values, the baseline's centre and half-width, and the periods of related alarms."""
     axes = _axes()
@@ -51,8 +54,8 @@ def trend(
         margin = 0.05 * abs(centre)
         axes.set_ylim(min(low, centre - margin), max(high, centre + margin))
     for alarm in alarms:
-        start = np.datetime64(alarm.raised_at[:10])
-        end = np.datetime64(alarm.cleared_at[:10]) if alarm.cleared_at else max(start, last)
+        start = np.datetime64(local.date(alarm.raised_at))
+        end = np.datetime64(local.date(alarm.cleared_at)) if alarm.cleared_at else max(start, last)
         colour = _SEVERITY_COLOURS[alarm.severity]
         axes.axvspan(*dates.date2num([start, end]), color=colour, alpha=0.12, linewidth=0)
         axes.axvline(dates.date2num(start), color=colour, linewidth=1.2)
@@ -76,14 +79,43 @@ def curve(points: Line, fit: Line | None, baseline: Line | None, *, as_power: bo
     return _svg(axes)
 
 
-def losses(watts: Mapping[str, float | None], least_range: float) -> str:
+def pair(before: Line | None, after: Line, *, as_power: bool) -> str:
+    axes = _axes()
+    for line, label, colour in ((before, "before", _GREEN), (after, "after", _ORANGE)):
+        if line:
+            voltage, current = line
+            shown = voltage * current if as_power else current
+            axes.plot(voltage, shown, color=colour, linewidth=1.6, label=label)
+    axes.set(xlabel="V", xlim=(0, None), ylim=(0, axes.get_ylim()[1] * 1.02))
+    axes.legend(frameon=False, loc="upper left" if as_power else "lower left")
+    return _svg(axes)
+
+
+def residuals(points: Line, since: float, alarm: Alarm, zone: tzinfo) -> str:
+    """`points` are Unix seconds and values. Those from `since` on are orange."""
+    seconds, values = points
+    when, is_after = seconds.astype("datetime64[s]"), seconds >= since
+    axes = _axes()
+    for part, colour in ((~is_after, _GREEN), (is_after, _ORANGE)):
+        axes.plot(when[part], values[part], ".", color=colour, markersize=3.5)
+    raised = np.datetime64(alarm.raised_at.removesuffix("Z"))
+    axes.axvline(dates.date2num(raised), color=_INK, linewidth=0.8)
+    top = (dates.date2num(raised), 1)
+    axes.text(*top, "raised ", transform=axes.get_xaxis_transform(), ha="right", va="top")
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.1 * (high - low))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    _date_axis(axes, when[0], max(when[-1], raised), zone)
+    return _svg(axes)
+
+
+def losses(watts: Mapping[str, float], least_range: float) -> str:
     axes = _axes(left=0.29)
-    widths = [value or 0.0 for value in watts.values()]
+    widths = list(watts.values())
     axes.barh(list(watts), widths, color=_BLUE, height=0.6)
     for row, value in enumerate(watts.values()):
-        text, colour = ("not known", _GREY) if value is None else (f"{value:z.1f}", _INK)
-        end = (max(value or 0.0, 0.0), row)
-        axes.annotate(text, end, (4, 0), textcoords="offset points", va="center", color=colour)
+        text, end = f"{value:z.1f}", (max(value, 0.0), row)
+        axes.annotate(text, end, (4, 0), textcoords="offset points", va="center", color=_INK)
     axes.axvline(0, color=_GREY, linewidth=0.8)
     axes.set_xlim(1.1 * min(0, *widths), 1.2 * max(least_range, *widths))
     axes.invert_yaxis()
@@ -91,8 +123,8 @@ def losses(watts: Mapping[str, float | None], least_range: float) -> str:
     return _svg(axes)
 
 
-def mismatch(shares: Mapping[tuple[str, int], float], first_hour: int) -> str:
-    """`shares` is keyed by date and by hours since the day began, at `first_hour` UTC."""
+def mismatch(shares: Mapping[tuple[str, int], float], day_begins: datetime) -> str:
+    """`shares` is keyed by date and by hours since the day began, at a local time."""
     when = np.array([date for date, _ in shares], dtype="datetime64[D]")
     hours = np.array([hour for _, hour in shares])
     columns = (when - when.min()).astype(int)
@@ -111,14 +143,14 @@ def mismatch(shares: Mapping[tuple[str, int], float], first_hour: int) -> str:
         extent=(left, left + grid.shape[1], hours.min(), hours.max() + 1),
     )
     ticks = range(hours.min(), hours.max() + 2, 2 if np.ptp(hours) < 14 else 4)
-    axes.set_yticks(ticks, [f"{(hour + first_hour) % 24:02}:00" for hour in ticks])
+    axes.set_yticks(ticks, [f"{day_begins + timedelta(hours=hour):%H:%M}" for hour in ticks])
     axes.grid(False)
     _date_axis(axes, when.min(), when.max())
     return _svg(axes)
 
 
 def _axes(left: float = 0.14) -> Axes:
-    axes = Figure(figsize=(4, 2.4)).add_axes((left, 0.18, 0.97 - left, 0.79))
+    axes = Figure(figsize=(4, 2.4)).add_axes((left, 0.19, 0.97 - left, 0.78))
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(_GREY)
     axes.tick_params(color=_GREY, labelcolor=_INK, labelsize=9.5)
@@ -127,13 +159,15 @@ def _axes(left: float = 0.14) -> Axes:
     return axes
 
 
-def _date_axis(axes: Axes, first: np.datetime64, last: np.datetime64) -> None:
+def _date_axis(axes: Axes, first: np.datetime64, last: np.datetime64, zone: tzinfo = UTC) -> None:
     start, end = dates.date2num([first, last])
     margin = max(0.02 * (end - start), 0.5, (4 - (end - start)) / 2)
     axes.set_xlim(start - margin, end + margin)
-    locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+    locator = dates.AutoDateLocator(zone, minticks=3, maxticks=7)
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, offset_formats=_YEAR_BELOW))
+    axes.xaxis.set_major_formatter(
+        dates.ConciseDateFormatter(locator, zone, offset_formats=_YEAR_BELOW)
+    )
 
 
 def _svg(axes: Axes) -> str:

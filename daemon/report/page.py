@@ -10,24 +10,31 @@ from .. import trend_text
 from ..config.schema import Config
 from ..overview import module_overview
 from ..pipeline.analyst import Analyst
+from ..pipeline.assessor import is_diagnosed
 from ..records import SEVERITIES, Alarm, Record
 from ..store.store import Store
 from ..store.tables.results import Selection
 from ..timestamps import to_timestamp
 from . import panels
 from .charts import Chart
+from .evidence import Evidence
 
 _MOST_ALARMS_LISTED = 30
+_MOST_PAST_SHOWN = 3  # with their evidence
 _URGENCY = {"critical": 0, "warning": 1}
 
 
 @dataclass(frozen=True)
 class ModuleSection:
-    """`alarms` are the open ones, worst first; `past` the latest cleared ones."""
+    """`alarms` are the open ones, worst first; `past` the latest cleared ones.
+
+    `evidence` has an alarm's charts under its id.
+    """
 
     overview: Record
     alarms: list[Alarm]
     past: list[Alarm]
+    evidence: dict[int | None, list[Chart]]
     charts: list[Chart]
 
 
@@ -36,17 +43,25 @@ def module_section(config: Config, store: Store, module: str) -> ModuleSection:
     days = store.assessments.days(Selection(module))
     alarms = store.alarms.not_cleared_before(module, "")
     overview = module_overview(store, module)
+    analyst, local = Analyst(config), config.station.local_time()
     charts = [
-        *panels.trend_charts(days, overview, alarms),
-        *panels.curve_charts(store, Analyst(config), module, current.state),
+        *panels.trend_charts(days, overview, alarms, local),
+        *panels.curve_charts(store, analyst, module, current.state, local),
         *panels.loss_chart(days, current.state),
-        *panels.mismatch_chart(store, module, current.timestamp),
+        *panels.mismatch_chart(store, module, current.timestamp, local),
     ]
     open_alarms = [alarm for alarm in alarms if alarm.cleared_at is None]
+    past = [alarm for alarm in reversed(alarms) if alarm.cleared_at][:_MOST_ALARMS_LISTED]
+    # An alarm from before the present baseline was about another module, or one since repaired.
+    began = overview["baseline"]["starts"] if overview["baseline"] else "~"
+    recent = [alarm for alarm in past if is_diagnosed(alarm) and alarm.raised_at >= began]
+    shown = [*filter(is_diagnosed, open_alarms), *recent[:_MOST_PAST_SHOWN]]
+    evidence = Evidence(store, analyst, local, module, current.state)
     return ModuleSection(
         overview=overview,
         alarms=sorted(open_alarms, key=lambda alarm: -SEVERITIES.index(alarm.severity)),
-        past=[alarm for alarm in reversed(alarms) if alarm.cleared_at][:_MOST_ALARMS_LISTED],
+        past=past,
+        evidence={alarm.id: evidence.charts(alarm) for alarm in shown},
         charts=charts,
     )
 
@@ -61,7 +76,8 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["minute"] = lambda timestamp: timestamp[:16].replace("T", " ")
+    local = config.station.local_time()
+    environment.filters |= {"minute": local.minute, "date": local.date}
     ordered = sorted(sections, key=lambda s: _URGENCY.get(s.overview["health"], len(_URGENCY)))
     return environment.get_template("report.html").render(
         trend_text=trend_text,

@@ -3,15 +3,18 @@
 import math
 import statistics
 from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
 from ...model import Parameters, Result, Source, conditioned_points, current_at, parameters_of
 from ...model.diagnosis import ModuleState, reference_datasheet
+from ...model.diagnosis.solar_day import zone_name
 from ...model.diode.equation import thermal_voltage
 from ...model.diode.translation import STC_TEMPERATURE
 from ...model.sweep import Datasheet
 from .. import trend_text
+from ..local_time import LocalTime
 from ..pipeline.analyst import Analyst
 from ..records import Alarm, Record
 from ..store.store import Store
@@ -30,19 +33,21 @@ _RELATED_ALARMS = {
 _LOSSES = ("current", "recombination", "series", "shunt", "mismatch")
 _BAND_DEVIATIONS = 2
 _ALIKE_PERCENT = 1.0  # dirt leaves sound neighbours this far apart
+_FEWEST_DAYS = 2
 _LOSS_DAYS = 7
+_LEAST_LOSS = 0.005  # of the power; the seasons move it this much
 _SWEEPS_SEARCHED = 1000
 _BRIGHT_SHARE = 0.7
 _MISMATCH_DAYS = 120
 
 
 def trend_charts(
-    days: Sequence[Record], overview: Record, alarms: Sequence[Alarm]
+    days: Sequence[Record], overview: Record, alarms: Sequence[Alarm], local: LocalTime
 ) -> Iterator[Chart]:
     baseline = overview["baseline"]
     for name, kinds in _RELATED_ALARMS.items():
         known = {day["date"]: day[name] for day in days if day[name] is not None}
-        if not known:
+        if len(known) < _FEWEST_DAYS:
             continue
         band = None
         if baseline and name in baseline["values"]:
@@ -50,8 +55,9 @@ def trend_charts(
         elif name == "p_mp_against_group":
             band = 0.0, _ALIKE_PERCENT
         related = [alarm for alarm in alarms if alarm.kind in kinds]
-        source = charts.trend(known, (days[0]["date"], days[-1]["date"]), band, related)
-        caption = _trend_caption(overview["trends"].get(name)) if baseline else "No baseline yet."
+        source = charts.trend(known, (days[0]["date"], days[-1]["date"]), band, related, local)
+        trend = trend_text.trend_of(overview, name)
+        caption = _trend_caption(trend, local) if baseline else "No baseline yet."
         yield Chart(trend_text.label(name), caption, source)
 
 
@@ -63,14 +69,17 @@ def loss_chart(days: Sequence[Record], state: ModuleState) -> Iterator[Chart]:
     medians = {}
     for part in _LOSSES:
         watts = [day[f"loss_{part}"] for day in recent if day[f"loss_{part}"] is not None]
-        medians[part] = statistics.median(watts) if watts else None
+        if watts:
+            medians[part] = statistics.median(watts)
+    power = state.baseline.values.get("p_mp", 1)
+    if max(medians.values()) < _LEAST_LOSS * power:
+        return
     caption = f"Against the baseline; the median of the last {len(recent)} bright days."
-    least_range = 0.02 * state.baseline.values.get("p_mp", 1)
-    yield Chart("Power lost, W", caption, charts.losses(medians, least_range))
+    yield Chart("Power lost, W", caption, charts.losses(medians, least_range=0.02 * power))
 
 
 def curve_charts(
-    store: Store, analyst: Analyst, module: str, state: ModuleState
+    store: Store, analyst: Analyst, module: str, state: ModuleState, local: LocalTime
 ) -> Iterator[Chart]:
     record = _latest_bright(store, module)
     raw = store.raw.get(record["id"]) if record else None
@@ -81,7 +90,7 @@ def curve_charts(
     fitted = parameters_of(result)
     expected = _baseline_model(state, reference_datasheet(state, analyst.datasheet(module)), result)
     lines = [_line(model) if model else None for model in (fitted, expected)]
-    caption = f"The latest bright sweep: {record['timestamp'][:16].replace('T', ' ')} UTC, "
+    caption = f"The latest bright sweep: {local.minute(record['timestamp'])}, "
     caption += f"{result.quality.replace('_', ' ')}."
     yield Chart("I-V curve, A", caption, charts.curve(points, *lines, as_power=False))
     caption = f"Maximum {result.p_mp:.1f} W."
@@ -89,25 +98,33 @@ def curve_charts(
     yield Chart("P-V curve, W", caption, charts.curve(points, *lines, as_power=True))
 
 
-def mismatch_chart(store: Store, module: str, closed_until: str) -> Iterator[Chart]:
+def mismatch_chart(
+    store: Store, module: str, closed_until: str, local: LocalTime
+) -> Iterator[Chart]:
     latest = store.results.latest(module)
     if latest is None:
         return
     since = to_timestamp(to_seconds(latest["timestamp"]) - _MISMATCH_DAYS * DAY)
     first_hour = int(closed_until[11:13] or 0)  # so that no day's light is cut in two
-    if shares := store.results.mismatch_by_hour(module, since, first_hour):
-        caption = "Red sweeps have a step. Shade keeps its hours; damage fills the whole day."
-        yield Chart("Mismatch by hour (UTC) and day", caption, charts.mismatch(shares, first_hour))
+    shares = store.results.mismatch_by_hour(module, since, first_hour)
+    if len({date for (date, _), share in shares.items() if share}) < _FEWEST_DAYS:
+        return
+    # Today's offset for all days, so that summer time puts no kink in a shadow's hours.
+    today = local.moment(latest["timestamp"])
+    begins = datetime(2000, 1, 1, first_hour, tzinfo=UTC) + (today.utcoffset() or timedelta())
+    caption = "Red sweeps have a step. Shade keeps its hours; damage fills the whole day."
+    title = f"Mismatch by hour ({zone_name(today)}) and day"
+    yield Chart(title, caption, charts.mismatch(shares, begins))
 
 
-def _trend_caption(trend: Record | None) -> str:
-    if trend is None:
+def _trend_caption(trend: Record, local: LocalTime) -> str:
+    if not trend:
         return ""
     caption = f"{trend_text.change(trend)} from the baseline."
     if trend_text.clear_rate(trend) != trend_text.UNKNOWN:
         caption += f" It drifts by {trend_text.rate_with_interval(trend)} a year."
     if trend["step_time"]:
-        caption += f" A step of {trend_text.step(trend)}."
+        caption += f" A step of {trend_text.step(trend, local)}."
     return caption
 
 

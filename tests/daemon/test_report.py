@@ -1,3 +1,16 @@
+import re
+from dataclasses import replace
+
+import pytest
+
+from pvsweep.daemon import trend_text
+from pvsweep.daemon.config.reader import load_config
+from pvsweep.daemon.local_time import LocalTime
+from pvsweep.daemon.pipeline.analyst import Analyst
+from pvsweep.daemon.report.evidence import Evidence
+from pvsweep.daemon.report.page import module_section
+from pvsweep.daemon.store.opening import reading, writing
+from pvsweep.model.diagnosis import Kind
 from support.browser import assert_loads_cleanly
 from support.commands import invoke
 from support.stations import bench, write_config
@@ -13,8 +26,61 @@ def test_it_opens_with_the_module_that_needs_a_visit_and_why(aged):
     text = report(aged)
     assert text.index("1 of 1 module needs a visit") < text.index("Series resistance.")
     titles = ["Series resistance, Ω", "Fitted ideality", "Apparent ideality", "Power, W"]
-    titles += ["I-V curve", "P-V curve", "Power lost", "Mismatch by hour"]
+    titles += ["I-V curve", "P-V curve", "Power lost", "Added series resistance"]
     assert [title for title in titles if title not in text] == []
+    assert "Mismatch by hour" not in text  # no sweep has a step
+
+
+def charts_of_the_alarm(config):
+    config = load_config(config)
+    with reading(config.station.database) as store:
+        (charts,) = module_section(config, store, "east").evidence.values()
+    return charts
+
+
+def test_the_curves_before_and_after_differ_by_the_resistors_heat(aged):
+    curves, power, _ = charts_of_the_alarm(aged)
+    after, before = re.findall(r"2026-\d\d-\d\d", curves.caption)
+    assert before < "2026-05-04" <= after
+    now, then = map(float, re.findall(r"([\d.]+) W", power.caption))
+    assert then - now == pytest.approx(0.1 * 7.9**2, rel=0.2)  # I²R at about 930 W/m²
+
+
+def test_every_kind_of_alarm_has_a_residual_even_with_damaged_evidence(aged):
+    config = load_config(aged)
+    with reading(config.station.database) as store:
+        (alarm,), state = store.alarms.open(), store.assessments.current("east").state
+        evidence = Evidence(store, Analyst(config), LocalTime(), "east", state)
+        titles = {
+            kind: evidence.charts(replace(alarm, kind=kind, evidence={"since": 7}))[-1].title
+            for kind in Kind
+        }
+    assert titles.pop("tracer") == "Fill factor"  # a file tells no capacitance
+    assert "Fill factor" not in titles.values()
+
+
+def test_the_evidence_outlasts_the_raw_curves(aged):
+    for until, count in (("2026-05-04", 3), ("2027", 1)):
+        with writing(aged.with_name("roof.db")) as store, store.transaction():
+            store.raw.remove_before(until, 1000)
+        charts = charts_of_the_alarm(aged)
+        assert len(charts) == count
+        assert not any("before" in chart.title for chart in charts)
+
+
+@pytest.mark.parametrize(
+    ("name", "percent", "latest", "shown"),
+    [
+        ("p_mp", -3.0, "2027-01-01", "-3.0\N{NO-BREAK SPACE}%"),
+        ("p_mp", -3.0, "2026-03-01", "–"),
+        ("p_mp", -118.0, "2027-01-01", "–"),
+        ("ideality_apparent", -30.0, "2027-01-01", "–"),
+    ],
+)
+def test_a_rate_is_shown_only_where_it_means_something(name, percent, latest, shown):
+    trend = {"rate": -2.0, "rate_low": -3.0, "rate_high": -1.0, "rate_percent": percent}
+    overview = {"trends": {name: trend}, "baseline": {"starts": "2026-01-01"}, "timestamp": latest}
+    assert trend_text.clear_rate(trend_text.trend_of(overview, name)) == shown
 
 
 def test_an_empty_database(tmp_path):

@@ -56,7 +56,10 @@ def test_the_demo_flags_the_right_modules(tmp_path, installed):
     causes = {alarm["module"]: alarm["evidence"]["cause"] for alarm in alarms}
     assert (causes["corroding"], causes["loose"]) == ("drift", "intermittent")
     assert installed("init").returncode == 0
-    assert "3 of 5 modules need a visit" in assert_loads_cleanly(folder / "report.html")
+    report = assert_loads_cleanly(folder / "report.html")
+    assert "3 of 5 modules need a visit" in report
+    assert (report.count("I-V curve before and after"), report.count("Mismatch by hour")) == (4, 2)
+    assert " a year" not in report
 
 
 def test_the_demo_leaves_other_files_alone(tmp_path):

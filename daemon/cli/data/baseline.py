@@ -56,7 +56,7 @@ def command(
             if as_json:
                 print_json(record)
             else:
-                _print(record, config.settings().baseline_days, local)
+                _print(overview | record, config.settings().baseline_days, local)
 
 
 def _restart(config: Config, module: str, since: str | None, note: str | None) -> None:
@@ -84,7 +84,12 @@ def _print(record: Record, days_needed: int, local: LocalTime) -> None:
         print_table(
             ["", "baseline", "now", "change", "per year (95 % interval)", "step"],
             [
-                _row(name, baseline["values"].get(name, 0.0), record["trends"].get(name, {}), local)
+                _row(
+                    name,
+                    baseline["values"].get(name, 0.0),
+                    trend_text.trend_of(record, name),
+                    local,
+                )
                 for name in trend_text.TRENDED
                 if name in baseline["values"] or name in record["trends"]
             ],

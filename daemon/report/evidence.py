@@ -1,0 +1,186 @@
+"""The evidence for an alarm: a curve before and after, and the residual that raised it."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model import conditioned_points
+from ...model.diagnosis import Kind, ModuleState, Observation
+from ...model.diagnosis.examine import Day, open_day
+from ...model.diagnosis.measure import HARMLESS_DEPTH, Mask, measure
+from ...model.sweep import Floats
+from ..local_time import LocalTime
+from ..pipeline.analyst import Analyst
+from ..records import Alarm
+from ..store.store import Store
+from ..store.tables.results import Selection
+from ..timestamps import DAY, to_seconds, to_timestamp
+from . import charts
+from .charts import Chart, Line
+from .residuals import FILL_FACTOR, Residual, residual_of
+
+_LEAST_BEFORE = 21 * DAY
+_LATELY = 7 * DAY
+_SWEEPS_A_SIDE = 600  # of the onset, nights included
+_PASSING = ("intermittent", "shadow")
+_ALIKE_LIGHT = 0.2  # logarithm; carried further, a curve would change its shape
+_LIGHT_PER_KELVIN = 0.01  # a kelvin spoils a comparison about as much as 1 % of light
+_CURVES_TRIED = 20
+
+
+@dataclass(frozen=True)
+class _Curve:
+    timestamp: str
+    points: Line
+    i_sc: float
+    v_oc: float
+
+
+class Evidence:
+    def __init__(
+        self, store: Store, analyst: Analyst, local: LocalTime, module: str, state: ModuleState
+    ) -> None:
+        self._store = store
+        self._analyst = analyst
+        self._local = local
+        self._module = module
+        self._state = state
+
+    def charts(self, alarm: Alarm) -> list[Chart]:
+        """As many as the stored sweeps allow."""
+        since = _onset(alarm)
+        with np.errstate(all="ignore"):  # NaN stands for what a sweep does not tell
+            readings = measure(self._observations(alarm, since))
+            datasheet = self._analyst.datasheet(self._module)
+            day = open_day(self._state, readings, datasheet) if readings else None
+            return [] if day is None else list(self._charts(alarm, since, day))
+
+    def _observations(self, alarm: Alarm, since: float) -> Iterator[Observation]:
+        """From as long before the onset as it has lasted, but not before the baseline."""
+        latest = self._store.results.latest(self._module)
+        until = to_seconds(alarm.cleared_at or (latest["timestamp"] if latest else alarm.raised_at))
+        start = since - max(_LEAST_BEFORE, until - since)
+        if (baseline := self._state.baseline) and baseline.starts < since:
+            start = max(start, baseline.starts)
+        for ends in ((start, since), (since, until + 1)):
+            first, last = map(to_timestamp, ends)
+            yield from self._store.results.thinned(self._module, first, last, _SWEEPS_A_SIDE)
+
+    def _charts(self, alarm: Alarm, since: float, day: Day) -> Iterator[Chart]:
+        for residual in (residual_of(alarm), FILL_FACTOR):
+            values = np.where(_telling(day, residual), residual.of(day), np.nan)
+            if np.isfinite(values[day.sample.sweeps.time >= since]).any():
+                break
+        else:
+            return
+        if alarm.kind not in (Kind.SENSOR, Kind.TRACER):
+            yield from self._curve_charts(alarm, since, day, values, residual)
+        known = np.isfinite(values)
+        points = day.sample.sweeps.time[known], values[known]
+        source = charts.residuals(points, since, alarm, self._local.zone)
+        yield Chart(residual.title, f"{residual.meaning} A dot is a bright sweep.", source)
+
+    def _curve_charts(
+        self, alarm: Alarm, since: float, day: Day, values: Floats, residual: Residual
+    ) -> Iterator[Chart]:
+        found = self._first_stored(day, _typical_after(alarm, since, day, values))
+        if found is None:
+            return
+        place, after = found
+        is_before = _telling(day, residual) & (day.sample.sweeps.time < since)
+        if alarm.evidence.get("cause") == "open":  # it takes the same shadow to show
+            is_before &= np.isfinite(values)
+        elif residual.is_shape:
+            is_before &= day.sample.sweeps.depth <= _usual_depth(day)
+        match = self._first_stored(day, _most_alike(day, place, is_before))
+        before = match[1] if match else None
+        line = None
+        caption = f"After: {self._local.minute(after.timestamp)}. "
+        if before:
+            line = _carried(before, after) if residual.is_shape else before.points
+            caption += f"Before: {self._local.minute(before.timestamp)}"
+            caption += ", scaled to the same Isc and Voc." if residual.is_shape else "."
+        else:
+            caption += "No earlier curve in like light is stored."
+        title = "before and after" if before else "with the fault"
+        yield Chart(
+            f"I-V curve {title}, A", caption, charts.pair(line, after.points, as_power=False)
+        )
+        caption = f"Maximum {_peak(after.points):.1f} W"
+        caption += f", against {_peak(line):.1f} W before." if line else "."
+        if line and not residual.is_shape:
+            caption += " Light and heat are only roughly the same."
+        yield Chart(
+            f"P-V curve {title}, W", caption, charts.pair(line, after.points, as_power=True)
+        )
+
+    def _first_stored(self, day: Day, places: list[int]) -> tuple[int, _Curve] | None:
+        """Raw curves expire, so the best sweep may not have one."""
+        for place in places[:_CURVES_TRIED]:
+            reading = day.readings[place]
+            second = Selection(self._module, *map(to_timestamp, (reading.time, reading.time + 1)))
+            for record in self._store.results.select(second):
+                if reading.v_oc and (raw := self._store.raw.get(record["id"])):
+                    points = conditioned_points(self._analyst.sweep(raw))
+                    if points[0].size:
+                        return place, _Curve(
+                            record["timestamp"], points, reading.i_sc, reading.v_oc
+                        )
+        return None
+
+
+def _raised(alarm: Alarm) -> float:
+    return to_seconds(alarm.raised_at)
+
+
+def _onset(alarm: Alarm) -> float:
+    with suppress(KeyError, TypeError, ValueError):  # its evidence may have been damaged
+        return max(0.0, min(to_seconds(alarm.evidence["since"]), _raised(alarm)))
+    return _raised(alarm)
+
+
+def _usual_depth(day: Day) -> float:
+    return HARMLESS_DEPTH / 2 + (day.expected.depth if day.expected else 0.0)
+
+
+def _telling(day: Day, residual: Residual) -> Mask:
+    is_smooth = day.sample.sweeps.depth <= _usual_depth(day)
+    return day.bright & (is_smooth | (not residual.needs_smooth_curve))
+
+
+def _typical_after(alarm: Alarm, since: float, day: Day, values: Floats) -> list[int]:
+    """Recent sweeps in good light that show the fault, the most ordinary first."""
+    time, suns = day.sample.sweeps.time, day.sample.suns
+    chosen = np.isfinite(values) & (time >= since)
+    if alarm.cleared_at and (chosen & (time <= _raised(alarm))).any():
+        chosen &= time <= _raised(alarm)  # its last days were sound ones
+    if alarm.evidence.get("cause") in _PASSING:
+        chosen &= values >= min(top := values[chosen].max(), top / 2)
+    chosen &= time > time[chosen].max() - _LATELY
+    chosen &= suns >= np.median(suns[chosen])
+    return _ranked(np.abs(values - np.median(values[chosen])), chosen)
+
+
+def _most_alike(day: Day, place: int, candidates: Mask) -> list[int]:
+    """By the sensors where there are any, since the fault may have moved Isc or Voc."""
+    sweeps = day.sample.sweeps
+    light = sweeps.irradiance if np.isfinite(sweeps.irradiance[place]) else sweeps.i_sc
+    heat = sweeps.temperature if np.isfinite(sweeps.temperature[place]) else day.sample.temperature
+    apart = np.abs(np.log(light / light[place]))
+    distance = apart + _LIGHT_PER_KELVIN * np.abs(np.nan_to_num(heat - heat[place]))
+    return _ranked(distance, candidates & (apart < _ALIKE_LIGHT))
+
+
+def _ranked(distance: Floats, chosen: Mask) -> list[int]:
+    return sorted(np.flatnonzero(chosen).tolist(), key=lambda place: distance[place])
+
+
+def _carried(curve: _Curve, onto: _Curve) -> Line:
+    voltage, current = curve.points
+    return voltage + onto.v_oc - curve.v_oc, current * onto.i_sc / curve.i_sc
+
+
+def _peak(line: Line) -> float:
+    return float((line[0] * line[1]).max())
