@@ -4,7 +4,8 @@ import json
 import re
 import shutil
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import click
@@ -15,13 +16,19 @@ if TYPE_CHECKING:
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON Lines.")
 
 _PIPE_WIDTH = 250
+_USUAL_WIDTH = 80
 
 
 def screen_width() -> int:
     return shutil.get_terminal_size().columns if sys.stdout.isatty() else _PIPE_WIDTH
 
 
-def progress() -> "Progress":
+def reading_width() -> int:
+    """For a screen that people read even when it is piped, as into a mail."""
+    return screen_width() if sys.stdout.isatty() else _USUAL_WIDTH
+
+
+def progress(*, hidden: bool = False) -> "Progress":
     """A progress bar on standard error, shown only on a terminal."""
     from rich.console import Console
     from rich.progress import Progress
@@ -30,15 +37,25 @@ def progress() -> "Progress":
         console=Console(stderr=True),
         transient=True,
         redirect_stdout=False,
-        disable=not sys.stderr.isatty(),
+        disable=hidden or not sys.stderr.isatty(),
     )
+
+
+@contextmanager
+def working(description: str) -> Iterator[None]:
+    """A moving bar for work of unknown length. Print nothing inside it."""
+    with progress() as bar:
+        bar.add_task(description, total=None)
+        yield
 
 
 def print_json(record: Mapping[str, object]) -> None:
     sys.stdout.write(json.dumps(record, allow_nan=False) + "\n")
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[str]], width: int | None = None
+) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -49,7 +66,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for row in rows:
         table.add_row(*row)
     # With markup off, users' text stays text.
-    screen = Console(markup=False, highlight=False, emoji=False, width=screen_width())
+    screen = Console(markup=False, highlight=False, emoji=False, width=width or screen_width())
     with screen.capture() as drawn:
         screen.print(table)
     click.echo("\n".join(line.rstrip() for line in drawn.get().splitlines()))

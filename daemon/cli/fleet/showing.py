@@ -9,7 +9,7 @@ from ...config.fleet import FleetConfig
 from ...errors import InputError
 from ...records import Record
 from ..extras import require_extra
-from ..output import counted, number, print_json, print_table, printable
+from ..output import counted, number, print_json, print_table, printable, reading_width
 from ..saving import replacing
 
 _MOST_VISITS_SHOWN = 20
@@ -79,7 +79,7 @@ def _visit_row(visit: Record) -> list[str]:
 
 
 def _print_first(headings: list[str], rows: list[list[str]], most: int) -> None:
-    print_table(headings, rows[:most])
+    print_table(headings, rows[:most], reading_width())
     if len(rows) > most:
         click.echo(f"And {len(rows) - most} more, which --json lists.")
     click.echo()

@@ -1,12 +1,10 @@
 """`pvsweep status`."""
 
 import shutil
-import time
 from typing import NoReturn
 
 import click
 
-from ... import trend_text
 from ...config.fleet import FleetConfig
 from ...config.schema import Config
 from ...errors import Failure
@@ -17,10 +15,10 @@ from ...service.control import ask_for_unsaved_alarms
 from ...store.files import daemon_is_running, nearest_existing_parent
 from ...store.opening import reading
 from ...store.store import Store
-from ...timestamps import DAY, to_seconds
 from ..fleet import showing as fleet
 from ..options import station_or_fleet_option
-from ..output import json_option, print_json, print_table, screen_width
+from ..output import json_option, print_json
+from .status_screen import print_screen
 
 _PLUGIN_CODES = {"ok": 0, "warning": 1, "critical": 2, "unknown": 3}
 
@@ -66,7 +64,7 @@ def _show(config: Config, *, as_json: bool, as_screen: bool) -> tuple[str, str]:
     if as_json:
         print_json(status)
     if as_screen:
-        _print_screen(status, config)
+        print_screen(status, config)
     return _verdict(status, alarms)
 
 
@@ -103,92 +101,6 @@ def _tracer(store: Store, id: str, alarms: list[Alarm]) -> Record:
     ]
     operations = store.facts.relay_operations(id)
     return {"id": id, "relay_operations": operations, "problem": " ".join(problems) or None}
-
-
-def _print_screen(status: Record, config: Config) -> None:
-    click.echo(f"Station {status['station']}\n")
-    needed = config.settings().baseline_days
-    grouped = any(module.group for module in config.modules)
-    print_table(
-        [
-            "module",
-            "health",
-            "ΔP",
-            *["vs group"] * grouped,
-            "ΔRs",
-            "Rs/year",
-            "Δn",
-            "last sweep",
-            "alarms",
-        ],
-        [_module_row(module, needed, grouped) for module in status["modules"]],
-    )
-    if not all(module["trends"] for module in status["modules"]):
-        click.echo("Changes show once a module's baseline has been learned.")
-    lines = [("daemon", "running" if status["running"] else "not running")]
-    for tracer in status["tracers"]:
-        condition = tracer["problem"] or ("no alarm" if status["running"] else "idle")
-        relay = f"{tracer['relay_operations']} relay operations"
-        lines.append((f"tracer {tracer['id']}", f"{relay}; {condition}"))
-    sizes = status["database_bytes"] / 1e6, status["free_bytes"] / 1e9
-    lines += [
-        ("broker", _broker_text(status["broker"]) if config.mqtt else "not configured"),
-        *(("broker limit", text) for text in (status["broker"] or {}).get("shortcomings", ())),
-        ("backlog", f"{status['backlog']} messages"),
-        ("disk", "database {:.1f} MB, {:.1f} GB free".format(*sizes)),
-        ("clock", status["clock"] or "not looked at yet"),
-    ]
-    lines += [(a["kind"], a["message"]) for a in status["alarms"] if _is_left_to_show(a)]
-    spots = dict.fromkeys(spot for module in status["modules"] for spot in module["blind_spots"])
-    lines += [("cannot see", spot) for spot in spots]
-    width = max(len(label) for label, _ in lines)
-    click.echo()
-    for label, text in lines:
-        first, rest = label.ljust(width + 2), " " * (width + 2)
-        click.echo(click.wrap_text(text, screen_width(), first, rest))
-
-
-def _is_left_to_show(alarm: Record) -> bool:
-    return alarm["module"] is None and alarm["kind"] != "tracer"
-
-
-def _module_row(module: Record, days_needed: int, grouped: bool) -> list[str]:
-    def trend(name: str) -> Record:
-        return dict(module["trends"].get(name, {}))
-
-    health = module["health"]
-    if module["baseline"] is None:
-        learning = f"learning {module['baseline_days']}/{days_needed} days"
-        health = learning if health == "learning" else f"{health}, {learning}"
-    last = module["timestamp"] and f"{_age(module['timestamp'])}, {module['quality']}"
-    if module["p_mp"] is not None and not module["trends"]:
-        last += f", {module['p_mp']:.0f} W"
-    return [
-        module["module"],
-        health,
-        trend_text.change(trend("p_mp")),
-        *[trend_text.change(trend("p_mp_against_group"))] * grouped,
-        trend_text.change(trend("resistance_series")),
-        trend_text.clear_rate(trend("resistance_series")),
-        trend_text.change(trend("ideality")),
-        last or "never",
-        ", ".join(module["alarms"]),
-    ]
-
-
-def _age(timestamp: str) -> str:
-    seconds = time.time() - to_seconds(timestamp)
-    if not 0 <= seconds < 2 * DAY:
-        return timestamp[:10]
-    if seconds < 120:
-        return f"{seconds:.0f} s ago"
-    return f"{seconds / 60:.0f} min ago" if seconds < 7200 else f"{seconds / 3600:.0f} h ago"
-
-
-def _broker_text(broker: Record | None) -> str:
-    if broker is None:
-        return "not connected"
-    return str(broker["problem"] or f"connected, MQTT {broker['protocol']}")
 
 
 def _verdict(status: Record, alarms: list[Alarm]) -> tuple[str, str]:

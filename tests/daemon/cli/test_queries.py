@@ -84,6 +84,14 @@ def test_status_shows_health_trends_and_the_station(aged):
     assert all(word in screen for word in ("not running", "tracer t1", "broker", "backlog", "disk"))
 
 
+def test_status_fits_80_columns_and_loses_nothing(aged):
+    names = ["east", "a-long-name-" * 5, "x" * 25]
+    screen = invoke("status", "-c", write_config(aged.parent, modules=names)).stdout
+    assert max(map(len, screen.splitlines())) <= 80
+    assert all(words in screen for words in (*names, "series_resistance", "learning 0/14 days"))
+    assert "Rs/year" not in screen
+
+
 def test_status_says_that_the_baseline_is_being_learned(tmp_path):
     assert "learning 0/14 days" in invoke("status", "-c", write_config(tmp_path)).stdout
 

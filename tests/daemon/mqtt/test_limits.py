@@ -130,7 +130,7 @@ def test_a_broker_without_retain_or_qos_gets_everything(tmp_path, clock, setting
                 station.sweep()
             station.until(lambda: len(subscriber.ids()) == 20 and backlog(config) == 0)
             with daemon_lock(tmp_path / "roof.db"):
-                status = invoke("status", "-c", config).stdout
+                status = " ".join(invoke("status", "-c", config).stdout.split())
     assert subscriber.texts("/state") and subscriber.texts("/status")[0] == "online"
     assert all(words in status for words in named)
     assert "the will" not in status
