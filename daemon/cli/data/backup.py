@@ -10,6 +10,7 @@ from ...config.schema import Config
 from ...errors import Failure, InputError
 from ...store.opening import reading
 from ..options import config_option
+from ..output import working
 from ..saving import output_option, replacing
 
 
@@ -32,7 +33,7 @@ def command(config: Config, file: Path | None, output: Path | None, force: bool)
         raise InputError(f"{target} exists. Name another file, or replace it with --force.")
     with reading(database) as store, replacing(target, config) as temporary:
         try:
-            with closing(sqlite3.connect(temporary)) as copy:
+            with closing(sqlite3.connect(temporary)) as copy, working("Copying and checking"):
                 store.db.conn.backup(copy)
                 copy.execute("PRAGMA journal_mode = DELETE")  # one file, readable anywhere
                 (verdict,) = copy.execute("PRAGMA quick_check(1)").fetchone()

@@ -26,7 +26,7 @@ from ..options import (
     since_option,
     until_option,
 )
-from ..output import counted
+from ..output import counted, progress
 from ..saving import output_option, replacing
 
 _CURVE_COLUMNS = ("irradiance", "irradiance_after", "temperature", "defect", "capacitance")
@@ -71,12 +71,14 @@ def _write(stream: TextIO, store: Store, analyst: Analyst, selection: Selection)
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(_HEADER)
     written = expired = 0
-    for record in store.results.select(selection):
-        if raw := store.raw.get(record["id"]):
-            writer.writerows(_rows(record, analyst.sweep(raw)))
-            written += 1
-        else:
-            expired += 1
+    with progress(hidden=stream.isatty()) as bar:
+        records, total = store.results.select(selection), store.results.count(selection)
+        for record in bar.track(records, total, description="Exporting"):
+            if raw := store.raw.get(record["id"]):
+                writer.writerows(_rows(record, analyst.sweep(raw)))
+                written += 1
+            else:
+                expired += 1
     if expired:
         click.echo(
             f"Left out {counted(expired, 'curve')} past keep_raw_days, or damaged.", err=True

@@ -120,7 +120,9 @@ def _import(
 
 
 def _undo(pipeline: Pipeline, module: str, spool: Spool, jobs: Jobs, as_json: bool) -> None:
-    removed = sum(withdraw_curve(pipeline.store, module, c) for c in spool.in_time_order())
+    with progress() as bar:
+        curves = bar.track(spool.in_time_order(), spool.count, description="Removing")
+        removed = sum(withdraw_curve(pipeline.store, module, curve) for curve in curves)
     _catch_up(pipeline, module, jobs)
     if as_json:
         print_json({"module": module, "removed": removed})

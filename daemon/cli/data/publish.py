@@ -18,7 +18,7 @@ from ..options import (
     since_option,
     until_option,
 )
-from ..output import counted
+from ..output import counted, working
 
 
 @click.command("publish")
@@ -36,7 +36,7 @@ def command(
     """
     if config.mqtt is None:
         raise InputError("there is no broker to publish to. Add an [mqtt] section.")
-    with writing(config.station.database) as store:
+    with writing(config.station.database) as store, working("Queueing"):
         modules = chosen_modules(config, store, module)
         count = queue_history(
             store, config, Selection(module, *period(config, since, until)), modules

@@ -16,7 +16,7 @@ from ...store.tables.results import Selection
 from ...timestamps import to_timestamp
 from ..jobs_option import jobs_option
 from ..options import chosen_modules, config_option, module_option
-from ..output import counted, progress
+from ..output import counted, progress, working
 
 
 @click.command("reanalyse")
@@ -32,10 +32,11 @@ def command(config: Config, module: str | None, jobs: Jobs) -> None:
     """
     with writing(config.station.database) as store:
         pipeline = Pipeline(store, config)
-        for _ in store.inspector.scrub():
-            while store.inspector.found:
-                mend(pipeline, time.time())
-        pipeline.finish_pending()
+        with working("Searching for damage"):
+            for _ in store.inspector.scrub():
+                while store.inspector.found:
+                    mend(pipeline, time.time())
+            pipeline.finish_pending()
         chosen = chosen_modules(config, store, module)
         for id in chosen:
             if id not in pipeline.modules:
@@ -47,7 +48,8 @@ def command(config: Config, module: str | None, jobs: Jobs) -> None:
             alarms = counted(len(store.alarms.open_for(id)), "open alarm")
             click.echo(f"{id}: {counted(count, 'sweep')}, {alarms}.")
         replay_group(pipeline, [id for id in chosen if id in pipeline.modules], jobs)
-        queue_changes(store, config)
+        with working("Queueing corrections"):
+            queue_changes(store, config)
     if daemon_is_running(config.station.database):
         click.echo("Restart the daemon if it has not read the corrected configuration yet.")
 

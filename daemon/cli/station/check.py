@@ -1,15 +1,17 @@
 """`pvsweep check`."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 
 import click
 
 from ...checkup.trials import check_station
+from ...checkup.verdict import Verdict
 from ...clock import SystemClock
 from ...config.schema import Config
 from ...errors import Failure
 from ..options import config_option
-from ..output import json_option, print_json
+from ..output import json_option, print_json, working
 
 _COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
 
@@ -25,7 +27,7 @@ def command(config: Config, as_json: bool) -> None:
     Example: pvsweep check -c roof.toml
     """
     failures = 0
-    for verdict in check_station(config, SystemClock()):
+    for verdict in _with_progress(check_station(config, SystemClock())):
         failures += verdict.outcome == "failed"
         if as_json:
             print_json(asdict(verdict))
@@ -34,3 +36,13 @@ def command(config: Config, as_json: bool) -> None:
             click.echo(f"{outcome} {verdict.subject}: {verdict.message}")
     if failures:
         raise Failure(f"{failures} of the checks failed.")
+
+
+def _with_progress(verdicts: Iterator[Verdict]) -> Iterator[Verdict]:
+    """The bar is gone whenever a verdict is printed."""
+    while True:
+        with working("Checking"):
+            verdict = next(verdicts, None)
+        if verdict is None:
+            return
+        yield verdict

@@ -21,7 +21,7 @@ from ...store.opening import reading, writing
 from ...store.tables.raw_sweeps import RawSweep
 from ..listings import print_results
 from ..options import config_option
-from ..output import json_option, print_json
+from ..output import json_option, print_json, working
 
 
 @click.command("sweep")
@@ -35,10 +35,11 @@ def command(config: Config, module: str, as_json: bool) -> None:
     """
     if find_module(config, module).tracer is None:
         raise InputError(f'module "{module}" has no tracer. Set tracer in its [[module]].')
-    if daemon_is_running(config.station.database):
-        record, overload = ask_for_sweep(config.station.database, module), None
-    else:
-        record, overload = _sweep_here(config, module)
+    with working("Sweeping"):  # the tracer may have to rest first
+        if daemon_is_running(config.station.database):
+            record, overload = ask_for_sweep(config.station.database, module), None
+        else:
+            record, overload = _sweep_here(config, module)
     if as_json:
         print_json(record)
     else:
