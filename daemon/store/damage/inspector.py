@@ -1,9 +1,10 @@
 """Reading rows so that a damaged one is noted and passed over, and searching for such rows."""
 
 import math
+import sqlite3
 import zlib
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import closing
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from ...records import Record
@@ -107,7 +108,8 @@ class Inspector:
     ) -> Iterator[Damage]:
         columns = parsers(table) | dict.fromkeys(unchecked, lambda value: value)
         sql = f"SELECT rowid, {', '.join(columns)} FROM {table} WHERE {where}"
-        with closing(self._db.execute(sql, parameters)) as cursor:
+        cursor = self._db.execute(sql, parameters)
+        try:
             for rowid, *values in cursor:
                 stored, intact = dict(zip(columns, values, strict=True)), {}
                 for name, parse in columns.items():
@@ -116,3 +118,7 @@ class Inspector:
                     except UNREADABLE:
                         continue
                 yield Damage(table, rowid, stored, intact)
+        finally:
+            # A reader that an error has left halfway may outlive the connection.
+            with suppress(sqlite3.ProgrammingError):
+                cursor.close()
