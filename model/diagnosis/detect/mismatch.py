@@ -46,7 +46,7 @@ class Pattern(NamedTuple):
     `share` of them had some, of a median `depth`, which cost the share `loss` of their power.
     `steady` is whether it was alike in most. `under_cloud` is its depth without direct light.
     The hours are bit masks in UTC: with and without mismatch beyond the module's own. `plateau`
-    is the highest voltage at which a step of those shaded sweeps began, as a share of Voc.
+    is the highest voltage at which a step of the deepest of them began, as a share of Voc.
     `is_hidden` is whether any sweep had mismatch that makes no step.
     """
 
@@ -166,7 +166,8 @@ def find_pattern(
     shaded = depths > (own + tolerance(own) if steady else 0.0)
     shaded &= (depths > HARMLESS_DEPTH) | (loss > 1.5 * LEAST_LOSS)
     typical = alike if steady else depths > 0
-    plateaus = np.nan_to_num(sweeps.plateau[bright])[shaded & (depths > 2 * _SHOWS_IN_ANY_SUN)]
+    deepest = shaded & (depths > max(2 * _SHOWS_IN_ANY_SUN, depths.max() - tolerance(0.0)))
+    plateaus = np.nan_to_num(sweeps.plateau[bright])[deepest]
     cost = median(loss[typical])
     return Pattern(
         float(times[0]),

@@ -30,7 +30,7 @@ ALIKE = 0.35  # how far the knee's change may be from the secant's on a single s
 SAME_IDEALITY = 0.12  # shade that makes no step moves the fitted one by more
 _SECANT_OF_LEAKAGE = 0.17
 _LEAKAGE_SCATTER = 0.004  # the slope at short circuit wanders this much on sound modules
-_LEAKAGE_HIDES_SERIES = 0.08  # beyond this it reaches half of Isc, and so the secant
+LEAKAGE_HIDES_SERIES = 0.08  # beyond this it reaches half of Isc, and so the secant
 _EDGE_DIRT_LEAKAGE = 0.012
 _MOST_GAIN = 0.25  # of the current, as a logarithm
 _EDGE_DIRT_LOSS = 0.02  # one weak, leaky cell tilts the curve too, but costs more
@@ -123,7 +123,7 @@ def find_losses(
         0.0 if is_large_resistor else max(min(voltage**2 * leaked - _LEAKAGE_SCATTER, lost), 0.0)
     )
     near_voc -= _SECANT_OF_LEAKAGE * shunt
-    shows_series = shunt < _LEAKAGE_HIDES_SERIES and change[Channel.SECANT] == secant
+    shows_series = shunt < LEAKAGE_HIDES_SERIES and change[Channel.SECANT] == secant
     series = _resistor(near_voc, lost - shunt) if shows_series else 0.0
     rest = lost - shunt - series
     is_uneven = near_voc - series < _RECOMBINATION_AT_LEAST * rest

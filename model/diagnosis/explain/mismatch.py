@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from statistics import median
 
-from ..detect.mismatch import Pattern, shaded_hours, tolerance, typical_loss
+from ..detect.mismatch import LEAST_LOSS, Pattern, shaded_hours, tolerance, typical_loss
+from ..expect.regression import Channel
 from ..measure import HARMLESS_DEPTH
 from ..records import Figures, Severity
 from ..solar_day import zone_name
@@ -26,6 +27,7 @@ _COVER_DEPTH = 0.3
 _FAMILIAR_DAYS = 6
 _PLATEAU_SHIFT = 0.05  # of Voc; a plateau that ends at a diode wanders by less than half of this
 _AT_A_DIODE = 0.65  # of Voc; a shorter plateau was a cell's breakdown all along
+_LEAKS = 0.01  # of the power; new leakage moves the plateau too
 _PART_OF_THE_DAY = 0.6
 
 
@@ -34,8 +36,9 @@ def weak_cells(evidence: Evidence) -> Verdict | None:
     if pattern is None:
         return None
     usual = comparison.expected.depth if comparison else 0.0
-    if comparison and comparison.losses.has_edge_dirt:
-        return ABSENT
+    if comparison and (comparison.losses.has_edge_dirt or (run and run.loss == 0)):
+        # One leaky cell tilts the curve as a band of dirt does, but goes on costing at the knee.
+        return None if comparison.change[Channel.KNEE] > LEAST_LOSS else ABSENT
     if run and run.depth < _CRITICAL_DEPTH / 2 and "edge_dirt" in evidence.raised:
         return None
     if run is None or not run.lasting:
@@ -89,8 +92,10 @@ def open_diode(evidence: Evidence) -> Verdict | None:
         usual, since = float(known["plateau_before_percent"] or 0) / 100, None
     else:
         count = max(evidence.settings.persistence_days, 2)
-        before, after = days[:-count][-2 * _FAMILIAR_DAYS :], days[-count:]
-        if not _has_dropped(before, after):
+        stepped = [day for day in days[:-count] if day.plateau]
+        before, after = stepped[-2 * _FAMILIAR_DAYS :], days[-count:]
+        is_leaking = evidence.comparison and evidence.comparison.losses.shunt > _LEAKS
+        if is_leaking or "leakage" in evidence.raised or not _has_dropped(before, after):
             return ABSENT
         usual, since = median(_plateaus(before)), after[0].starts
     if pattern.plateau > usual - _PLATEAU_SHIFT / 2:
@@ -202,7 +207,7 @@ def _has_dropped(before: Sequence[Pattern], after: Sequence[Pattern]) -> bool:
     """From one steady level to a lower one, at the same hours and with no day in between."""
     if len(before) < _FAMILIAR_DAYS:
         return False
-    usual, now = _plateaus(before), _plateaus(after)
+    usual, now = sorted(_plateaus(before))[1:], _plateaus(after)  # one day may have had snow
     hours = {day.shaded_hours for day in before}
     return (
         max(usual) < _AT_A_DIODE

@@ -8,7 +8,7 @@ from ...diode.datasheet import apparent_ideality
 from ...sweep import Datasheet
 from ..detect.steps import Step
 from ..detect.two_levels import Jump
-from ..expect.losses import is_resistor, series_cost, was_uncovered
+from ..expect.losses import LEAKAGE_HIDES_SERIES, is_resistor, series_cost, was_uncovered
 from ..expect.regression import Channel
 from ..records import Figures, Severity
 from ..solar_day import DAY
@@ -69,6 +69,8 @@ def intermittent(evidence: Evidence) -> Verdict | None:
 def lasting(evidence: Evidence) -> Verdict | None:
     comparison, settings = evidence.comparison, evidence.settings
     if comparison is None or comparison.losses.ohms is None or _is_baselines_fault(evidence):
+        return None
+    if comparison.leaky and comparison.losses.shape > LEAKAGE_HIDES_SERIES:
         return None
     expected = comparison.expected
     level = comparison.losses.ohms / expected.scale.load
