@@ -63,7 +63,12 @@ def test_a_stopped_import_leaves_no_worker_and_can_be_finished(tmp_path, stop):
     config, file = write_config(tmp_path), write_history(tmp_path / "long.csv", range(1, 61))
     invoke("import", "-c", config, "--module", "east", write_history(tmp_path / "a.csv", [0]))
     command = ["import", "-c", config, "--module", "east", file, "--jobs", 2]
-    with running(PVSWEEP, *command, start_new_session=True, stderr=subprocess.PIPE) as process:
+    # A shell's background job ignores SIGINT, and hands that down.
+    as_in_a_terminal = {
+        "start_new_session": True,
+        "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    }
+    with running(PVSWEEP, *command, stderr=subprocess.PIPE, **as_in_a_terminal) as process:
         wait_for(lambda: len(column(config, "SELECT id FROM sweeps")) > 6)
         workers = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
         if stop == "kill":
