@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := model firmware_bridge simulator daemon
 
-.PHONY: demo test test-home-assistant lint types clean
+.PHONY: demo test test-arm test-systemd test-home-assistant lint types clean
 
 demo: .venv/demo
 	$(BIN)/pvsweep demo
@@ -16,7 +16,15 @@ test-fleet: .venv/dev
 	$(BIN)/pytest tests/daemon/fleet
 	$(BIN)/python tests/platforms/fleet/trial.py
 
-# This needs root and Debian, and keeps what it installs under build/.
+# Emulation is nine times slower, so the diagnosis, whose tests simulate years, is left out.
+test-arm: .venv/dev
+	tests/platforms/arm/run.sh -n auto tests/model tests/firmware_bridge tests/daemon/store \
+		--ignore tests/model/diagnosis
+
+# These two need root and Debian, and keep what they install under build/.
+test-systemd: .venv/dev
+	PYTHONPATH=tests $(BIN)/python tests/platforms/systemd/trial.py
+
 test-home-assistant: .venv/dev
 	tests/platforms/home_assistant/install.sh $(CURDIR)/build/home-assistant
 	unshare --net $(BIN)/python tests/platforms/home_assistant/trial.py build/home-assistant

@@ -35,7 +35,12 @@ def test_the_unit_is_hardened(unit):
     assert float(re.search(r"exposure level for \S+ ([\d.]+)", report)[1]) <= 2.5
 
 
-@pytest.mark.parametrize("script", ["deploy/install.sh", ".ci/run"])
+PLATFORM_SCRIPTS = sorted(
+    str(path.relative_to(needs.ROOT)) for path in needs.ROOT.glob("tests/platforms/**/*.sh")
+)
+
+
+@pytest.mark.parametrize("script", ["deploy/install.sh", ".ci/run", *PLATFORM_SCRIPTS])
 def test_scripts_pass_shellcheck(script):
     command = [needs.program("shellcheck"), needs.ROOT / script]
     done = subprocess.run(command, capture_output=True, text=True)
