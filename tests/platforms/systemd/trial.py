@@ -4,7 +4,6 @@ Run it with `make test-systemd`. A sweep is acknowledged once a subscriber has h
 """
 
 import argparse
-import itertools
 import json
 import math
 import random
@@ -87,11 +86,14 @@ def upgrade(disk, tracer):
         return listen(guest, 1)  # and the power fails straight after the upgrade
 
 
-def sweep_until_the_power_fails(disk, tracer, rng):
+def sweep_until_the_power_fails(disk, tracer, rng, last_id):
+    """Results up to `last_id` may come again after a cut, so it waits for newer ones."""
     with booted(FOLDER, disk, tracer) as (guest, cut_power):
         guest.start(f"until {SUBSCRIBE} 2>/dev/null; do sleep 2; done")
         results = map(json.loads, guest.lines())
-        heard = list(itertools.islice(results, rng.randint(2, 4)))
+        heard, wanted = [], last_id + rng.randint(2, 4)
+        while not heard or heard[-1]["id"] < wanted:
+            heard.append(next(results))
         # Half of the cuts come just as a result has gone out, and the rest at any moment.
         threading.Timer(rng.choice([0, rng.uniform(0, 2 * INTERVAL)]), cut_power).start()
         return heard + list(results)
@@ -153,7 +155,8 @@ def main():
         say("Upgrading.")
         heard = json.loads(released_results.read_text()) + upgrade(disk, tracer)
         for cut in range(1, cuts + 1):
-            heard += sweep_until_the_power_fails(disk, tracer, rng)
+            last_id = max(result["id"] for result in heard)
+            heard += sweep_until_the_power_fails(disk, tracer, rng, last_id)
             (FOLDER / "heard.json").write_text(json.dumps(heard))  # to look into a failure
             say(f"Power cut {cut}, after sweep {heard[-1]['id']} ({heard[-1]['quality']}).")
         stored, status, clock_error = inspect(disk, tracer)
