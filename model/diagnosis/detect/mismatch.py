@@ -31,6 +31,7 @@ _FEW_SWEEPS = 0.15
 _SHORTEST_DAY, _MOST_OF_DAYLIGHT = 3 * HOUR, 0.65
 # As deep as snow, or as the loss of the whole beam. Such mismatch can be steady and yet pass.
 _WHOLE_BEAM = 0.6
+_ANOTHER_SECTION = 1.5  # times the loss
 LEAST_LOSS = 0.005  # of the power; uneven rear light costs less
 KINK = 0.15  # the fall of the fitted ideality, as a logarithm; a real year has moved it by less
 _KINK_DEPTH = 0.05
@@ -200,7 +201,8 @@ def current_run(patterns: Sequence[Pattern], persistence: int, *, may_snow: bool
     needed = persistence + 1
     if run.depth < HARMLESS_DEPTH or (may_snow and run.depth > _WHOLE_BEAM):
         needed = max(needed, _DAYS_TO_OUTLAST_WEATHER)
-    is_no_shade = run.depth < _WHOLE_BEAM or _needs_no_beam(run) or _came_at_once(run, patterns)
+    is_damage = (_needs_no_beam(run) or _came_at_once(run, patterns)) and _costs_alike(run)
+    is_no_shade = run.depth < _WHOLE_BEAM or is_damage
     return Run(run.days, len(days) >= needed and is_no_shade and _spans_the_day(days, patterns))
 
 
@@ -222,6 +224,12 @@ def _hours(times: Floats) -> int:
 
 def _needs_no_beam(run: Run) -> bool:
     return any(day.under_cloud is not None for day in run.days)
+
+
+def _costs_alike(run: Run) -> bool:
+    """Damage takes the same sections every day. Snow and shade take now one and now two."""
+    losses = sorted(day.loss for day in run.days if day.loss)
+    return len(losses) < 2 or losses[-2] < _ANOTHER_SECTION * losses[1]
 
 
 def _came_at_once(run: Run, patterns: Sequence[Pattern]) -> bool:

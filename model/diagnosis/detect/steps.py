@@ -26,6 +26,7 @@ _SIGMAS = 4.0
 _WANDER = 0.35  # a season's standard deviation, as a share of the most that a season does
 _LEAST_FALL_OF_CURRENT = 0.03  # passing dust and the spectrum do less
 _FASTEST_SOILING = 0.005  # a day, as in a desert
+_SUDDEN_DAYS = 30  # what is found after a longer gap may be a thin film's winter
 _LONGEST_GAP = 4  # days; else a step in a fortnight of fog would pass for a drift
 # Secant over knee. Recombination stays below the first, and what only the secant shows above.
 _RESISTOR = (0.6, 3.0)
@@ -165,12 +166,12 @@ def _search(window: Window, channel: Channel) -> Step | None:
     if len(window.days) - split < window.persistence or scores[split] < _SIGMAS**2:
         return None
     step = _measured(window, channel, split)
+    unseen = (step.time - window.days[split - 1].ends) / DAY
     if channel == Channel.CURRENT:
-        unseen = (step.time - window.days[split - 1].ends) / DAY
         is_large = step.size[channel] < -_LEAST_FALL_OF_CURRENT - _FASTEST_SOILING * unseen
     else:
         is_large = abs(step.resistor) > window.least_resistor
-        is_large |= abs(step.size[channel]) > _LEAST_OTHER_STEP
+        is_large |= abs(step.size[channel]) > _LEAST_OTHER_STEP and unseen < _SUDDEN_DAYS
     if not is_large or _scores(window.ramps, channel).max() > scores[split]:
         return None
     return step if _course(window, step, split)[-window.persistence :].min() > _RECOVERED else None

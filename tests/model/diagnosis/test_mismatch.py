@@ -107,3 +107,14 @@ def test_a_bend_without_a_step_counts_only_if_it_is_new(since, kinds):
     monitor = Monitor().replay(series)
     assert monitor.state.baseline
     assert monitor.kinds == kinds
+
+
+def test_deep_mismatch_that_takes_now_one_section_and_now_two_is_no_damage():
+    series = stepped(observations(30), lambda day, _: 0.88 * (day >= 18))
+
+    def halved(o):
+        is_worse = o.time > onset(18) and o.time // 86400 % 2
+        return Observation(o.time, replace(o.result, p_mp=o.result.p_mp / 2)) if is_worse else o
+
+    assert "hot_spot" in Monitor().replay(series).kinds
+    assert "hot_spot" not in Monitor().replay(map(halved, series)).kinds
