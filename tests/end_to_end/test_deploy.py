@@ -101,10 +101,11 @@ def test_the_example_bridge_carries_two_stations_across_an_outage(tmp_path, cent
     ):
         brokers = {"north": north, "south": south}
         configs = [write_config(tmp_path / id, port=b.port, id=id) for id, b in brokers.items()]
-        wait_for(lambda: operator.texts("/bridge").count("1") == 2)
+        # QoS 1 may deliver a message twice, so each station is asked for by name.
+        wait_for(lambda: all("1" in operator.texts(f"{id}/bridge") for id in brokers))
         for config in configs:
             sweep_and_deliver(config, 2)
-        wait_for(lambda: len(operator.ids()) == 4)
+        wait_for(lambda: all(2 in operator.ids(f"{id}/east/sweep") for id in brokers))
         central.stop()
         for config in configs:
             sweep_and_deliver(config, 30)
