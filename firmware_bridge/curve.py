@@ -7,8 +7,8 @@ import numpy as np
 from ..model.sweep import Quality, Sweep
 from .correction import Correction
 from .device import Capture
-from .iv_swinger import rules as iv_swinger
-from .modbus import rules as modbus
+from .iv_swinger import conversion as iv_swinger
+from .modbus import conversion as modbus
 
 __all__ = ["NO_CORRECTION", "Correction", "operated_relay", "to_sweep"]
 
@@ -16,9 +16,9 @@ NO_CORRECTION = Correction()
 
 
 def to_sweep(capture: Capture, correction: Correction = NO_CORRECTION) -> Sweep:
-    """Apply the rules of the capture's source. What cannot be read comes back as `corrupt`."""
+    """Convert a capture as its source requires. What cannot be read comes back as `corrupt`."""
     try:
-        sweep = _RULES[capture.source](capture, correction)
+        sweep = _CONVERSIONS[capture.source](capture, correction)
     except (ArithmeticError, LookupError, TypeError, ValueError):
         sweep = Sweep(np.empty(0), np.empty(0), defect=Quality.CORRUPT)
     return replace(
@@ -48,7 +48,7 @@ def _from_file(capture: Capture, _: Correction) -> Sweep:
     )
 
 
-_RULES = {
+_CONVERSIONS = {
     iv_swinger.SOURCE: iv_swinger.to_sweep,
     modbus.SOURCE: modbus.to_sweep,
     "file": _from_file,

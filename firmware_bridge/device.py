@@ -27,7 +27,7 @@ class Scale:
 class Capture:
     """One sweep exactly as its source gave it. It is stored before analysis and never changed.
 
-    `source` names the rules that turn it into a curve: `iv-swinger-2`, `modbus` or `file`.
+    `source` decides how it is turned into a curve: `iv-swinger-2`, `modbus` or `file`.
     `details` holds all else that the source reported, as a few short JSON values. The sensor
     readings are in W/m² and °C, and `time` is in seconds.
     """

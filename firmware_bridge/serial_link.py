@@ -1,4 +1,4 @@
-"""A serial port as a plain stream of bytes that fails with DeviceError alone."""
+"""A serial port as a Link."""
 
 import errno
 import os
@@ -6,40 +6,22 @@ import select
 import termios
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Protocol
 
 import serial
 
 from .device import DeviceError
+from .link import READ_SIZE, LinkLost
 
 # termios.error is not an OSError, and pyserial lets it through from a vanished port.
 _PORT_ERRORS = (OSError, termios.error, ValueError)
 
-_WRITE_TIMEOUT = 2.0
-_CHUNK = 4096
+_WRITE_TIMEOUT = 2.0  # s
 _ADVICE = {
     errno.ENOENT: "check the cable, and the name given as port",
     errno.EACCES: "add this user to the group dialout",
     errno.EAGAIN: "another program holds it; stop that one",
     errno.EBUSY: "another program holds it; stop that one",
 }
-
-
-class LinkLost(DeviceError):
-    """A link that was open no longer works."""
-
-
-class Link(Protocol):
-    name: str
-
-    def open(self) -> None: ...
-
-    def read(self, timeout: float) -> bytes:
-        """Whatever has arrived, waiting up to `timeout` seconds for the first of it."""
-
-    def write(self, data: bytes) -> None: ...
-
-    def close(self) -> None: ...
 
 
 def _open_port(path: str, baud: int, parity: str, stop_bits: int) -> serial.Serial:
@@ -74,7 +56,7 @@ class SerialLink:
     def read(self, timeout: float) -> bytes:
         with self._in_use() as port:
             readable, _, _ = select.select([port], [], [], max(timeout, 0))
-            return port.read(_CHUNK) if readable else b""
+            return port.read(READ_SIZE) if readable else b""
 
     def write(self, data: bytes) -> None:
         with self._in_use() as port:

@@ -1,4 +1,4 @@
-"""A TCP connection as a plain stream of bytes that fails with DeviceError alone."""
+"""A TCP connection as a Link."""
 
 import select
 import socket
@@ -6,9 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from .device import DeviceError
-from .serial_link import LinkLost
-
-_CHUNK = 4096
+from .link import READ_SIZE, LinkLost
 
 
 class TcpLink:
@@ -31,7 +29,7 @@ class TcpLink:
         with self._in_use() as connection:
             if not select.select([connection], [], [], max(timeout, 0))[0]:
                 return b""
-            if data := connection.recv(_CHUNK):
+            if data := connection.recv(READ_SIZE):
                 return data
             raise ConnectionResetError
 

@@ -8,7 +8,7 @@ from ...firmware_bridge.iv_swinger import driver as iv_swinger
 from ...firmware_bridge.iv_swinger.codec import BAUD
 from ...firmware_bridge.modbus.board import BoardTracer
 from ...firmware_bridge.modbus.driver import ModbusTracer
-from ...firmware_bridge.modbus.registers import Unit
+from ...firmware_bridge.modbus.unit import Unit
 from ...firmware_bridge.sensors.ds18b20 import Ds18b20
 from ...firmware_bridge.sensors.modbus import PRESETS, ModbusSensor
 from ...firmware_bridge.serial_link import SerialLink

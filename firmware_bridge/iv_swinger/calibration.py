@@ -9,9 +9,16 @@ from ..device import DeviceError, Scale
 
 FULL_SCALE = 4095
 NOMINAL_REFERENCE = 5.0  # V; the USB supply
+NOMINAL_BANDGAP = 1.1  # V; the chip's own reference, against which it measures the supply
 PYRANOMETER_GAIN = 4.3  # W/m² per mV
 
-# EEPROM addresses. The resistors are in Ω; the rest is stored in millionths.
+# The pyranometer: a photodiode and a TMP36 thermometer, on two ranges of a 16-bit ADS1115.
+_PHOTODIODE_MV_PER_COUNT, _TMP36_MV_PER_COUNT = 512 / 32768, 2048 / 32768
+_TMP36_MV_AT_ZERO, _TMP36_MV_PER_KELVIN = 500, 10
+_PHOTODIODE_CORRECTION = 0.0016  # per kelvin, as in the IV Swinger 2 application
+
+# EEPROM addresses. R1 and R2 are the voltage divider, and Rf and Rg set the gain of the shunt's
+# amplifier. Those four are in Ω; the rest is stored in millionths.
 _R1, _R2, _RF, _RG, _SHUNT = 8, 12, 16, 20, 24
 _VOLTAGE_SLOPE, _CURRENT_SLOPE = 28, 32
 _VOLTAGE_INTERCEPT, _CURRENT_INTERCEPT = 48, 52
@@ -62,8 +69,8 @@ class Calibration:
 
 def irradiance(photodiode: int, thermometer: int | None, gain: float) -> float:
     """W/m² from the pyranometer's raw readings; the photodiode's is referred to 25 °C."""
-    millivolts = abs(photodiode) * 512 / 32768
+    millivolts = abs(photodiode) * _PHOTODIODE_MV_PER_COUNT
     if thermometer is not None:
-        celsius = (thermometer * 2048 / 32768 - 500) / 10
-        millivolts *= 1 + 0.0016 * (celsius - 25)
+        celsius = (thermometer * _TMP36_MV_PER_COUNT - _TMP36_MV_AT_ZERO) / _TMP36_MV_PER_KELVIN
+        millivolts *= 1 + _PHOTODIODE_CORRECTION * (celsius - 25)
     return gain * millivolts

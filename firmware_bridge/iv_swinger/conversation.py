@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 from ..device import DeviceError
-from ..serial_link import Link
+from ..link import Link
 from .codec import Decoder, Kind, Line, version_number
 
-OLDEST_SKETCH = (1, 3, 3)
+_OLDEST_SKETCH = (1, 3, 3)
 
 
 class Restarted(DeviceError):
@@ -55,7 +55,7 @@ class Conversation:
     def _noted(self, line: Line) -> Line:
         if line.kind is Kind.BANNER:
             self.version = line.fields[0]
-            if version_number(self.version) < OLDEST_SKETCH:
+            if version_number(self.version) < _OLDEST_SKETCH:
                 raise OldSketch(self.version)
         if line.kind in (Kind.BANNER, Kind.READY):
             self.in_handshake = True

@@ -10,16 +10,17 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 from ..device import Capture, DeviceError, TracerInfo
-from ..serial_link import Link
+from ..link import Link
 from .calibration import FULL_SCALE, PYRANOMETER_GAIN, Calibration
 from .codec import FIRST_WITH_BANDGAP, Kind, Line, version_number
 from .conversation import Conversation, OldSketch, Restarted
-from .report import Report
-from .rules import POINT_BUDGET
+from .conversion import POINT_BUDGET
+from .output import SweepOutput
 
 # Each sweep adds the noise floor to this threshold, so it is sent again before every one.
 _ISC_THRESHOLD = "MIN_ISC_ADC 100"
-# All are sent, since a board that did not reset keeps whatever another program gave it.
+# The IV Swinger 2 application's defaults. All are sent, since a board that did not reset keeps
+# whatever another program gave it.
 _SETTINGS = (
     "CLK_DIV 5",
     f"MAX_IV_POINTS {POINT_BUDGET}",
@@ -33,10 +34,12 @@ _SETTINGS = (
 _TRIES = 3
 _SWEEP_TIMEOUTS = 7  # the board is silent while it sweeps and reads its sensors
 
-_LIMITS = {"emr": (60.0, 10.0), "ssr": (80.0, 13.15), "fet": (80.0, 13.15)}  # V, A
-_CAPACITANCE = 2000e-6
+# V and A: the relay's limits, or else 80 % of the capacitors' rating and the converter's range.
+_LIMITS = {"emr": (60.0, 10.0), "ssr": (80.0, 13.15), "fet": (80.0, 13.15)}
+# The board rests until its bleed resistor has shed the capacitors' energy at its rated power.
+_CAPACITANCE = 2000e-6  # F
 _BLEED_POWER = 5.0  # W
-_SHORTEST_REST = 1.0
+_SHORTEST_REST = 1.0  # s, as the IV Swinger 2 application allows
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ class IvSwinger:
         self._calibration: Calibration | None = None  # known while connected
         self._expects_bandgap = False
         self._takes_config = False
-        self._refusal: OldSketch | None = None
+        self._is_too_old = False
 
     def connect(self) -> TracerInfo:
         calibration = self._connected()
@@ -93,8 +96,7 @@ class IvSwinger:
         try:
             yield
         except DeviceError as error:
-            if isinstance(error, OldSketch):
-                self._refusal = error
+            self._is_too_old |= isinstance(error, OldSketch)
             self.close()
             raise
 
@@ -103,7 +105,7 @@ class IvSwinger:
             with self._closing_on_failure():
                 self._open()
                 self._calibration = self._set_up_after_any_boot()
-            self._refusal = None
+            self._is_too_old = False
             self._expects_bandgap = version_number(self._board.version or "") >= FIRST_WITH_BANDGAP
         return self._calibration
 
@@ -115,7 +117,7 @@ class IvSwinger:
         for line in self._board.lines(self._options.timeout):
             if line.kind in (Kind.READY, Kind.PROMPT):
                 return
-        if self._refusal:
+        if self._is_too_old:
             raise OldSketch(self._board.version)  # asking again would work its relay again
 
     def _set_up_after_any_boot(self) -> Calibration:
@@ -197,17 +199,17 @@ class IvSwinger:
         calibration = self._connected()
         with self._closing_on_failure():
             self._configure(_ISC_THRESHOLD)
-        report = Report()
+        output = SweepOutput()
         try:
             with self._closing_on_failure():
                 self._board.send("Go")
-                self._gather(report)
+                self._gather(output)
         except DeviceError as error:
-            if not report.has_begun:
+            if not output.has_begun:
                 error.operated_relay = not isinstance(error, Restarted)
                 raise
-        self._expects_bandgap |= report.has(Kind.BANDGAP)
-        capture = report.capture(
+        self._expects_bandgap |= output.has(Kind.BANDGAP)
+        capture = output.capture(
             calibration,
             expects_bandgap=self._expects_bandgap,
             pyranometer_gain=self._options.pyranometer_gain,
@@ -216,18 +218,18 @@ class IvSwinger:
             return capture
         return replace(capture, details={**capture.details, "sketch": self._board.version})
 
-    def _gather(self, report: Report) -> None:
+    def _gather(self, output: SweepOutput) -> None:
         """Wait as long as lines keep coming, and through the silence of the sweep itself."""
         for waits in range(1, 2 * _SWEEP_TIMEOUTS):
-            heard_before = report.lines
+            heard_before = output.line_count
             for line in self._board.lines(self._options.timeout):
                 if self._board.in_handshake:
-                    raise self._restarted(during_sweep=report.has(Kind.ECHO))
-                report.add(line)
-                if report.has_ended:
+                    raise self._restarted(during_sweep=output.has(Kind.ECHO))
+                output.add(line)
+                if output.has_ended:
                     return
-            is_sweeping = report.lines > 0 and not report.has_begun and waits < _SWEEP_TIMEOUTS
-            if report.lines == heard_before and not is_sweeping:
+            is_sweeping = output.line_count > 0 and not output.has_begun and waits < _SWEEP_TIMEOUTS
+            if output.line_count == heard_before and not is_sweeping:
                 break
         raise DeviceError(f"the board did not finish its sweep: {self._check_the_cable}")
 

@@ -1,26 +1,28 @@
 """The driver for the standard map, which also knows our own firmware's further registers."""
 
+import struct
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from enum import IntEnum
 
 from ..device import Capture, DeviceError, TracerInfo
+from .codec import to_bytes
 from .driver import ModbusTracer
 from .profile import standard_profile
-from .registers import Refused, Unit
+from .unit import Refused, Unit
 
 _FAMILY = 0x53  # the high byte of `firmware`; the low one is the version
 _BOARD_MAGIC = 0x4956  # "IV"
-_VARIANTS = (None, "emr", "ssr", "fet")
+_VARIANTS = (None, "emr", "ssr", "fet")  # by the register's value; None if the board was never told
 
 
 class _Address(IntEnum):
     FIRMWARE = 2
     BOARD_MAGIC = 64
     VARIANT = 65
-    BANDGAP = 69
-    SWEPT_SUPPLY = 71
+    BANDGAP = 69  # in 0.1 mV
+    SWEPT_SUPPLY = 71  # in mV, and followed by the droop
 
 
 class BoardTracer(ModbusTracer):
@@ -41,7 +43,7 @@ class BoardTracer(ModbusTracer):
         family, version = divmod(self._word(_Address.FIRMWARE), 0x100)
         if family != _FAMILY or not self._has_board_registers():
             return info
-        variant = self._told_variant()
+        variant = self._set_variant()
         return replace(
             super()._identify(),  # the limits follow the variant
             identity=f"IV Swinger 2 ({variant or 'variant unknown'}), pvsweep firmware {version}",
@@ -54,7 +56,8 @@ class BoardTracer(ModbusTracer):
         except Refused:
             return False
 
-    def _told_variant(self) -> str | None:
+    def _set_variant(self) -> str | None:
+        """Write the configured variant if the board has another. Returns the one in force."""
         stored = dict(enumerate(_VARIANTS)).get(self._word(_Address.VARIANT))
         if self._variant in (None, stored):
             return stored
@@ -72,8 +75,9 @@ class BoardTracer(ModbusTracer):
         board = self.connect().details
         if not board:
             return super()._fetch(status)
-        millivolts, droop = self._unit.read("holding", _Address.SWEPT_SUPPLY, 2)
-        supply = {"supply": millivolts / 1e3, "droop": ((droop ^ 0x8000) - 0x8000) / 1e3}
+        words = self._unit.read("holding", _Address.SWEPT_SUPPLY, 2)
+        supply_mv, droop_mv = struct.unpack(">Hh", to_bytes(words))  # the droop is signed
+        supply = {"supply": supply_mv / 1e3, "droop": droop_mv / 1e3}
         capture = super()._fetch(status)
         return replace(capture, details={**capture.details, **board, **supply})
 

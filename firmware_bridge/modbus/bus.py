@@ -10,52 +10,49 @@ from dataclasses import dataclass
 from typing import Self
 
 from ..device import DeviceError
-from ..serial_link import Link, LinkLost, SerialLink
+from ..link import Link, LinkLost
+from ..serial_link import SerialLink
 from ..tcp_link import TcpLink
-from .codec import ExceptionCode
+from .codec import LONGEST_FRAME, ExceptionCode
 from .framing import Framing, Reply, Request, RtuFraming, TcpFraming
-from .ledger import Ledger
-from .registers import Refused, Table
+from .pending import PendingRequests
+from .unit import Refused, Table
 
-TIMEOUT = 1.0
+TIMEOUT = 1.0  # s, for a reply
 
 # pymodbus logs every damaged frame, all night. Our failures are reported once, with their fix.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL + 1)
 
-_LONGEST_QUEUE = 60.0
-_BITS_PER_BYTE, _LONGEST_FRAME = 11, 256
+_LOCK_TIMEOUT = 60.0  # s, for another thread's exchange to end
+_BITS_PER_BYTE = 11  # with the start, parity and stop bits
 _GAP_BYTES, _SHORTEST_GAP = 3.5, 0.00175  # the silence before an RTU frame; s
 _GATEWAY_BAUD = 9600  # assumed behind an RTU gateway; the usual factory setting
 _BOOT_TIME = 2.5  # s; opening its port resets an Arduino, which is then deaf for up to 2 s
 _STUCK_ADAPTER = 120.0  # s without a reply from any unit, after which reopening may help
 
-_FIRST_PAUSE, _PATIENCE = 0.1, 3.0  # s, for a device that asks us to try later
+_FIRST_PAUSE, _BUSY_TIMEOUT = 0.1, 3.0  # s, for a device that asks us to try later
 _TRY_LATER: dict[int, str] = {
     ExceptionCode.ACKNOWLEDGE: "is still working on an earlier request: try again, or restart it",
     ExceptionCode.BUSY: "stays busy: check that it has no second Modbus master",
     ExceptionCode.GATEWAY_PATH_UNAVAILABLE: "has no path in the gateway: check its set-up",
     ExceptionCode.GATEWAY_TARGET_SILENT: "does not answer the gateway: check its power and wiring",
 }
-_SILENT = "does not answer: check its power, wiring and settings"
 
 
 @dataclass(frozen=True)
 class Timing:
-    """In s: the wait for a reply, the silence before a request, and the deafness after opening.
+    """In seconds."""
 
-    After `reopen_after` without a reply from any unit, a time-out closes the link.
-    """
-
-    timeout: float
-    gap: float = 0.0
-    boot: float = 0.0
-    reopen_after: float = 0.0
+    timeout: float  # for a reply
+    gap: float = 0.0  # of silence before a request
+    boot: float = 0.0  # for which a device may not listen after the link opens
+    reopen_after: float = 0.0  # without a reply from any unit; then a time-out closes the link
 
     @classmethod
     def rtu(cls, timeout: float, baud: int, boot: float = 0.0, reopen_after: float = 0.0) -> Self:
         byte = _BITS_PER_BYTE / baud
         gap = max(_GAP_BYTES * byte, _SHORTEST_GAP)
-        return cls(timeout + _LONGEST_FRAME * byte, gap, boot, reopen_after)
+        return cls(timeout + LONGEST_FRAME * byte, gap, boot, reopen_after)
 
 
 class Bus:
@@ -77,7 +74,7 @@ class Bus:
         self._framing = framing()
         self._timing = timing
         self._lock = threading.Lock()
-        self._ledger = Ledger()  # outlives the link, as a late reply does
+        self._pending = PendingRequests()  # outlives the link, as a late reply does
         self._is_open = False
         self._sent_at = self._heard_at = self._opened_at = -math.inf
 
@@ -95,12 +92,13 @@ class Bus:
         return cls(TcpLink(host, port, timeout), RtuFraming, Timing.rtu(timeout, _GATEWAY_BAUD))
 
     def exchange(self, request: Request) -> Reply | None:
-        """The reply, or None if no sound one came. Raises DeviceError if the link will not open."""
-        with self._turn():
+        """The reply, or None if no valid one came. Raises DeviceError if the link will not open."""
+        with self._locked():
             try:
                 self._prepare()
                 reply = self._ask(request)
                 booted_at = self._opened_at + self._timing.boot
+                # If nothing has answered since the link opened, the device may have been booting.
                 if self._heard_at < self._opened_at and self._sent_at < booted_at:
                     reply = self._listen(request, booted_at) or self._ask(request)
             except LinkLost:
@@ -111,12 +109,12 @@ class Bus:
             return reply
 
     def close(self) -> None:
-        with suppress(DeviceError), self._turn():
+        with suppress(DeviceError), self._locked():
             self._drop()
 
     def _prepare(self) -> None:
         """Take in what came meanwhile, which also shows whether the other end has hung up."""
-        self._ledger.expire(self.monotonic())
+        self._pending.expire(self.monotonic())
         if self._is_open:
             with suppress(LinkLost):
                 self._listen(None, self.monotonic())
@@ -129,26 +127,27 @@ class Bus:
     def _ask(self, request: Request) -> Reply | None:
         """A request is held back while a late reply to another could pass for its own."""
         last_activity = max(self._sent_at, self._heard_at)
-        self._await_certainty(request, last_activity + self._timing.timeout)
+        self._await_late_replies(request, last_activity + self._timing.timeout)
         # A read of another size has a reply that cannot be mistaken, and that ends the doubt.
-        probe = Request(request.unit, request.table, request.address, abs(request.count - 1) or 2)
-        while self._ledger.is_ambiguous(request):
-            awaited = len(self._ledger.awaited)
+        other_count = 2 if request.count == 1 else max(request.count - 1, 1)
+        probe = Request(request.unit, request.table, request.address, other_count)
+        while self._pending.is_ambiguous(request):
+            awaited = len(self._pending.awaited)
             self._send(probe)
             reply = self._listen(probe, self._sent_at + self._timing.timeout)
-            if len(self._ledger.awaited) > awaited:
+            if len(self._pending.awaited) > awaited:
                 return reply  # nothing, or word from a gateway that nothing came
         self._send(request)
         return self._listen(request, self._sent_at + self._timing.timeout)
 
-    def _await_certainty(self, request: Request, deadline: float) -> None:
-        while self._ledger.is_ambiguous(request) and (left := deadline - self.monotonic()) > 0:
+    def _await_late_replies(self, request: Request, deadline: float) -> None:
+        while self._pending.is_ambiguous(request) and (left := deadline - self.monotonic()) > 0:
             self._receive(left)
 
     def _send(self, request: Request) -> None:
         self.sleep(max(self._heard_at + self._timing.gap - self.monotonic(), 0))
         self._sent_at = self.monotonic()
-        self._ledger.note_sent(request, self._sent_at)
+        self._pending.note_sent(request, self._sent_at)
         self._link.write(self._framing.frame(request))
 
     def _listen(self, request: Request | None, deadline: float) -> Reply | None:
@@ -163,9 +162,9 @@ class Bus:
 
     def _receive(self, timeout: float) -> dict[Request | None, Reply]:
         settled: dict[Request | None, Reply] = {}
-        for reply in self._framing.replies(self._link.read(timeout), self._ledger.awaited):
+        for reply in self._framing.replies(self._link.read(timeout), self._pending.awaited):
             self._heard_at = self.monotonic()
-            if request := self._ledger.settle(reply):
+            if request := self._pending.settle(reply):
                 settled[request] = reply
         return settled
 
@@ -174,8 +173,8 @@ class Bus:
         self._link.close()
 
     @contextmanager
-    def _turn(self) -> Iterator[None]:
-        if not self._lock.acquire(timeout=_LONGEST_QUEUE):
+    def _locked(self) -> Iterator[None]:
+        if not self._lock.acquire(timeout=_LOCK_TIMEOUT):
             raise DeviceError(f"{self.name} is held up by another device: check the others on it")
         try:
             yield
@@ -205,7 +204,7 @@ class BusUnit:
     def _ask(self, request: Request, what: str) -> Reply:
         name = f"unit {self.number} on {self.bus.name}"
         silences, pause = 0, _FIRST_PAUSE
-        give_up_at = self.bus.monotonic() + _PATIENCE
+        give_up_at = self.bus.monotonic() + _BUSY_TIMEOUT
         while silences < self.tries:
             reply = self.bus.exchange(request)
             if reply is None:
@@ -220,4 +219,4 @@ class BusUnit:
             else:
                 self.bus.sleep(pause)
                 pause *= 2
-        raise DeviceError(f"{name} {_SILENT}")
+        raise DeviceError(f"{name} does not answer: check its power, wiring and settings")

@@ -1,8 +1,13 @@
-"""The fixed numbers of the Modbus tracer's protocol, and its checksum."""
+"""The fixed numbers of Modbus and of the register map in docs/modbus.md, and their checksum."""
 
 import struct
 from collections.abc import Sequence
 from enum import IntEnum
+
+LAST_ADDRESS = 0xFFFF
+LONGEST_READ = 125  # registers
+LONGEST_FRAME = 256  # bytes
+EXCEPTION_FLAG = 0x80  # in the function code of a reply
 
 MAGIC = 0x5056  # "PV"
 MAP_VERSION = 1

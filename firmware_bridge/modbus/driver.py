@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from ..device import Capture, DeviceError, Overload, Scale, TracerInfo
-from .codec import LAST_SEQUENCE, MAGIC, MAP_VERSION, FaultCode, page_stamp
+from .codec import LAST_ADDRESS, LAST_SEQUENCE, MAGIC, MAP_VERSION, FaultCode, page_stamp
+from .conversion import SOURCE
 from .profile import Profile
-from .registers import LAST_ADDRESS, Unit, read_runs
-from .rules import SOURCE
+from .unit import Unit, read_runs
 
-Values = dict[str, float]
+Values = dict[str, float]  # by the names of the register map
 
 _IDENTITY = ("magic", "map_version", "firmware", "channels")
 _LIMITS = ("max_voltage", "max_current", "rest_time")
@@ -22,8 +22,8 @@ _SCALES = ("voltage_gain", "current_gain", "voltage_zero", "current_zero", "full
 _TRIES = 3
 _LONGEST_SWEEP = 15.0  # s, beyond the rest that the device may add
 _SLOWEST_START = 1.0  # s; a PLC takes a scan or two to notice the trigger
-_FIRST_POLL, _SLOWEST_POLL = 0.01, 0.1
-_MOST_SAMPLES = 30_000
+_FIRST_POLL, _SLOWEST_POLL = 0.01, 0.1  # s
+_MOST_SAMPLES = 30_000  # about as many pairs as Modbus has addresses for
 _RESET_OR_RIVAL = "check its power, and that it has no second Modbus master"
 _BEFORE_SWITCHING = (
     FaultCode.NO_VOLTAGE,
@@ -65,9 +65,7 @@ class ModbusTracer:
     def sweep(self, channel: int) -> Capture:
         self._may_have_switched = False
         try:
-            patience = self.connect().rest_time + _LONGEST_SWEEP
-            status = self._run(channel, patience)
-            return self._fetch(status)
+            return self._fetch(self._run(channel))
         except DeviceError as error:
             error.operated_relay = self._may_have_switched
             if not isinstance(error, Overload):
@@ -85,12 +83,13 @@ class ModbusTracer:
             raise DeviceError("the tracer's identity reads differently each time: check unit")
         return _identified(first)
 
-    def _run(self, channel: int, patience: float) -> Values:
+    def _run(self, channel: int) -> Values:
         """Trigger one sweep, and return the status once it has ended."""
-        sequence = self._next_sequence(int(self._await_end(patience)["sequence"]))
+        timeout = self.connect().rest_time + _LONGEST_SWEEP
+        sequence = self._next_sequence(int(self._await_end(timeout)["sequence"]))
         self._may_have_switched = True
         self._trigger(channel, sequence)
-        status = self._await_end(patience, sequence)
+        status = self._await_end(timeout, sequence)
         if status.get("swept_channel", channel) != channel:
             raise DeviceError(f"the tracer swept another channel: {_RESET_OR_RIVAL}")
         fault = int(status["fault"]) if status["state"] == self._profile.states.fault else None
@@ -125,7 +124,7 @@ class ModbusTracer:
         self._sequence = sequence % last + 1 if sequence == self._sequence else sequence
         return self._sequence
 
-    def _await_end(self, patience: float, sequence: int | None = None) -> Values:
+    def _await_end(self, timeout: float, sequence: int | None = None) -> Values:
         """Poll until no sweep is running and, if given, until that sweep is the one that ended."""
         states = self._profile.states
         start = self._monotonic()
@@ -140,13 +139,13 @@ class ModbusTracer:
             waited = self._monotonic() - start
             if not is_ours and status["state"] != states.busy and waited > _SLOWEST_START:
                 raise DeviceError("the tracer reset or ignored the trigger: check its power")
-            if waited > patience:
+            if waited > timeout:
                 raise DeviceError("the tracer does not finish its sweep: restart it")
             self._sleep(pause)
             pause = min(2 * pause, _SLOWEST_POLL)
 
     def _fetch(self, status: Values) -> Capture:
-        _check(status)
+        _require_plausible(status)
         count, per_page = int(status["count"]), self._profile.samples.per_page
         voltage: list[float] = []
         current: list[float] = []
@@ -226,15 +225,15 @@ def _identified(values: Values) -> TracerInfo:
     )
 
 
-def _check(status: Values) -> None:
+def _require_plausible(status: Values) -> None:
     if status["fault"] == FaultCode.NO_VOLTAGE and status["count"] == 0:
         return
-    is_sound = (
+    is_plausible = (
         0 <= status["pre_trigger"] < status["count"] <= _MOST_SAMPLES
         and status["period"] > 0
         and status["voltage_gain"] * status["current_gain"] != 0
     )
-    if not is_sound:
+    if not is_plausible:
         raise DeviceError("the tracer's count, period or gains are impossible: check the profile")
 
 

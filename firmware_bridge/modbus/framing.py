@@ -13,12 +13,11 @@ from pymodbus.pdu.register_message import (
     WriteSingleRegisterRequest,
 )
 
-from .codec import crc16
-from .registers import Table
+from .codec import EXCEPTION_FLAG, LONGEST_FRAME, crc16
+from .unit import Table
 
-_EXCEPTION_FLAG = 0x80
-_EXCEPTION_SIZE, _ACKNOWLEDGEMENT_SIZE, _CRC_SIZE = 3, 6, 2
-_LONGEST_FRAME = 256
+_HEAD_SIZE = 3  # bytes: the unit, the function, and an exception's code or a read's byte count
+_ACKNOWLEDGEMENT_SIZE, _CRC_SIZE = 6, 2
 _CODEC = DecodePDU(is_server=False)
 
 
@@ -50,10 +49,10 @@ class Request:
     def reply_forms(self) -> tuple[tuple[bytes, int], tuple[bytes, int]]:
         """The first bytes and the size of its reply, then of its exception."""
         message = self.message
-        exception = bytes([self.unit, message[1] | _EXCEPTION_FLAG]), _EXCEPTION_SIZE
+        exception = bytes([self.unit, message[1] | EXCEPTION_FLAG]), _HEAD_SIZE
         if self.words:
             return (message[:_ACKNOWLEDGEMENT_SIZE], _ACKNOWLEDGEMENT_SIZE), exception
-        return (message[:2] + bytes([2 * self.count]), 3 + 2 * self.count), exception
+        return (message[:2] + bytes([2 * self.count]), _HEAD_SIZE + 2 * self.count), exception
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ class Reply:
 
     @property
     def exception(self) -> int | None:
-        return self.message[2] if self.message[1] & _EXCEPTION_FLAG else None
+        return self.message[2] if self.message[1] & EXCEPTION_FLAG else None
 
     @property
     def registers(self) -> list[int]:
@@ -105,13 +104,13 @@ class RtuFraming:
         if self._sent and self._sent in self._received:
             self._received = self._received.replace(self._sent, b"", 1)
             self._sent, self._line_echoes = b"", True
-        while found := min(self._sound_frames(awaited), default=None):
+        while found := min(self._valid_frames(awaited), default=None):
             start, end = found
             message, self._received = self._received[start : end - _CRC_SIZE], self._received[end:]
             yield Reply(message)
-        self._received = self._received[-_LONGEST_FRAME:] if awaited else b""
+        self._received = self._received[-LONGEST_FRAME:] if awaited else b""
 
-    def _sound_frames(self, awaited: Sequence[Request]) -> Iterator[tuple[int, int]]:
+    def _valid_frames(self, awaited: Sequence[Request]) -> Iterator[tuple[int, int]]:
         for opening, size in {form for request in awaited for form in request.reply_forms}:
             start = -1
             while (start := self._received.find(opening, start + 1)) >= 0:

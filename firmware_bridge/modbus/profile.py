@@ -9,13 +9,14 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from .codec import State
-from .registers import LAST_ADDRESS, Description, Encoding, Register, WordOrder
+from .codec import LAST_ADDRESS, State
+from .registers import Encoding, Register, TomlTable, WordOrder
 
-STAMP_WIDTH = 3
+_STAMP_WIDTH = 3  # registers: a page's sequence, number and checksum
 
-_LIVE = ("trigger", "state", "sequence")
-_NEEDED = ("count", "period", "voltage_gain", "current_gain", "max_voltage", "max_current")
+_REQUIRED_REGISTERS = ("trigger", "state", "sequence")
+# These may be registers or constants, and so may those with a default.
+_REQUIRED = ("count", "period", "voltage_gain", "current_gain", "max_voltage", "max_current")
 _WRITTEN = ("trigger", "channel", "page")
 _DEFAULTS = {
     "channels": 1.0,
@@ -26,11 +27,12 @@ _DEFAULTS = {
     "current_zero": 0.0,
     "full_scale": 0.0,
 }
-_CONSTANTS = (*_NEEDED, *_DEFAULTS)
-_REGISTERS = (*_LIVE, *_WRITTEN, *_CONSTANTS, "magic", "map_version", "firmware", "swept_channel")
+_OPTIONAL_REGISTERS = ("channel", "page", "magic", "map_version", "firmware", "swept_channel")
+_CONSTANTS = (*_REQUIRED, *_DEFAULTS)
+_REGISTERS = (*_REQUIRED_REGISTERS, *_OPTIONAL_REGISTERS, *_CONSTANTS)
 
 
-class States(Description):
+class States(TomlTable):
     """What the `state` register reads. Any other value counts as idle."""
 
     busy: int = State.BUSY
@@ -56,7 +58,7 @@ class Samples(Encoding):
         """The registers of a page of `count` samples: voltages, currents, then any stamp."""
         shift = page * (self.per_page * self.stride if self.page_step is None else self.page_step)
         length = (count - 1) * self.stride + self.width
-        runs = [(self.voltage, length), (self.current, length), (self.stamp, STAMP_WIDTH)]
+        runs = [(self.voltage, length), (self.current, length), (self.stamp, _STAMP_WIDTH)]
         return [range(at + shift, at + shift + size) for at, size in runs if at is not None]
 
     def picked(self, run: Sequence[int]) -> list[int]:
@@ -85,7 +87,7 @@ class Samples(Encoding):
         return not voltage.isdisjoint(current)
 
 
-class Profile(Description):
+class Profile(TomlTable):
     word_order: WordOrder = "high-first"
     registers: dict[str, Register]
     constants: dict[str, float] = Field(default_factory=dict)
@@ -120,10 +122,10 @@ class Profile(Description):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        for name in _LIVE:
+        for name in _REQUIRED_REGISTERS:
             if name not in self.registers:
                 raise ValueError(f"{name} is missing: add it to [registers]")
-        for name in _NEEDED:
+        for name in _REQUIRED:
             if name not in self.registers and self.constants.get(name, 0) == 0:
                 raise ValueError(f"{name} is missing or 0: give it in [registers] or [constants]")
         for name in self.registers.keys() & _WRITTEN:

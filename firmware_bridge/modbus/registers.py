@@ -2,38 +2,21 @@
 
 import struct
 from collections.abc import Sequence
-from typing import Literal, Protocol, Self
+from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from ..device import DeviceError
-from .codec import to_bytes
+from .codec import LAST_ADDRESS, to_bytes
+from .unit import Table
 
-Table = Literal["holding", "input"]
 NumberType = Literal["u16", "s16", "u32", "s32", "f32"]
 WordOrder = Literal["high-first", "low-first"]
 
-LAST_ADDRESS = 0xFFFF
-LONGEST_READ = 125
 _FORMATS = {"u16": "H", "s16": "h", "u32": "I", "s32": "i", "f32": "f"}
 
 
-class Refused(DeviceError):
-    """The device answered, with a Modbus exception."""
-
-
-class Unit(Protocol):
-    """One device on a bus. Its methods fail with DeviceError alone."""
-
-    def read(self, table: Table, address: int, count: int) -> list[int]: ...
-
-    def write(self, address: int, words: Sequence[int]) -> None: ...
-
-    def close(self) -> None: ...
-
-
-class Description(BaseModel):
+class TomlTable(BaseModel):
     """A table in a user's file. Each field's description says what to write there."""
 
     model_config = ConfigDict(
@@ -59,7 +42,7 @@ def _sentence(problem: ErrorDetails) -> str:
     return f"{key}: {advice}" if key else advice
 
 
-class Encoding(Description):
+class Encoding(TomlTable):
     table: Table = Field(
         default="holding", description='"holding" (function 3) or "input" (function 4)'
     )
@@ -111,27 +94,3 @@ class Register(Encoding):
         if self.addresses[-1] > LAST_ADDRESS:
             raise ValueError(f"a {self.type} takes two registers: use a lower address")
         return self
-
-
-def read_runs(unit: Unit, table: Table, runs: Sequence[range]) -> list[list[int]]:
-    """Read runs of registers in few requests, but never a gap, which a device may refuse."""
-    merged: list[range] = []
-    for run in sorted(runs, key=lambda run: run.start):
-        if merged and run.start <= merged[-1].stop:
-            merged[-1] = range(merged[-1].start, max(merged[-1].stop, run.stop))
-        else:
-            merged.append(run)
-    blocks = {block: _read_block(unit, table, block) for block in merged}
-    return [
-        words[run.start - block.start : run.stop - block.start]
-        for run in runs
-        for block, words in blocks.items()
-        if run.start in block
-    ]
-
-
-def _read_block(unit: Unit, table: Table, block: range) -> list[int]:
-    words: list[int] = []
-    for start in block[::LONGEST_READ]:
-        words += unit.read(table, start, min(LONGEST_READ, block.stop - start))
-    return words

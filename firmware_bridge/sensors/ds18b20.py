@@ -9,6 +9,7 @@ from . import plausible
 _MILLIDEGREES = re.compile(r"(?:\A|t=)(-?\d{1,6})\s*\Z")
 # A data line held low reads as nine zero bytes, and their checksum is zero too.
 _SHORTED = " ".join(["00"] * 9)
+_LONGEST_FILE = 256  # characters; a real one has under 100, but a wrong path may have no end
 
 
 def parse(text: str) -> float | None:
@@ -29,7 +30,7 @@ class Ds18b20:
         try:
             file = self._path / "w1_slave" if self._path.is_dir() else self._path
             with file.open(encoding="ascii", errors="replace") as stream:
-                return Reading(temperature=parse(stream.read(256)))
+                return Reading(temperature=parse(stream.read(_LONGEST_FILE)))
         except OSError as error:
             raise DeviceError(
                 f"cannot read {self._path} ({error.strerror}): check the probe's wiring and that "

@@ -7,11 +7,12 @@ from typing import Literal
 from pydantic import Field
 
 from ..device import Reading
-from ..modbus.registers import Refused, Register, Unit
+from ..modbus.registers import Register
+from ..modbus.unit import Refused, Unit
 from . import plausible
 
 Model = Literal["imt-si-rs485", "hukseflux-sr05", "hukseflux-sr05-pv", "kipp-zonen-smp"]
-Probe = Callable[[Unit], float | None]
+ReadValue = Callable[[Unit], float | None]
 
 # The ends of a type's range are how most devices say "no value".
 _SENTINELS = {
@@ -44,16 +45,18 @@ class Preset:
 
     baud: int
     parity: str
-    irradiance: Probe
-    temperature: Probe | None = None
+    irradiance: ReadValue
+    temperature: ReadValue | None = None
 
 
 _IMT_IRRADIANCE = SensorRegister(address=0, table="input", scale=0.1)
+# An absent probe reads 0.
 _IMT_PROBE = SensorRegister(address=8, table="input", type="s16", scale=0.1, invalid=[0])
 _SR05 = SensorRegister(address=2, type="s32", scale=0.01)
 _SR05_PV = SensorRegister(address=0x1002, type="s32", scale=0.01)
 _SMP_VALUES = Register(address=2, table="input", type="s16")
 _SMP_NORMAL_MODE = 1
+_SMP_EXPONENTS = (-1, 0, 1, 2)  # all that its manual lists
 
 
 def _imt_external_probe(unit: Unit) -> float | None:
@@ -67,9 +70,8 @@ def _smp_irradiance(unit: Unit) -> float | None:
     # One request, because the exponent can change between two.
     words = unit.read(_SMP_VALUES.table, _SMP_VALUES.address, 4)
     mode, flags, exponent, value = _SMP_VALUES.unpack(words)
-    if mode != _SMP_NORMAL_MODE or flags or not -1 <= exponent <= 2 or value in _SENTINELS["s16"]:
-        return None
-    return float(value / 10**exponent)
+    is_valid = mode == _SMP_NORMAL_MODE and not flags and exponent in _SMP_EXPONENTS
+    return float(value / 10**exponent) if is_valid and value not in _SENTINELS["s16"] else None
 
 
 PRESETS: Mapping[Model, Preset] = {
@@ -81,7 +83,9 @@ PRESETS: Mapping[Model, Preset] = {
 
 
 class ModbusSensor:
-    def __init__(self, unit: Unit, irradiance: Probe | None, temperature: Probe | None) -> None:
+    def __init__(
+        self, unit: Unit, irradiance: ReadValue | None, temperature: ReadValue | None
+    ) -> None:
         self._unit = unit
         self._irradiance = irradiance
         self._temperature = temperature

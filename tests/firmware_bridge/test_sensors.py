@@ -1,7 +1,7 @@
 import pytest
 
 from pvsweep.firmware_bridge.device import DeviceError, Reading
-from pvsweep.firmware_bridge.modbus.registers import Refused
+from pvsweep.firmware_bridge.modbus.unit import Refused
 from pvsweep.firmware_bridge.sensors.ds18b20 import Ds18b20, parse
 from pvsweep.firmware_bridge.sensors.modbus import PRESETS, ModbusSensor, SensorRegister
 from pvsweep.simulator.devices.sensors import write_ds18b20

@@ -21,7 +21,7 @@ import numpy as np
 from ...model.sweep import Floats, Quality, Sweep
 from ..correction import Correction
 from ..device import Capture
-from ..iv_swinger.calibration import NOMINAL_REFERENCE
+from ..iv_swinger.calibration import NOMINAL_BANDGAP, NOMINAL_REFERENCE
 from .codec import FaultCode
 
 SOURCE = "modbus"
@@ -29,7 +29,6 @@ SOURCE = "modbus"
 _LONGEST_SPIKE = 2  # samples; the inrush may touch full scale without harm
 _DARK_FRACTION = 0.005  # of full scale
 _DARK_CURRENT = 0.01  # A; for a device that reports no full scale
-_NOMINAL_BANDGAP = 1.1  # V
 
 
 def operated_relay(capture: Capture) -> bool:
@@ -57,7 +56,7 @@ def _reference_ratio(capture: Capture, correction: Correction) -> float:
     supply, bandgap = float(capture.details["supply"]), float(capture.details["bandgap"])
     used = supply if bandgap else NOMINAL_REFERENCE
     if correction.bandgap_voltage:
-        return supply * correction.bandgap_voltage / (bandgap or _NOMINAL_BANDGAP) / used
+        return supply * correction.bandgap_voltage / (bandgap or NOMINAL_BANDGAP) / used
     return 1.0 if bandgap else (correction.reference_voltage or used) / used
 
 
@@ -74,6 +73,7 @@ def _defect(capture: Capture, voltage: Floats, current: Floats) -> Quality | Non
 
 
 def _is_dark(capture: Capture, current: Floats) -> bool:
+    """Whether the current (in counts) never left its zero for longer than a spike."""
     if current.size <= _LONGEST_SPIKE:
         return False
     before = current[: capture.details["pre_trigger"]]

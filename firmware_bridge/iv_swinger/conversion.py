@@ -9,6 +9,8 @@ The capture holds the numbered points, with scales for a 5 V reference. Its deta
     supply      the mean count of the bandgap against the supply; 0 if that line was lost
     bandgap     the bandgap's calibrated voltage, from the EEPROM
     damage      what showed the output to be incomplete
+
+Kept for the record are `sketch`, `elapsed_us`, and the raw `pyranometer` and `temperatures`.
 """
 
 import math
@@ -25,15 +27,16 @@ from .thinning import unbiased_voltage, voltage_noise
 SOURCE = "iv-swinger-2"
 POINT_BUDGET = 140
 
-_BANDGAP_FULL_SCALE = 1024
+_BANDGAP_FULL_SCALE = 1024  # counts of the chip's own converter
 _SUPPLY_RANGE = (4.0, 5.6)  # V; the board would not run outside it
 _NOISE_MARGIN = 4  # counts, on top of the spread seen at open circuit
 _MOST_SPIKES = 0.1  # of the points; more than that is no longer a stray point or two
 _FEWEST_POINTS = 3
 _END_CURRENT = 20  # counts; the board stops below this, or below twice the noise floor
-_END_FRACTION = 0.1  # of Isc
-_WIDEST_STEP = 0.25  # of Voc, or of Isc
-_TAIL_FRACTION, _TAIL_POINTS, _FEWEST_TAIL_POINTS = 0.25, 10, 4
+_END_FRACTION = 0.1  # of Isc; a curve whose last current is higher has stopped early
+_WIDEST_STEP = 0.25  # of Voc, or of Isc; a longer step between two points is a hole in the curve
+_TAIL_FRACTION = 0.25  # of Isc; the last points below it show where the curve ends
+_TAIL_POINTS, _FEWEST_TAIL_POINTS = 10, 4
 _TAIL_DOUBT = 1.5  # times one reading's noise: two standard errors of the tail's end against Voc
 _ROUNDING = 0.5  # counts
 _OVERSHOOT_RANGE = (0.98, 1.05)  # the tail's end over Voc, as far as the reference explains it
@@ -76,7 +79,7 @@ def _evident_defect(capture: Capture, voltage: Floats, current: Floats) -> Quali
         return Quality.TRUNCATED
     highest = max(voltage.max(), current.max(), details["voc"])
     # The board overwrites points when the voltage steps back, so it never prints such a step.
-    if highest > FULL_SCALE or np.diff(voltage).min() < -_noise(capture):
+    if highest > FULL_SCALE or np.diff(voltage).min() < -_noise_band(capture):
         return Quality.CORRUPT
     return Quality.CLIPPED if highest == FULL_SCALE else None
 
@@ -84,6 +87,7 @@ def _evident_defect(capture: Capture, voltage: Floats, current: Floats) -> Quali
 def _conditioned(
     capture: Capture, voltage: Floats, current: Floats
 ) -> tuple[Floats, Floats, Quality | None]:
+    """The points without spikes, the board's bias and the supply's droop. All are in counts."""
     v_oc = capture.details["voc"]
     sound = ~_spikes(capture, current)
     voltage, current = voltage[sound], current[sound]
@@ -102,7 +106,8 @@ def _conditioned(
     return voltage / overshoot, current / max(overshoot, 1.0), None
 
 
-def _noise(capture: Capture) -> float:
+def _noise_band(capture: Capture) -> float:
+    """The counts by which two readings of one value may differ."""
     floor = capture.details.get("floor", [0])
     return float(_NOISE_MARGIN + abs(floor[-1] - floor[0]))
 
@@ -121,7 +126,7 @@ def _spikes(capture: Capture, current: Floats) -> NDArray[np.bool_]:
     padded = np.concatenate(([capture.details.get("isc", current[0])], current, [0.0]))
     before, after = padded[:-2], padded[2:]
     excess = np.maximum(current - np.maximum(before, after), np.minimum(before, after) - current)
-    spikes: NDArray[np.bool_] = excess > 2 * _noise(capture)
+    spikes: NDArray[np.bool_] = excess > 2 * _noise_band(capture)
     return spikes if spikes.mean() <= _MOST_SPIKES else np.zeros_like(spikes)
 
 
@@ -130,7 +135,7 @@ def _stops_early(capture: Capture, voltage: Floats, current: Floats) -> bool:
     i_sc = current.max()
     floor = capture.details.get("floor", [0])[0]
     # With points to spare, the board went on to the end, even if it kept no point there.
-    margin = _noise(capture) * (1 if len(capture.current) == POINT_BUDGET else 2)
+    margin = _noise_band(capture) * (1 if len(capture.current) == POINT_BUDGET else 2)
     end = max(_END_CURRENT, 2 * floor) - _zero_current(capture) + margin
     return bool(
         current[-1] > max(_END_FRACTION * i_sc, end)

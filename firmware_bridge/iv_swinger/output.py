@@ -4,22 +4,22 @@ from typing import Any
 
 from ..device import Capture
 from ..sensors import plausible
-from .calibration import PYRANOMETER_GAIN, Calibration, irradiance
+from .calibration import Calibration, irradiance
 from .codec import Kind, Line
-from .rules import SOURCE
+from .conversion import SOURCE
 
 
-class Report:
+class SweepOutput:
     """One sweep's output, as far as it has come."""
 
     def __init__(self) -> None:
-        self.lines = 0
+        self.line_count = 0
         self._points: list[tuple[int, ...]] = []
         self._temperatures: dict[int, float] = {}
         self._fields: dict[Kind, tuple[str, ...]] = {}
 
     def add(self, line: Line) -> None:
-        self.lines += 1
+        self.line_count += 1
         if line.kind is Kind.POINT:
             self._points.append(tuple(map(int, line.fields)))
         elif line.kind is Kind.TEMPERATURE:
@@ -40,13 +40,9 @@ class Report:
         return self.has(Kind.COMPLETE) or self.has(Kind.PROMPT)
 
     def capture(
-        self,
-        calibration: Calibration,
-        *,
-        expects_bandgap: bool = False,
-        pyranometer_gain: float = PYRANOMETER_GAIN,
+        self, calibration: Calibration, *, expects_bandgap: bool, pyranometer_gain: float
     ) -> Capture:
-        """The keys of its details are explained in `rules`."""
+        """The keys of its details are explained in conversion.py."""
         photodiode, thermometer = self._number(Kind.PHOTODIODE), self._number(Kind.THERMOMETER)
         light = (
             None if photodiode is None else irradiance(photodiode, thermometer, pyranometer_gain)

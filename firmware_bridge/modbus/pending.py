@@ -13,7 +13,7 @@ _LATEST_REPLY = 30.0  # s; three times the longest `timeout` that can be configu
 _PROVISIONAL = (ExceptionCode.ACKNOWLEDGE, ExceptionCode.GATEWAY_TARGET_SILENT)
 
 
-class Ledger:
+class PendingRequests:
     """The requests that may yet be answered, oldest first."""
 
     def __init__(self) -> None:
