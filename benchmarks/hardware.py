@@ -26,8 +26,8 @@ from pvsweep.daemon.acquisition.rig import Rig
 from pvsweep.daemon.acquisition.workers import Acquisition
 from pvsweep.daemon.clock import SystemClock
 from pvsweep.firmware_bridge.device import DeviceError
-from pvsweep.simulator.devices.faults import Fault, Faults
 from pvsweep.simulator.devices.iv_swinger import SimulatedSwinger
+from pvsweep.simulator.devices.line_faults import FaultInjector, LineFault
 from pvsweep.simulator.devices.modbus import RtuBus, TcpGateway
 from pvsweep.simulator.devices.modbus_tracer import SimulatedTracer
 from pvsweep.simulator.devices.serving import PtyServer, TcpServer
@@ -101,10 +101,15 @@ def faults(folder: Path) -> None:
 
     Every sweep has the same noise, so a `good` row that differs from the rest was damaged.
     """
-    runs = {driver: (driver, list(Fault)) for driver in DRIVERS}
-    runs["iv-swinger-2 without flips"] = ("iv-swinger-2", [f for f in Fault if f != Fault.FLIP])
+    runs = {driver: (driver, list(LineFault)) for driver in DRIVERS}
+    runs["iv-swinger-2 without flips"] = (
+        "iv-swinger-2",
+        [f for f in LineFault if f != LineFault.FLIP],
+    )
     for name, (driver, kinds) in runs.items():
-        injectors = [Faults(kinds, rate=0.1, seed=k, delay=0.5) for k in range(TRACERS_PER_DRIVER)]
+        injectors = [
+            FaultInjector(kinds, rate=0.1, seed=k, delay=0.5) for k in range(TRACERS_PER_DRIVER)
+        ]
         with ExitStack() as stack:
             tracers = [
                 stack.enter_context(_repeating(driver, folder / f"tty{k}", injector))
@@ -168,7 +173,7 @@ def idle(_: Path) -> None:
 
 
 @contextmanager
-def _repeating(driver: str, link: Path, injector: Faults) -> Iterator[Keys]:
+def _repeating(driver: str, link: Path, injector: FaultInjector) -> Iterator[Keys]:
     rng = np.random.default_rng(0)
     start = rng.bit_generator.state
 

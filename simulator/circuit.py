@@ -13,6 +13,7 @@ Counts = NDArray[np.int64]
 # The current dies away exponentially, so the curve gets extra points at these fractions of Isc.
 _TAIL = np.geomspace(0.95, 1e-6, 150)
 _SLOWEST_CHARGE = 2.0  # s; a recorder that picks its own period gives up here
+_MARGIN = 1.05  # such a recorder runs this much longer than the charge
 _SETTLED = 0.002  # of Isc: the current at which such a recorder calls the capacitor full
 
 
@@ -42,8 +43,8 @@ class Converter:
     """
 
     bits: int = 12
-    voltage_range: float = 105.0
-    current_range: float = 5.0 / 76 / 0.005
+    voltage_range: float = 105.0  # a stock board's 5 V reference, behind a divider of 21
+    current_range: float = 5.0 / 76 / 0.005  # and behind a gain of 76 on a 5 mΩ shunt
     noise: float = 1.0
     voltage_offset: float = 0.0
     current_offset: float = 0.0
@@ -104,16 +105,13 @@ class Charge:
         steps = circuit.capacitance * np.diff(stored) / _logarithmic_mean(self._current)
         self._time = np.concatenate(([0.0], np.cumsum(steps)))
 
-    def time_to(self, current: float) -> float:
-        """Seconds until the current has fallen to `current` amperes."""
-        return float(np.interp(-current, -self._current, self._time))
-
     @property
     def duration(self) -> float:
         """Seconds until the capacitor is as good as full."""
-        return self.time_to(_SETTLED * float(self._current[0]))
+        return float(np.interp(-_SETTLED * self._current[0], -self._current, self._time))
 
     def at(self, time: Floats) -> tuple[Floats, Floats]:
+        """V and A. While the contact is open, the module is at Voc and the charge pauses."""
         circuit = self._circuit
         closed = time >= 0
         charging = time
@@ -155,7 +153,7 @@ def record(
     """
     charge = Charge(scene, circuit)
     if period is None:
-        span = min(1.05 * charge.duration, _SLOWEST_CHARGE)
+        span = min(_MARGIN * charge.duration, _SLOWEST_CHARGE)
         period = max(round(1e6 * span / (samples - pre_trigger)), 1) * 1e-6
     # The contact never closes exactly on a sample.
     time = (np.arange(samples, dtype=np.float64) - pre_trigger + rng.uniform(0.05, 0.95)) * period
@@ -181,6 +179,6 @@ def _path(scene: Scene, circuit: Circuit) -> tuple[Floats, Floats]:
 def _logarithmic_mean(values: Floats) -> Floats:
     """Of each pair of neighbours."""
     growth = np.diff(values) / values[:-1]
-    growth[np.abs(growth) < 1e-12] = 1e-12
+    growth[np.abs(growth) < 1e-12] = 1e-12  # equal neighbours would give 0 / 0
     mean: Floats = values[:-1] * growth / np.log1p(growth)
     return mean

@@ -8,18 +8,20 @@ from functools import cached_property
 import numpy as np
 
 from ..model.sweep import Datasheet
+from .physics.curve import Curve
 from .physics.fault_base import Fault, Moment, Setup
 from .physics.module import DEFAULT_MODULE, Module
 from .physics.weather import CLIMATES, DAY, Climate, Sky, Weather
 from .scenario_file import scenario_settings
 from .scene import Scene
 
-_DARK = 0.5  # W/m²
+_DARK = 0.5  # W/m²; below this the module gives nothing
 _IRRADIANCE_NOISE = 0.015  # of the reading
 _TEMPERATURE_NOISE = 1.0  # K
+_NOISE_PERIOD = 600  # s, after which the sensors' errors are new ones
 _SOAKING_LAG = 10 * DAY  # a film's state follows the light of the last weeks
 _ANNEALING_LAG = 60 * DAY  # the air lags the sun by a month, and annealing the air by another
-_LAMP = Sky(beam=1000.0, diffuse=0.0, height=1.0, facing=1.0)
+_LAMP = Sky(beam=1000.0, diffuse=0.0, cos_zenith=1.0, cos_incidence=1.0)
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,8 @@ class Scenario:
 
     def __post_init__(self) -> None:
         for number, fault in enumerate(self.faults, start=1):
-            if objection := fault.objection(self.module):
-                raise ValueError(f"[[fault]] number {number}: {objection}")
+            if reason := fault.unsuitable_reason(self.module):
+                raise ValueError(f"[[fault]] number {number}: {reason}")
 
     @cached_property
     def weather(self) -> Weather:
@@ -53,25 +55,28 @@ class Scenario:
         weather, sky = self.weather, self.weather.sky(time)
         setup, irradiance = self._setup(time, sky, self.faults), sky.in_plane
         temperature = weather.module_temperature(time, irradiance * setup.light)
-        gain = setup.sensor_gain * (1 + _IRRADIANCE_NOISE * weather.wander("gain", time / 600))
-        offset = setup.sensor_offset + _TEMPERATURE_NOISE * weather.wander("offset", time / 600)
-        return _scene(setup, irradiance, temperature, irradiance * gain, temperature + offset)
+        step = time / _NOISE_PERIOD
+        gain = setup.sensor_gain * (1 + _IRRADIANCE_NOISE * weather.smooth_noise("gain", step))
+        offset = setup.sensor_offset + _TEMPERATURE_NOISE * weather.smooth_noise("offset", step)
+        curve = _curve(setup, irradiance, temperature)
+        return Scene(curve.voltage, curve.current, irradiance * gain, temperature + offset)
 
     def steady_scene(
         self, irradiance: float, temperature: float = 25.0, time: float | None = None
     ) -> Scene:
         """The module under a lamp, in W/m² and °C, with the faults it has at `time` or at first."""
         setup = self._setup(self.start if time is None else time, _LAMP, self.faults)
-        return _scene(setup, irradiance, temperature, irradiance, temperature)
+        curve = _curve(setup, irradiance, temperature)
+        return Scene(curve.voltage, curve.current, irradiance, temperature)
 
     def rated_power(self, day: float) -> float:
         """The true Pmp (W) at 1000 W/m² and 25 °C, so many days after `start`.
 
         Shade, snow, dirt, rear light and a loose contact are left out. A film's season is not.
         """
-        lasting = (fault for fault in self.faults if fault.lasting)
-        scene = _scene(self._setup(self.start + day * DAY, _LAMP, lasting), 1000, 25, 1000, 25)
-        return float((scene.voltage * scene.current).max())
+        faults = (fault for fault in self.faults if fault.changes_rating)
+        curve = _curve(self._setup(self.start + day * DAY, _LAMP, faults), 1000, 25)
+        return float((curve.voltage * curve.current).max())
 
     def datasheet(self) -> Datasheet:
         return self.module.datasheet()
@@ -92,10 +97,7 @@ def parse_scenario(document: Mapping[str, object]) -> Scenario:
     return Scenario(**scenario_settings(document))
 
 
-def _scene(
-    setup: Setup, irradiance: float, temperature: float, light_read: float, heat_read: float
-) -> Scene:
+def _curve(setup: Setup, irradiance: float, temperature: float) -> Curve:
     if irradiance * setup.light < _DARK:
-        return Scene(np.zeros(1), np.zeros(1), light_read, heat_read)
-    curve = setup.module.curve(irradiance * setup.light, temperature)
-    return Scene(curve.voltage, curve.current, light_read, heat_read)
+        return Curve(np.zeros(1), np.zeros(1))
+    return setup.module.curve(irradiance * setup.light, temperature)

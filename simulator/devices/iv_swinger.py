@@ -5,21 +5,22 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...firmware_bridge.iv_swinger.calibration import NOMINAL_BANDGAP, NOMINAL_REFERENCE
 from ..circuit import STOCK_CIRCUIT, STOCK_CONVERTER, Circuit, Converter
 from ..scene import Scene
 from .thinning import SAMPLE_PERIOD, Settings, Thinned, thinned_counts
 
+# The sketch's own limits, and the values in recordings of it.
 _MOST_POINTS = 275
 _LONGEST_MESSAGE = 39
-_BANDGAP = 1.1  # V
 _POLLS_TO_CLOSE, _POLLS_TO_GIVE_UP = 125, 5000
 _PROMPT = "Waiting for go message or config message"
-_SHAPING = {
+_SETTING_FIELDS = {
     "MAX_IV_POINTS": "max_points",
     "MIN_ISC_ADC": "min_isc",
     "MAX_DISCARDS": "max_discards",
 }
-_IGNORED = ("CLK_DIV", "MAX_ISC_POLL", "ISC_STABLE_ADC", "ASPECT_HEIGHT", "ASPECT_WIDTH")
+_IGNORED_SETTINGS = ("CLK_DIV", "MAX_ISC_POLL", "ISC_STABLE_ADC", "ASPECT_HEIGHT", "ASPECT_WIDTH")
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Board:
 
     circuit: Circuit = STOCK_CIRCUIT
     converter: Converter = STOCK_CONVERTER
-    supply: float = 5.0
+    supply: float = NOMINAL_REFERENCE
     eeprom: Mapping[int, float] = field(default_factory=dict)
     has_sensors: bool = False
     resets_on_open: bool = True
@@ -54,8 +55,8 @@ class SimulatedSwinger:
         self._rng = rng or np.random.default_rng(0)
         self._converter = replace(
             board.converter,
-            voltage_range=board.converter.voltage_range * board.supply / 5,
-            current_range=board.converter.current_range * board.supply / 5,
+            voltage_range=board.converter.voltage_range * board.supply / NOMINAL_REFERENCE,
+            current_range=board.converter.current_range * board.supply / NOMINAL_REFERENCE,
         )
         self.restart()
 
@@ -105,17 +106,17 @@ class SimulatedSwinger:
 
     def _configure(self, words: list[str]) -> list[str]:
         name, *arguments = words or [""]
-        if name not in (*_SHAPING, *_IGNORED, "DUMP_EEPROM"):
+        if name not in (*_SETTING_FIELDS, *_IGNORED_SETTINGS, "DUMP_EEPROM"):
             return [f"ERROR: Unknown config type: {name}", "Config not processed"]
         wanted = 0 if name == "DUMP_EEPROM" else 1
         if len(arguments) != wanted:
             error = f"ERROR: Expected {wanted} args for config type {name}, got  {len(arguments)}"
             return [error, "Config not processed"]
-        if name in _SHAPING:
+        if name in _SETTING_FIELDS:
             value = int(arguments[0]) if arguments[0].isdecimal() else 0
             if name == "MAX_IV_POINTS":
                 value = min(max(value, 1), _MOST_POINTS)
-            self._settings = replace(self._settings, **{_SHAPING[name]: value})
+            self._settings = replace(self._settings, **{_SETTING_FIELDS[name]: value})
         stored = self._board.eeprom.items() if name == "DUMP_EEPROM" else ()
         return [*(f"EEPROM addr: {at}  value: {v:.4f}" for at, v in stored), "Config processed"]
 
@@ -128,7 +129,7 @@ class SimulatedSwinger:
         # The real sketch's threshold creeps up in the same way.
         threshold = self._settings.min_isc + kept.noise_floor[0]
         self._settings = replace(self._settings, min_isc=threshold)
-        total = round(1000 * _BANDGAP * 1024 / self._board.supply)
+        total = round(1000 * NOMINAL_BANDGAP * 1024 / self._board.supply)  # of 10-bit readings
         return [
             f"Bandgap total ADC: {total} iterations: 1000",
             *(["Polling for stable Isc timed out"] if kept.timed_out else []),
@@ -140,7 +141,7 @@ class SimulatedSwinger:
 
 
 def _sensor_lines(scene: Scene) -> list[str]:
-    """A pyranometer of 4.3 W/m² per mV, itself at 25 °C, and a probe on the module."""
+    """A pyranometer at 25 °C, of 4.3 W/m² and 64 counts per mV, and a probe on the module."""
     return [
         "ADS1115 (pyranometer temp sensor) raw value: 12000",
         f"ADS1115 (pyranometer photodiode) raw value: {round(scene.irradiance / 4.3 * 64)}",

@@ -7,11 +7,17 @@ import struct
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
-from ...firmware_bridge.modbus.codec import ExceptionCode, crc16, to_bytes
+from ...firmware_bridge.modbus.codec import (
+    EXCEPTION_FLAG,
+    LONGEST_READ,
+    ExceptionCode,
+    crc16,
+    to_bytes,
+)
 
 _READS, _WRITE_ONE, _WRITE_MANY = (3, 4), 6, 16
-_LONGEST_READ = 125
-_TCP_HEADER = struct.Struct(">HHHB")
+_RTU_REQUEST_SIZE = 8  # bytes; a write of many adds a byte count, and that many bytes
+_TCP_HEADER = struct.Struct(">HHHB")  # transaction, protocol, length from the unit on, unit
 
 
 class Refusal(Exception):
@@ -39,12 +45,12 @@ def read_from(memory: Mapping[int, int], address: int, count: int) -> list[int]:
 
 
 class _Units:
-    """The units on one bus, by address. Removing one from `units` makes it fall silent."""
+    """The units on one bus, by address. A request for any other gets no reply."""
 
     is_text = False
 
     def __init__(self, units: Mapping[int, Registers]) -> None:
-        self.units = dict(units)
+        self._units = units
 
     def on_open(self) -> bytes:
         return b""
@@ -53,20 +59,20 @@ class _Units:
         return b""
 
     def restart(self) -> bytes:
-        for unit in self.units.values():
+        for unit in self._units.values():
             unit.restart()
         return b""
 
     def _execute(self, number: int, request: bytes) -> bytes:
-        unit = self.units.get(number)
+        unit = self._units.get(number)
         if unit is None or not request:
             return b""
         try:
             return _carry_out(unit, request)
         except Refusal as refusal:
-            return bytes([request[0] | 0x80, refusal.code])
+            return bytes([request[0] | EXCEPTION_FLAG, refusal.code])
         except struct.error:
-            return bytes([request[0] | 0x80, ExceptionCode.ILLEGAL_VALUE])
+            return bytes([request[0] | EXCEPTION_FLAG, ExceptionCode.ILLEGAL_VALUE])
 
 
 def _carry_out(unit: Registers, request: bytes) -> bytes:
@@ -75,7 +81,7 @@ def _carry_out(unit: Registers, request: bytes) -> bytes:
         raise Refusal(ExceptionCode.ILLEGAL_FUNCTION)
     address, number = struct.unpack_from(">HH", request, 1)
     if function in _READS:
-        if not 1 <= number <= _LONGEST_READ:
+        if not 1 <= number <= LONGEST_READ:
             raise Refusal(ExceptionCode.ILLEGAL_VALUE)
         return bytes([function, 2 * number]) + to_bytes(unit.read(address, number))
     words = [number] if function == _WRITE_ONE else struct.unpack(f">{number}H", request[6:])
@@ -88,8 +94,8 @@ def _carry_out(unit: Registers, request: bytes) -> bytes:
 class RtuBus(_Units):
     def take_request(self, received: bytearray) -> bytes | None:
         """A pty keeps no gaps between frames, so they are told by their length and checksum."""
-        while len(received) >= 8:
-            length = 9 + received[6] if received[1] == _WRITE_MANY else 8
+        while len(received) >= _RTU_REQUEST_SIZE:
+            length = _RTU_REQUEST_SIZE + (1 + received[6] if received[1] == _WRITE_MANY else 0)
             if len(received) < length:
                 return None
             frame = bytes(received[:length])

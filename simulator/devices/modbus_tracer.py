@@ -21,8 +21,8 @@ from .modbus import Refusal, read_from
 _IDENTITY, _CHANNEL, _TRIGGER, _STATUS, _FIRST_PAGE = 0, 16, 17, 32, 256
 _PAGE_STEP, _PER_PAGE = 128, 60
 _FIRMWARE = 1
-_NO_VOLTAGE = 0.5  # V
-_FULL = 0.95  # of Voc
+_NO_VOLTAGE = 0.5  # V; below this Voc the switch stays open
+_FULL = 0.95  # of Voc; a charge that ends lower is unfinished
 
 
 @dataclass(frozen=True)

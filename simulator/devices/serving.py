@@ -12,16 +12,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Protocol, Self
 
-from .faults import Fault, Faults
+from .line_faults import FaultInjector, LineFault
 
 LOOPBACK = "127.0.0.1"
 
-_IDLE = 1.0  # s of silence after which a device drops half a request, and may speak unasked
-_GLANCE = 0.02  # s between looks at a pty that nobody has open
+_IDLE_TIMEOUT = 1.0  # s of silence after which a device drops half a request, and may speak unasked
+_POLL_INTERVAL = 0.02  # s between looks at a pty that nobody has open
 _CHUNK = 4096
 _PACED_CHUNK = 64
 _BITS_PER_BYTE = 10
-_OUR_LINKS = re.compile(r"/proc/\d+/fd/\d+|/dev/(pts/|ttys)\d+")
+_SIMULATOR_LINK = re.compile(r"/proc/\d+/fd/\d+|/dev/(pts/|ttys)\d+")
 
 
 class Device(Protocol):
@@ -44,13 +44,13 @@ class Device(Protocol):
 class _Server(ABC):
     """A context manager: the device is reachable from entry to exit."""
 
-    def __init__(self, device: Device, faults: Faults | None) -> None:
-        self.faults = faults or Faults()
+    def __init__(self, device: Device, faults: FaultInjector | None) -> None:
+        self.faults = faults or FaultInjector()
         self._device = device
         self._stopping = threading.Event()
         self._ended = threading.Event()
         self._thread = threading.Thread(target=self._run, name="simulator", daemon=True)
-        self._alarm, self._waker = socket.socketpair()
+        self._stop_receiver, self._stop_sender = socket.socketpair()
 
     def __enter__(self) -> Self:
         self._plug()
@@ -59,9 +59,9 @@ class _Server(ABC):
 
     def __exit__(self, *_: object) -> None:
         self._stopping.set()
-        self._waker.close()
+        self._stop_sender.close()
         self._thread.join()
-        self._alarm.close()
+        self._stop_receiver.close()
 
     def is_serving(self, after: float = 0.0) -> bool:
         """Whether the device is still served `after` that many seconds."""
@@ -79,12 +79,12 @@ class _Server(ABC):
         while (request := self._device.take_request(received)) is not None:
             reply = self._device.answer(request)
             fault = self.faults.draw(request) if reply else None
-            if fault is Fault.LATE:
+            if fault is LineFault.LATE:
                 self._stopping.wait(self.faults.delay)
             send(self.faults.damage(reply, fault, is_text=self._device.is_text))
-            if fault is Fault.RESET:
+            if fault is LineFault.RESET:
                 send(self._device.restart())
-            elif fault is Fault.UNPLUG:
+            elif fault is LineFault.UNPLUG:
                 self._unplug()
                 self._stopping.wait(self.faults.delay)
                 self._device.restart()
@@ -105,7 +105,11 @@ class PtyServer(_Server):
     """A serial device, linked at `link`. With a `baud` rate it sends no faster than that."""
 
     def __init__(
-        self, device: Device, link: Path, faults: Faults | None = None, baud: int | None = None
+        self,
+        device: Device,
+        link: Path,
+        faults: FaultInjector | None = None,
+        baud: int | None = None,
     ) -> None:
         super().__init__(device, faults)
         self.link = link
@@ -117,12 +121,12 @@ class PtyServer(_Server):
 
     def _plug(self) -> None:
         # A killed simulator leaves its link behind. Anything else there is not ours to replace.
-        if self.link.is_symlink() and _OUR_LINKS.fullmatch(str(self.link.readlink())):
+        if self.link.is_symlink() and _SIMULATOR_LINK.fullmatch(str(self.link.readlink())):
             self.link.unlink()
         master, slave = os.openpty()
         try:
             tty.setraw(slave)
-            self._name = self._mortal_name(os.ttyname(slave))
+            self._name = self._process_bound_name(os.ttyname(slave))
             self.link.symlink_to(self._name)
         except OSError:
             os.close(master)
@@ -132,7 +136,7 @@ class PtyServer(_Server):
         os.set_blocking(master, False)
         self._master, self._is_open = master, False
 
-    def _mortal_name(self, name: str) -> str:
+    def _process_bound_name(self, name: str) -> str:
         """A name for the pty that dies with this process.
 
         Its number is soon given to another program, to which a daemon that followed the link of a
@@ -155,15 +159,17 @@ class PtyServer(_Server):
     def _serve_once(self) -> None:
         poller = select.poll()
         poller.register(self._master, select.POLLIN)
-        poller.register(self._alarm, select.POLLIN)
-        events = dict(poller.poll(1000 * _IDLE if self._is_open else 0)).get(self._master, 0)
+        poller.register(self._stop_receiver, select.POLLIN)
+        events = dict(poller.poll(1000 * _IDLE_TIMEOUT if self._is_open else 0)).get(
+            self._master, 0
+        )
         if events & select.POLLHUP:
             self._is_open = False
-            self._stopping.wait(_GLANCE)
+            self._stopping.wait(_POLL_INTERVAL)
         elif not self._is_open:
             self._is_open = True
             self._received.clear()
-            self._stopping.wait(_GLANCE)  # pyserial discards what arrives while it opens
+            self._stopping.wait(_POLL_INTERVAL)  # pyserial discards what arrives while it opens
             self._send(self._device.on_open())
         elif events:
             with suppress(OSError):
@@ -177,7 +183,7 @@ class PtyServer(_Server):
         """Like a wire, it loses what nobody reads."""
         size = _PACED_CHUNK if self._baud else _CHUNK
         with suppress(OSError):
-            while data and select.select([], [self._master], [], _IDLE)[1]:
+            while data and select.select([], [self._master], [], _IDLE_TIMEOUT)[1]:
                 sent = os.write(self._master, data[:size])
                 data = data[sent:]
                 if self._baud:
@@ -187,7 +193,7 @@ class PtyServer(_Server):
 class TcpServer(_Server):
     """A network device on loopback. With port 0 it picks a free one, and `port` tells which."""
 
-    def __init__(self, device: Device, port: int = 0, faults: Faults | None = None) -> None:
+    def __init__(self, device: Device, port: int = 0, faults: FaultInjector | None = None) -> None:
         super().__init__(device, faults)
         self.port = port
         self._listener: socket.socket | None = None
@@ -204,7 +210,7 @@ class TcpServer(_Server):
 
     def _serve_once(self) -> None:
         assert self._listener is not None
-        ready, _, _ = select.select([self._alarm, self._listener, *self._clients], [], [])
+        ready, _, _ = select.select([self._stop_receiver, self._listener, *self._clients], [], [])
         for connection in ready:
             if connection is self._listener:
                 self._accept(connection)
@@ -214,7 +220,7 @@ class TcpServer(_Server):
     def _accept(self, listener: socket.socket) -> None:
         with suppress(OSError):
             client, _ = listener.accept()
-            client.settimeout(_IDLE)
+            client.settimeout(_IDLE_TIMEOUT)
             self._clients[client] = bytearray()
 
     def _serve_client(self, client: socket.socket) -> None:

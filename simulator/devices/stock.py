@@ -12,15 +12,15 @@ import numpy as np
 from ...firmware_bridge.iv_swinger.codec import BAUD
 from ..scene import Scene
 from . import sensors
-from .faults import Faults
 from .iv_swinger import STOCK_BOARD, Board, SimulatedSwinger
+from .line_faults import FaultInjector
 from .modbus import Registers, RtuBus, TcpGateway
 from .modbus_tracer import SimulatedTracer
 from .serving import PtyServer, TcpServer
 
 SceneSource = Callable[[], Scene]
 
-TRACER_UNIT = 1
+_TRACER_UNIT = 1
 # Every Modbus bus also has these, beside the module on channel 0: unit: (model, layout).
 SENSOR_UNITS = {
     2: ("imt-si-rs485", sensors.imt_si_rs485),
@@ -34,7 +34,7 @@ def serve_iv_swinger(
     scene: SceneSource,
     *,
     board: Board = STOCK_BOARD,
-    faults: Faults | None = None,
+    faults: FaultInjector | None = None,
     seed: int | None = 0,
     real_time: bool = False,
 ) -> PtyServer:
@@ -46,7 +46,7 @@ def serve_modbus_rtu(
     link: Path,
     scenes: Sequence[SceneSource],
     *,
-    faults: Faults | None = None,
+    faults: FaultInjector | None = None,
     seed: int | None = 0,
     real_time: bool = False,
 ) -> PtyServer:
@@ -57,7 +57,7 @@ def serve_modbus_tcp(
     scenes: Sequence[SceneSource],
     port: int = 0,
     *,
-    faults: Faults | None = None,
+    faults: FaultInjector | None = None,
     seed: int | None = 0,
     real_time: bool = False,
 ) -> TcpServer:
@@ -68,5 +68,7 @@ def _units(
     scenes: Sequence[SceneSource], seed: int | None, real_time: bool
 ) -> dict[int, Registers]:
     tracer = SimulatedTracer(scenes, rng=np.random.default_rng(seed), real_time=real_time)
-    beside = {n: sensors.SimulatedSensor(s[1], scenes[0]) for n, s in SENSOR_UNITS.items()}
-    return {TRACER_UNIT: tracer, **beside}
+    units: dict[int, Registers] = {_TRACER_UNIT: tracer}
+    for number, (_, layout) in SENSOR_UNITS.items():
+        units[number] = sensors.SimulatedSensor(layout, scenes[0])
+    return units

@@ -9,12 +9,11 @@ from ...model.sweep import Sweep
 from ..circuit import STOCK_CIRCUIT, STOCK_CONVERTER, Charge, Circuit, Converter, Counts
 from ..scene import Scene
 
-SAMPLE_PERIOD = 65e-6
-DARK_VOC = 10  # counts; below this the relay stays off
+SAMPLE_PERIOD = 65e-6  # s
+_DARK_VOC = 10  # counts; below this the relay stays off
 _OPEN_CIRCUIT_READINGS = 400
 _SAMPLES_TO_SETTLE = 2
-_END_CURRENT = 20  # counts
-_END_STEP = 3  # counts
+_END_CURRENT, _END_STEP = 20, 3  # counts; the board stops below that current, once it falls less
 _MOST_SAMPLES = 50_000
 _WEIGHT_SUM = 10
 
@@ -50,7 +49,7 @@ class Thinned:
         )
 
 
-HOST_SETTINGS = Settings()
+_HOST_SETTINGS = Settings()
 
 
 def thinned_counts(
@@ -58,16 +57,17 @@ def thinned_counts(
     rng: np.random.Generator,
     circuit: Circuit = STOCK_CIRCUIT,
     converter: Converter = STOCK_CONVERTER,
-    settings: Settings = HOST_SETTINGS,
+    settings: Settings = _HOST_SETTINGS,
 ) -> Thinned:
     """Sweep `scene` as the board does: Voc first, then points spaced evenly along the curve."""
     charge = Charge(scene, circuit)
     idle = charge.sample(np.full(_OPEN_CIRCUIT_READINGS, -1.0), converter, rng)
     v_oc = int(np.bincount(idle.voltage).argmax())
     floor = int(idle.current.min()), int(idle.current.max())
-    if v_oc < DARK_VOC:
+    if v_oc < _DARK_VOC:
         return Thinned([int(idle.voltage[0])], [int(idle.current[0])], floor[0], 0, floor)
 
+    # More samples than the board will look at.
     count = min(int(1.5 * charge.duration / SAMPLE_PERIOD) + 16, _MOST_SAMPLES)
     time = (np.arange(count, dtype=np.float64) + _SAMPLES_TO_SETTLE + rng.random()) * SAMPLE_PERIOD
     samples = charge.sample(time, converter, rng)

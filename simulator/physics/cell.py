@@ -8,9 +8,10 @@ import numpy as np
 from ...model.sweep import Floats
 from .curve import Curve
 
-_VOLTS_PER_KELVIN = 8.617333262e-5
+_BOLTZMANN_OVER_CHARGE = 8.617333262e-5  # V/K
 _REFERENCE_KELVIN = 298.15
-_REFERENCE_THERMAL = _VOLTS_PER_KELVIN * _REFERENCE_KELVIN
+_REFERENCE_THERMAL = _BOLTZMANN_OVER_CHARGE * _REFERENCE_KELVIN  # V
+# Bishop's breakdown multiplies the shunt's current by 1 + share × (1 − V / breakdown) ^ −exponent.
 _AVALANCHE_SHARE = 2e-3
 _AVALANCHE_EXPONENT = 3.3
 
@@ -48,7 +49,7 @@ class Cell:
     """A cell at 1000 W/m² and 25 °C, in A, Ω and V; the coefficients are fractions per kelvin.
 
     `diffusion` and `recombination` are the saturation currents of the first diode and of the
-    second, whose ideality is 2.
+    second, whose ideality is 2. `series` and `shunt` are resistances.
     """
 
     photocurrent: float
@@ -97,7 +98,7 @@ class Cell:
         follows Bishop's avalanche term. A dim cell's curve reaches as far as the others drive it.
         """
         film, kelvin = self.absorber, temperature + 273.15
-        thermal = _VOLTS_PER_KELVIN * kelvin
+        thermal = _BOLTZMANN_OVER_CHARGE * kelvin
         full_sun = self.photocurrent * (1 + self.photocurrent_coefficient * (temperature - 25))
         # A diode of ideality n follows the intrinsic carrier density to the power of 2/n.
         density = (kelvin / _REFERENCE_KELVIN) ** 1.5 * math.exp(
@@ -130,7 +131,10 @@ def rated_cell(
     absorber: Absorber = _SILICON,
     **others: float,
 ) -> Cell:
-    """The cell with these ends, whose second diode takes that share of the current at `v_oc`."""
+    """The cell with this Isc (A) and Voc (V) at 1000 W/m² and 25 °C, and these resistances (Ω).
+
+    `second_diode` is that diode's share of the current at open circuit.
+    """
 
     def collected(junction: float) -> float:
         return 1 - absorber.d2mutau / (absorber.built_in - junction)

@@ -10,7 +10,8 @@ from ...model.sweep import Floats
 from .fault_base import Fault, Moment, Setup, within
 from .module import HotJoint, Module
 
-_VMP_OVER_VOC = 0.8
+_VMP_OVER_VOC = 0.8  # typical of silicon
+_DA_LUZ_OHMS = (1.0, 5.0, 15.0, 25.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,13 +39,13 @@ class Connector(Fault):
 class LooseContact(Fault):
     """A resistance is in the leads at `percent` of all instants, drawn afresh each second."""
 
-    lasting = False
+    changes_rating = False
 
     ohms: float = within(0.25, 0, 1e3)
     percent: float = within(25.0, 0, 100)
 
     def apply(self, setup: Setup, moment: Moment) -> Setup:
-        draw = moment.weather.chance("contact", math.floor(moment.time))
+        draw = moment.weather.uniform("contact", math.floor(moment.time))
         return setup.with_resistor(self.ohms) if draw < self.percent / 100 else setup
 
 
@@ -67,7 +68,8 @@ class ResistorSeries(Fault):
     days_each: float = within(7.0, 1e-3, 1e4)
 
     def apply(self, setup: Setup, moment: Moment) -> Setup:
-        return setup.with_resistor((1.0, 5.0, 15.0, 25.0)[min(int(moment.age / self.days_each), 3)])
+        step = min(int(moment.age / self.days_each), len(_DA_LUZ_OHMS) - 1)
+        return setup.with_resistor(_DA_LUZ_OHMS[step])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,7 +133,7 @@ class OpenHalfString(Fault):
     def apply(self, setup: Setup, moment: Moment) -> Setup:
         return setup.with_module(open_string=True)
 
-    def objection(self, module: Module) -> str | None:
+    def unsuitable_reason(self, module: Module) -> str | None:
         if module.strings > 1:
             return None
         return 'only a half-cut module has half-strings. Use module = "half-cut" or "topcon".'

@@ -7,6 +7,8 @@ import numpy as np
 
 from ...model.sweep import Floats
 
+_NEARLY_ZERO = 1e-9  # V or A; a point so near an end of the curve would repeat it
+
 
 @dataclass(frozen=True, eq=False)
 class Curve:
@@ -21,7 +23,7 @@ class Curve:
     def current_at(self, voltage: Floats) -> Floats:
         return np.interp(voltage, self.voltage, self.current)
 
-    def behind(self, resistance: float) -> "Curve":
+    def with_series_resistance(self, resistance: float) -> "Curve":
         return Curve(self.voltage - resistance * self.current, self.current)
 
 
@@ -30,7 +32,7 @@ def in_series(curves: Sequence[Curve], counts: Iterable[int], most_points: int =
 
     With `most_points`, only every so many currents are taken, which keeps them dense at the knees.
     """
-    drawn = [-curve.current for curve in curves]
+    drawn = [-curve.current for curve in curves]  # negated, as np.interp needs a rising axis
     points = _shared_points(drawn)
     if 0 < most_points < points.size:
         points = points[np.linspace(0, points.size - 1, most_points).astype(int)]
@@ -52,7 +54,7 @@ def in_parallel(curves: Sequence[Curve]) -> Curve:
 def generating_part(curve: Curve) -> Curve:
     """From short circuit to open circuit, both included."""
     zero = np.zeros(1)
-    inside = (curve.voltage > 1e-9) & (curve.current > 1e-9)
+    inside = (curve.voltage > _NEARLY_ZERO) & (curve.current > _NEARLY_ZERO)
     return Curve(
         np.concatenate((zero, curve.voltage[inside], curve.voltage_at(zero))),
         np.concatenate((curve.current_at(zero), curve.current[inside], zero)),

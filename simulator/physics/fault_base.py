@@ -55,10 +55,12 @@ class Moment:
         return self.age * DAY / YEAR
 
     def progress(self, over_days: float) -> float:
+        """From 0 to 1, for a fault that takes so long to develop."""
         return min(self.age / over_days, 1.0) if over_days else 1.0
 
 
 def within(default: float, least: float, most: float) -> float:
+    """A fault's key, with the range that a scenario file may give it."""
     return field(default=default, metadata={"range": (least, most)})
 
 
@@ -67,7 +69,7 @@ class Fault(ABC):
     """`day` and `until`, when it is repaired, count days from the start of the scenario."""
 
     # Whether a flash test of the cleaned module's front would show it.
-    lasting: ClassVar[bool] = True
+    changes_rating: ClassVar[bool] = True
 
     day: float = within(0.0, 0, math.inf)
     until: float = within(math.inf, 0, math.inf)
@@ -75,6 +77,6 @@ class Fault(ABC):
     @abstractmethod
     def apply(self, setup: Setup, moment: Moment) -> Setup: ...
 
-    def objection(self, module: Module) -> str | None:
-        """Why this cannot befall `module`, and what to do."""
+    def unsuitable_reason(self, module: Module) -> str | None:
+        """Why `module` cannot have this fault, and what to do."""
         return None

@@ -1,4 +1,4 @@
-"""Everything that can befall a module and its sensors, by class and by its name in a file."""
+"""Every fault of a module and its sensors, by class and by its name in a scenario file."""
 
 import math
 from dataclasses import dataclass, replace

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from .fault_base import Fault, Moment, Setup, within
 from .weather import DAY, OBLIQUITY
 
-_SNOW_LIGHT = 0.12
+_SNOW_LIGHT = 0.12  # the share that passes through
 _EDGE_DIRT = 0.1  # the bottom row collects this much more dirt than the rest
 _ALBEDO_SWING = 0.2  # the ground darkens and brightens by this share over a week or so
 _TUBE_ROWS = 0.25  # of the module's height: a tube's shadow in scattered light is wide
@@ -37,7 +37,7 @@ class CurrentLoss(Fault):
 class PoleShadow(Fault):
     """Some `cells` lose `percent` of the beam for `hours` a day, from the solar `hour` on."""
 
-    lasting = False
+    changes_rating = False
 
     hour: float = within(9.0, 0, 24)
     hours: float = within(1.5, 0, 24)
@@ -61,7 +61,7 @@ class RowShade(Fault):
     ratio of the cosines of the zenith angle and the angle of incidence.
     """
 
-    lasting = False
+    changes_rating = False
 
     percent: float = within(10.0, -200, 90)
 
@@ -75,7 +75,7 @@ class RowShade(Fault):
         sky = moment.sky
         if sky.direct_share == 0:
             return setup
-        covered = 1 - self.pitch(moment.weather.latitude) * sky.height / sky.facing
+        covered = 1 - self.pitch(moment.weather.latitude) * sky.cos_zenith / sky.cos_incidence
         if covered <= 0:
             return setup
         return setup.with_band(0, covered * setup.module.rows, 1 - sky.direct_share)
@@ -88,7 +88,7 @@ class RearLight(Fault):
     A tube behind the middle of the module keeps `blocked_percent` of that from the cells there.
     """
 
-    lasting = False
+    changes_rating = False
 
     percent: float = within(10.0, 0, 50)
     blocked_percent: float = within(40.0, 0, 100)
@@ -97,7 +97,7 @@ class RearLight(Fault):
         sky, rows = moment.sky, setup.module.rows
         if sky.in_plane == 0:
             return setup
-        ground = 1 + _ALBEDO_SWING * moment.weather.wander("albedo", moment.time / (7 * DAY))
+        ground = 1 + _ALBEDO_SWING * moment.weather.smooth_noise("albedo", moment.time / (7 * DAY))
         gain = self.percent / 100 * ground * sky.horizontal / sky.in_plane
         behind_tube = 1 - self.blocked_percent / 100 * gain / (1 + gain)
         reach = max(_TUBE_ROWS * rows / 2, 1.0)
@@ -108,7 +108,7 @@ class RearLight(Fault):
 class Soiling(Fault):
     """Dust builds up towards `most_percent`, a little more on the bottom row, until it rains."""
 
-    lasting = False
+    changes_rating = False
 
     percent_per_day: float = within(0.2, 0, 10)
     most_percent: float = within(20.0, 1, 80)
@@ -125,7 +125,7 @@ class EdgeDirt(Fault):
     Rain leaves it there, unless it is `washed`.
     """
 
-    lasting = False
+    changes_rating = False
 
     percent_per_day: float = within(0.2, 0, 10)
     most_percent: float = within(30.0, 1, 100)
@@ -140,7 +140,7 @@ class EdgeDirt(Fault):
 class Snow(Fault):
     """Snow covers the module on freezing wet days, and slides off from the top."""
 
-    lasting = False
+    changes_rating = False
 
     def apply(self, setup: Setup, moment: Moment) -> Setup:
         covered = moment.weather.snow(moment.time)

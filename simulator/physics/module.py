@@ -19,7 +19,7 @@ _BYPASS = Curve(
     np.append(_BYPASS_CURRENT, [0.0, 0.0]),
 )
 _SHORTED_DIODE = 0.005  # Ω
-_SORTING_BINS = (0.0, 1.0, -1.0)
+_SORTING_BINS = (0.0, 1.0, -1.0)  # a string's cells take turns to be average, strong and weak
 _COLUMNS = 2  # a string runs up the module's long side and down again
 _FILM_ROWS = 10  # a film has no rows, so a row is taken as this part of its height
 _STRING_POINTS = 640  # every point of five kinds of cell; more add time and no accuracy
@@ -119,7 +119,7 @@ class Module:
         whole = in_series([section(*kind) for kind in sections], sections.values())
         resistance = self.lead_resistance + self.shorted_diodes * _SHORTED_DIODE
         resistance += sum(joint.ohms for joint in self.hot_joints if temperature > joint.above)
-        return generating_part(whole.behind(resistance))
+        return generating_part(whole.with_series_resistance(resistance))
 
     def datasheet(self) -> Datasheet:
         """What a flash test of this module would print on its label."""

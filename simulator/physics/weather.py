@@ -9,7 +9,22 @@ from hashlib import blake2b
 DAY = 86400.0
 YEAR = 365.2422 * DAY
 OBLIQUITY = math.radians(23.44)
+
+# The clear-sky beam is solar constant × transmittance ^ (air mass ^ exponent), after Meinel.
+_SOLAR_CONSTANT, _TRANSMITTANCE, _AIR_MASS_EXPONENT = 1353, 0.7, 0.678
+_LEAST_COS_ZENITH = 0.02  # keeps the air mass finite at the horizon
+
+# The rest are assumed, to give plausible weather. None is fitted to a site.
+_CLEAR_DIFFUSE, _OVERCAST_EXTRA = 90, 130  # W/m², with the sun overhead
+_CLOUDS_PER_DAY = 60
+_COLDEST_DAY = 20 / 365  # of the northern year
+_COLDEST_HOUR = 0.12  # of the day
+_SPELL_SWING, _SPELL_DAYS = 7, 4  # K and days of a warm or a cold spell
 _HEATING = 0.03  # K per W/m², in an average wind
+_WIND_SWING, _WINDS_PER_DAY = 0.3, 4  # the share by which the wind changes that, and how often
+_THAW = 2  # °C; a day with a higher mean clears the snow
+_LONGEST_SNOW = 7  # days
+_SNOW_DEPTH = 1.3  # what exceeds 1 must melt before the top of the module shows
 _LONGEST_DROUGHT = 150  # days
 
 
@@ -37,22 +52,21 @@ CLIMATES = {
 class Sky:
     """The `beam` on a plane that faces the sun, and the `diffuse` light on any plane, in W/m².
 
-    `height` and `facing` are the cosines of the sun's angles to the zenith and to the module's
-    normal.
+    The angle of incidence is the sun's angle to the module's normal.
     """
 
     beam: float
     diffuse: float
-    height: float
-    facing: float
+    cos_zenith: float
+    cos_incidence: float
 
     @property
     def in_plane(self) -> float:
-        return self.beam * max(self.facing, 0) + self.diffuse
+        return self.beam * max(self.cos_incidence, 0) + self.diffuse
 
     @property
     def horizontal(self) -> float:
-        return self.beam * max(self.height, 0) + self.diffuse
+        return self.beam * max(self.cos_zenith, 0) + self.diffuse
 
     @property
     def direct_share(self) -> float:
@@ -72,23 +86,26 @@ class Weather:
 
     def solar_days(self, time: float) -> float:
         """Days since 1970 on the local sundial: whole at midnight, a half at noon."""
+        # The usual three-term equation of time, in the angle of the year since the March equinox.
         angle = 2 * math.pi * (time / YEAR - 80 / 365)
         minutes = 9.87 * math.sin(2 * angle) - 7.53 * math.cos(angle) - 1.5 * math.sin(angle)
         return time / DAY + self.longitude / 360 + minutes / 1440
 
     def sky(self, time: float) -> Sky:
-        """The clear-sky beam follows Meinel's air-mass law."""
+        """At a Unix time. The air mass is 1 / cos(zenith). Cloud takes its share of the beam."""
         days = self.solar_days(time)
         hour_angle = 2 * math.pi * (days % 1 - 0.5)
         declination = OBLIQUITY * _northern_season(time)
         latitude = math.radians(self.latitude)
-        facing = math.cos(declination) * math.cos(hour_angle)
-        height = math.sin(latitude) * math.sin(declination) + math.cos(latitude) * facing
-        if height <= 0:
-            return Sky(0.0, 0.0, height, facing)
-        beam = 1353 * math.pow(0.7, max(height, 0.02) ** -0.678)
+        cos_incidence = math.cos(declination) * math.cos(hour_angle)
+        cos_zenith = math.sin(latitude) * math.sin(declination) + math.cos(latitude) * cos_incidence
+        if cos_zenith <= 0:
+            return Sky(0.0, 0.0, cos_zenith, cos_incidence)
+        path = max(cos_zenith, _LEAST_COS_ZENITH) ** -_AIR_MASS_EXPONENT
+        beam = _SOLAR_CONSTANT * math.pow(_TRANSMITTANCE, path)
         cover = self._cloud_cover(days)
-        return Sky(beam * (1 - cover), (90 + 130 * cover) * math.sqrt(height), height, facing)
+        diffuse = (_CLEAR_DIFFUSE + _OVERCAST_EXTRA * cover) * math.sqrt(cos_zenith)
+        return Sky(beam * (1 - cover), diffuse, cos_zenith, cos_incidence)
 
     def irradiance(self, time: float) -> float:
         """W/m² in the module's plane."""
@@ -98,18 +115,16 @@ class Weather:
         """From −1 at the winter solstice to 1 at the summer solstice."""
         return math.copysign(1, self.latitude) * _northern_season(time)
 
-    def air_temperature(self, time: float) -> float:
-        days = self.solar_days(time)
-        return self._daily_mean(days) - self.climate.daily_swing * math.cos(
-            2 * math.pi * (days % 1 - 0.12)
-        )
-
     def module_temperature(self, time: float, irradiance: float) -> float:
-        wind = 1 + 0.3 * self.wander("wind", 4 * time / DAY)
-        return self.air_temperature(time) + _HEATING * wind * irradiance
+        """°C: the air's, plus a share of the `irradiance` (W/m²). The module stores no heat."""
+        days = self.solar_days(time)
+        night = math.cos(2 * math.pi * (days % 1 - _COLDEST_HOUR))
+        air = self._daily_mean(days) - self.climate.daily_swing * night
+        wind = 1 + _WIND_SWING * self.smooth_noise("wind", _WINDS_PER_DAY * time / DAY)
+        return air + _HEATING * wind * irradiance
 
     def is_wet(self, day: int) -> bool:
-        return self.chance("cloud", day) < self.climate.wet_days
+        return self.uniform("cloud", day) < self.climate.wet_days
 
     def dry_days(self, time: float) -> int:
         """Days since rain or snow last washed the module."""
@@ -118,44 +133,48 @@ class Weather:
     def snow(self, time: float) -> float:
         """The share of the module's height under snow, which slides off over a few days."""
         days = self.solar_days(time)
-        for day in range(math.floor(days), math.floor(days) - 8, -1):
-            if self._daily_mean(day + 0.5) > 2:
+        for day in range(math.floor(days), math.floor(days) - _LONGEST_SNOW - 1, -1):
+            if self._daily_mean(day + 0.5) > _THAW:
                 break
             if self.is_wet(day):
-                lasts = 1 + 6 * self.chance("snow", day)
-                return min(max(1.3 * (1 - (days - day) / lasts), 0.0), 1.0)
+                lasts = 1 + (_LONGEST_SNOW - 1) * self.uniform("snow", day)
+                return min(max(_SNOW_DEPTH * (1 - (days - day) / lasts), 0.0), 1.0)
         return 0.0
 
-    def chance(self, subject: str, index: int) -> float:
+    def uniform(self, subject: str, index: int) -> float:
         """A number from 0 to 1 that depends only on the seed and the arguments."""
-        return _chance(self.seed, subject, index)
+        return _uniform(self.seed, subject, index)
 
-    def wander(self, subject: str, position: float) -> float:
-        """Smooth noise from −1 to 1, which forgets itself over one unit of `position`."""
+    def smooth_noise(self, subject: str, position: float) -> float:
+        """From −1 to 1: a random value at each whole `position`, joined by smooth steps."""
         index = math.floor(position)
         part = position - index
-        before, after = self.chance(subject, index), self.chance(subject, index + 1)
+        before, after = self.uniform(subject, index), self.uniform(subject, index + 1)
         return 2 * (before + (after - before) * part * part * (3 - 2 * part)) - 1
 
     def _daily_mean(self, days: float) -> float:
-        summer = -math.cos(2 * math.pi * (days * DAY / YEAR - 20 / 365))
+        summer = -math.cos(2 * math.pi * (days * DAY / YEAR - _COLDEST_DAY))
         season = math.copysign(self.climate.seasonal_swing, self.latitude) * summer
-        return self.climate.mean_temperature + season + 7 * self.wander("air", days / 4)
+        spell = _SPELL_SWING * self.smooth_noise("air", days / _SPELL_DAYS)
+        return self.climate.mean_temperature + season + spell
 
     def _cloud_cover(self, days: float) -> float:
-        draw = self.chance("cloud", math.floor(days))
+        """From 0 to 1. A cloudy day is anything from a few passing clouds to overcast and wet."""
+        draw = self.uniform("cloud", math.floor(days))
         if draw >= self.climate.cloudy_days:
             return 0.0
         gloom = 1 - draw / self.climate.cloudy_days
-        return min(max(2.4 * gloom - 0.5 + 1.2 * self.wander("clouds", 60 * days), 0.0), 1.0)
+        passing = self.smooth_noise("clouds", _CLOUDS_PER_DAY * days)
+        return min(max(2.4 * gloom - 0.5 + 1.2 * passing, 0.0), 1.0)
 
 
 def _northern_season(time: float) -> float:
+    """From −1 to 1, rising through 0 at the March equinox."""
     return math.sin(2 * math.pi * (time / YEAR - 79 / 365))
 
 
 @lru_cache(maxsize=1024)
-def _chance(seed: int, subject: str, index: int) -> float:
+def _uniform(seed: int, subject: str, index: int) -> float:
     digest = blake2b(f"{seed} {subject} {index}".encode(), digest_size=8).digest()
     return float(struct.unpack("<Q", digest)[0] / 2**64)
 

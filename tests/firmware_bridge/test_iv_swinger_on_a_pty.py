@@ -7,8 +7,8 @@ from pvsweep.firmware_bridge.device import DeviceError
 from pvsweep.firmware_bridge.iv_swinger.driver import IvSwinger, Options
 from pvsweep.firmware_bridge.serial_link import SerialLink
 from pvsweep.simulator.circuit import Converter
-from pvsweep.simulator.devices.faults import Fault, Faults
 from pvsweep.simulator.devices.iv_swinger import Board
+from pvsweep.simulator.devices.line_faults import FaultInjector, LineFault
 from pvsweep.simulator.devices.stock import serve_iv_swinger
 from support.hardware import lamp, result_of
 from support.processes import wait_for
@@ -54,12 +54,12 @@ def test_a_board_that_does_not_reset_is_picked_up_again(board):
 
 
 def test_a_reset_between_sweeps_costs_no_sweep(board):
-    faults = Faults()
+    faults = FaultInjector()
     with board(faults=faults) as tracer:
         tracer.connect()
-        faults.inject(Fault.RESET, on=b"MIN_ISC_ADC")
+        faults.inject(LineFault.RESET, on=b"MIN_ISC_ADC")
         assert sound_sweep(tracer)
-        assert faults.injected == {Fault.RESET: 1}
+        assert faults.injected == {LineFault.RESET: 1}
 
 
 def test_a_wrong_digit_in_the_eeprom_dump_is_outvoted(board):
@@ -67,15 +67,15 @@ def test_a_wrong_digit_in_the_eeprom_dump_is_outvoted(board):
     with board(board=Board(eeprom=stored)) as tracer:
         right = tracer.sweep(0)
     for seed in range(4):
-        faults = Faults(seed=seed)
-        faults.inject(Fault.FLIP, on=b"DUMP_EEPROM")
+        faults = FaultInjector(seed=seed)
+        faults.inject(LineFault.FLIP, on=b"DUMP_EEPROM")
         with board(board=Board(eeprom=stored), faults=faults) as tracer:
             assert tracer.sweep(0) == right
 
 
-@pytest.mark.parametrize("fault", [f for f in Fault if f is not Fault.FLIP])
+@pytest.mark.parametrize("fault", [f for f in LineFault if f is not LineFault.FLIP])
 def test_a_fault_in_a_sweep_is_outlived(board, fault):
-    faults = Faults(seed=3, delay=0.6)
+    faults = FaultInjector(seed=3, delay=0.6)
     faults.inject(fault, on=b"Go")
     with board(timeout=0.3, faults=faults) as tracer:
         capture = wait_for(lambda: sound_sweep(tracer))

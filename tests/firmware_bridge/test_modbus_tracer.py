@@ -9,7 +9,7 @@ from pvsweep.firmware_bridge.modbus.board import BoardTracer
 from pvsweep.firmware_bridge.modbus.bus import Bus, BusUnit
 from pvsweep.firmware_bridge.modbus.driver import ModbusTracer
 from pvsweep.firmware_bridge.modbus.profile import standard_profile
-from pvsweep.simulator.devices.faults import Fault, Faults
+from pvsweep.simulator.devices.line_faults import FaultInjector, LineFault
 from pvsweep.simulator.devices.modbus import RtuBus, TcpGateway
 from pvsweep.simulator.devices.modbus_tracer import Design, SimulatedTracer
 from pvsweep.simulator.devices.sensors import SimulatedSensor, imt_si_rs485
@@ -81,14 +81,14 @@ def test_the_driver_waits_for_a_device_that_takes_its_time(wired):
 
 
 def test_a_trigger_whose_reply_is_lost_sweeps_once(wired):
-    device, faults = SimulatedTracer([lamp]), Faults()
-    faults.inject(Fault.SILENCE, on=TRIGGER)
+    device, faults = SimulatedTracer([lamp]), FaultInjector()
+    faults.inject(LineFault.SILENCE, on=TRIGGER)
     with wired(device, faults, timeout=0.5) as tracer:
         assert to_sweep(tracer.sweep(0)).defect is None
     assert (faults.injected.total(), device.sweeps) == (1, 1)
 
 
-@pytest.mark.parametrize("fault", Fault)
+@pytest.mark.parametrize("fault", LineFault)
 def test_a_fault_on_a_page_never_passes_as_a_sound_sweep(wired, fault):
     def same_sweep_every_time():
         rng.bit_generator.state = np.random.default_rng(0).bit_generator.state
@@ -101,7 +101,7 @@ def test_a_fault_on_a_page_never_passes_as_a_sound_sweep(wired, fault):
             return None
         return capture if to_sweep(capture).defect is None else None
 
-    rng, faults = np.random.default_rng(), Faults(seed=2, delay=0.25)
+    rng, faults = np.random.default_rng(), FaultInjector(seed=2, delay=0.25)
     device = SimulatedTracer([same_sweep_every_time], rng=rng)
     faults.inject(fault, on=THIRD_PAGE)
     with wired(device, faults, timeout=0.1) as tracer:

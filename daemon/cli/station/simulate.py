@@ -10,8 +10,8 @@ from pathlib import Path
 import click
 
 from ....simulator.devices import stock
-from ....simulator.devices.faults import Fault, Faults
 from ....simulator.devices.iv_swinger import Board
+from ....simulator.devices.line_faults import FaultInjector, LineFault
 from ....simulator.devices.sensors import write_ds18b20
 from ....simulator.devices.serving import LOOPBACK, PtyServer, TcpServer
 from ....simulator.scenario import Scenario, parse_scenario
@@ -48,7 +48,7 @@ _PROBE_REFRESH = 5.0  # s
     "--fault",
     "kinds",
     multiple=True,
-    type=click.Choice([*(fault.value for fault in Fault), "all"]),
+    type=click.Choice([*(fault.value for fault in LineFault), "all"]),
     help="Damage some replies in this way. May be repeated.",
 )
 @click.option(
@@ -111,10 +111,10 @@ def _scene_source(file: Path | None, irradiance: float | None) -> Callable[[], S
     return lambda: steady
 
 
-def _faults(kinds: tuple[str, ...], rate: float | None) -> Faults:
-    chosen = list(Fault) if "all" in kinds or not kinds else [Fault(kind) for kind in kinds]
+def _faults(kinds: tuple[str, ...], rate: float | None) -> FaultInjector:
+    chosen = list(LineFault) if "all" in kinds or not kinds else [LineFault(kind) for kind in kinds]
     usual_rate = 0.1 if kinds else 0.0
-    return Faults(chosen, usual_rate if rate is None else rate, seed=time.time_ns())
+    return FaultInjector(chosen, usual_rate if rate is None else rate, seed=time.time_ns())
 
 
 def _server(
@@ -122,7 +122,7 @@ def _server(
     link: Path | None,
     port: int | None,
     scene: Callable[[], Scene],
-    faults: Faults,
+    faults: FaultInjector,
     board_sensors: bool,
 ) -> PtyServer | TcpServer:
     scenes = [scene] * _CHANNELS

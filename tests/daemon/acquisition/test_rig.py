@@ -5,8 +5,8 @@ import pytest
 
 from pvsweep.daemon.acquisition.rig import Rig
 from pvsweep.firmware_bridge.device import DeviceError
-from pvsweep.simulator.devices.faults import Fault, Faults
 from pvsweep.simulator.devices.iv_swinger import Board
+from pvsweep.simulator.devices.line_faults import FaultInjector, LineFault
 from pvsweep.simulator.devices.sensors import write_ds18b20
 from pvsweep.simulator.devices.stock import SENSOR_UNITS
 from support.hardware import DRIVERS, lamp, result_of, served, simulated_clock, station
@@ -76,7 +76,7 @@ def test_sensors_on_the_tracers_bus_are_read_before_and_after(tmp_path, unit):
 
 
 def test_a_dead_sensor_is_asked_once_and_does_not_stop_sweeps(tmp_path):
-    mute = Faults([Fault.SILENCE], rate=1)
+    mute = FaultInjector([LineFault.SILENCE], rate=1)
     with (
         served("iv-swinger-2", tmp_path / "tty", board=Board(has_sensors=True)) as tracer,
         served("modbus-tcp", None, faults=mute) as bus,

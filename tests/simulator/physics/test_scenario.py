@@ -98,7 +98,7 @@ def test_a_film_is_at_its_best_after_midsummer(name, swing, month):
 @pytest.mark.parametrize("name", MODULES)
 def test_any_faults_together_give_a_curve(name):
     rng, module = np.random.default_rng(5), MODULES[name]
-    kinds = [kind for kind in faults.FAULTS.values() if not kind().objection(module)]
+    kinds = [kind for kind in faults.FAULTS.values() if not kind().unsuitable_reason(module)]
     for seed in range(60):
         scenario = Scenario(
             replace(module, landscape=bool(seed % 2)),

@@ -27,7 +27,7 @@ def test_the_suns_angles_are_pvlibs_within_two_degrees(latitude):
     sun = pvlib.solarposition.get_solarposition(index, latitude, 20)
     incidence = pvlib.irradiance.aoi(latitude, 180, sun.zenith, sun.azimuth)
     skies = map(Weather(CLIMATES["clear"], latitude, 20, seed=0).sky, times)
-    angles = np.degrees(np.arccos([(sky.height, sky.facing) for sky in skies]))
+    angles = np.degrees(np.arccos([(sky.cos_zenith, sky.cos_incidence) for sky in skies]))
     assert angles == pytest.approx(np.column_stack((sun.zenith, incidence)), abs=2)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from enum import StrEnum
 
 
-class Fault(StrEnum):
+class LineFault(StrEnum):
     SILENCE = "silence"  # the device acts, but its reply is lost
     GARBAGE = "garbage"  # a burst of noise overwrites part of the reply
     PARTIAL = "partial"  # the reply stops short
@@ -16,25 +16,29 @@ class Fault(StrEnum):
     UNPLUG = "unplug"  # the port vanishes in mid-reply, and comes back
 
 
-class Faults:
+class FaultInjector:
     """Chooses the fault for each exchange. `delay` (s) is how long late or unplugged lasts."""
 
     def __init__(
-        self, kinds: Iterable[Fault] = Fault, rate: float = 0.0, seed: int = 0, delay: float = 4.0
+        self,
+        kinds: Iterable[LineFault] = LineFault,
+        rate: float = 0.0,
+        seed: int = 0,
+        delay: float = 4.0,
     ) -> None:
         self.rate = rate
         self.delay = delay
         self.exchanges = 0
-        self.injected: Counter[Fault] = Counter()
+        self.injected: Counter[LineFault] = Counter()
         self._kinds = list(kinds)
         self._random = random.Random(seed)
-        self._planned: deque[tuple[Fault, bytes]] = deque()
+        self._planned: deque[tuple[LineFault, bytes]] = deque()
 
-    def inject(self, fault: Fault, on: bytes = b"") -> None:
-        """Fault the next exchange whose request contains `on`."""
+    def inject(self, fault: LineFault, on: bytes = b"") -> None:
+        """LineFault the next exchange whose request contains `on`."""
         self._planned.append((fault, on))
 
-    def draw(self, request: bytes) -> Fault | None:
+    def draw(self, request: bytes) -> LineFault | None:
         self.exchanges += 1
         if self._planned and self._planned[0][1] in request:
             fault, _ = self._planned.popleft()
@@ -45,17 +49,17 @@ class Faults:
         self.injected[fault] += 1
         return fault
 
-    def damage(self, reply: bytes, fault: Fault | None, *, is_text: bool) -> bytes:
+    def damage(self, reply: bytes, fault: LineFault | None, *, is_text: bool) -> bytes:
         """What is left of a reply."""
-        if fault is Fault.SILENCE or not reply:
+        if fault is LineFault.SILENCE or not reply:
             return b""
-        if fault is None or fault is Fault.LATE:
+        if fault is None or fault is LineFault.LATE:
             return reply
         at = self._random.randrange(len(reply))
-        if fault is Fault.GARBAGE:
+        if fault is LineFault.GARBAGE:
             noise = self._random.randbytes(self._random.randint(1, 24))
             return reply[:at] + noise + reply[at + len(noise) :]
-        if fault is Fault.FLIP:
+        if fault is LineFault.FLIP:
             return self._flipped(reply, at, is_text)
         return reply[:at]
 
