@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from ..model.sweep import Datasheet
+from .physics.catalogue import DEFAULT_MODULE
 from .physics.curve import Curve
 from .physics.fault_base import Fault, Moment, Setup
-from .physics.module import DEFAULT_MODULE, Module
+from .physics.module import Module
 from .physics.weather import CLIMATES, DAY, Climate, Sky, Weather
 from .scenario_file import scenario_settings
 from .scene import Scene

@@ -7,8 +7,8 @@ from collections.abc import Callable, Collection, Mapping
 from datetime import UTC, date, datetime
 from typing import Any, TypeVar
 
+from .physics.catalogue import DEFAULT_MODULE, MODULES
 from .physics.faults import FAULTS, Fault
-from .physics.module import DEFAULT_MODULE, MODULES
 from .physics.weather import CLIMATES
 
 T = TypeVar("T")

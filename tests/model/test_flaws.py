@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pvsweep.model import Datasheet, Sweep, analyse
-from pvsweep.simulator.physics.module import MODULES
+from pvsweep.simulator.physics.catalogue import MODULES
 from support import curves
 from support.old_modules import CELLS, flash, old_module
 

@@ -11,7 +11,8 @@ from pvsweep.daemon.files import read_curves
 from pvsweep.model import Datasheet, Method, Parameters, Sweep, analyse
 from pvsweep.simulator.circuit import STOCK_CONVERTER, Circuit, Converter, record
 from pvsweep.simulator.devices.thinning import thinned_counts
-from pvsweep.simulator.physics.module import MODULES, Shade
+from pvsweep.simulator.physics.catalogue import MODULES
+from pvsweep.simulator.physics.module import Shade
 from pvsweep.simulator.scene import Scene
 
 from . import needs

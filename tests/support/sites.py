@@ -10,7 +10,7 @@ import numpy as np
 from pvsweep.model import Datasheet, analyse
 from pvsweep.model.diagnosis import Observation
 from pvsweep.simulator.physics import faults
-from pvsweep.simulator.physics.module import MODULES
+from pvsweep.simulator.physics.catalogue import MODULES
 from pvsweep.simulator.physics.weather import CLIMATES
 from pvsweep.simulator.scenario import Scenario
 

@@ -5,7 +5,8 @@ import pytest
 from pvlib import pvsystem
 
 from pvsweep.model import Sweep, analyse
-from pvsweep.simulator.physics.module import MODULES, Shade
+from pvsweep.simulator.physics.catalogue import MODULES
+from pvsweep.simulator.physics.module import Shade
 from support import curves
 
 

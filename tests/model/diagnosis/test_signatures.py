@@ -7,7 +7,7 @@ import pytest
 
 from pvsweep.model.diagnosis import Settings
 from pvsweep.simulator.physics import faults
-from pvsweep.simulator.physics.module import MODULES
+from pvsweep.simulator.physics.catalogue import MODULES
 from pvsweep.simulator.physics.weather import CLIMATES
 from pvsweep.simulator.scenario import Scenario
 from support import needs, recorded

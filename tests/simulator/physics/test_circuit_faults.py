@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pvsweep.simulator.physics import faults
-from pvsweep.simulator.physics.module import MODULES
+from pvsweep.simulator.physics.catalogue import MODULES
 from pvsweep.simulator.physics.weather import CLIMATES, DAY
 from pvsweep.simulator.scenario import Scenario
 

@@ -7,8 +7,8 @@ import pvlib
 import pytest
 
 from pvsweep.simulator.physics import faults
+from pvsweep.simulator.physics.catalogue import MODULES
 from pvsweep.simulator.physics.fault_base import Moment, Setup
-from pvsweep.simulator.physics.module import MODULES
 from pvsweep.simulator.physics.weather import CLIMATES, DAY, Sky
 from pvsweep.simulator.scenario import Scenario
 

@@ -5,8 +5,9 @@ import pvlib
 import pytest
 from scipy.optimize import brentq
 
+from pvsweep.simulator.physics.catalogue import MODULES
 from pvsweep.simulator.physics.cell import Absorber, Cell
-from pvsweep.simulator.physics.module import MODULES, Band, Module, Shade
+from pvsweep.simulator.physics.module import Band, Module, Shade
 
 THERMAL = 0.025692579  # V at 25 °C
 SIXTY = MODULES["60-cell"]

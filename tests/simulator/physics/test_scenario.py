@@ -11,8 +11,9 @@ import pytest
 from pvsweep.daemon.config.toml_file import load_toml
 from pvsweep.simulator.circuit import Charge
 from pvsweep.simulator.physics import faults
+from pvsweep.simulator.physics.catalogue import MODULES
 from pvsweep.simulator.physics.cell import Cell
-from pvsweep.simulator.physics.module import MODULES, Module
+from pvsweep.simulator.physics.module import Module
 from pvsweep.simulator.physics.weather import CLIMATES, DAY
 from pvsweep.simulator.scenario import Scenario, parse_scenario
 from support.needs import ROOT
