@@ -7,6 +7,8 @@
 #include "board.h"
 #include "chip.h"
 
+#define WAKE_UP_TICKS 200U /* of timer 0, which counts every 4 µs */
+
 ISR(TIMER0_COMPA_vect)
 {
 }
@@ -21,7 +23,7 @@ void board_init(void)
     TCCR1B = _BV(CS11);
     TCCR0A = _BV(WGM01);
     TCCR0B = _BV(CS01) | _BV(CS00);
-    OCR0A = 199;
+    OCR0A = WAKE_UP_TICKS - 1;
     TIMSK0 = _BV(OCIE0A);
     set_sleep_mode(SLEEP_MODE_IDLE);
     sleep_enable();

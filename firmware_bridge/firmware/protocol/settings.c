@@ -7,6 +7,8 @@
 #define RECORD_ADDRESS 1008U /* the last 16 bytes of the EEPROM */
 #define CRC_ADDRESS (RECORD_ADDRESS + sizeof settings)
 #define LAST_UNIT 247U
+#define DEFAULT_UNIT 1U
+#define DEFAULT_BAUD 192U
 
 uint16_t settings[SETTING_COUNT];
 
@@ -27,8 +29,8 @@ void settings_load(void)
     if (!is_sound || !settings_allow(SETTING_VARIANT, settings[SETTING_VARIANT]))
         settings[SETTING_VARIANT] = VARIANT_UNKNOWN;
     if (!is_sound || board_has_default_jumper()) {
-        settings[SETTING_UNIT] = 1;
-        settings[SETTING_BAUD] = 192;
+        settings[SETTING_UNIT] = DEFAULT_UNIT;
+        settings[SETTING_BAUD] = DEFAULT_BAUD;
         settings[SETTING_PARITY] = PARITY_NONE;
     }
 }

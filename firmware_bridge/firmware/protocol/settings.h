@@ -1,4 +1,4 @@
-/* What the host can tell the board for good. It is kept well away from the stock calibration. */
+/* The settings that the host can store in the EEPROM, well away from the stock calibration. */
 #ifndef PROTOCOL_SETTINGS_H
 #define PROTOCOL_SETTINGS_H
 

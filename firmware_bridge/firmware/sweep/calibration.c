@@ -30,6 +30,15 @@ enum stock_address {
 #define MOST_VOLTAGE_RANGE 1000.0F
 #define MOST_CURRENT_RANGE 100.0F
 #define MOST_INTERCEPT_COUNTS 90.0F /* fits within the bias at the lowest supply */
+/* The chip's bandgap is 1.0 to 1.2 V; its calibration also takes up the converter's offset. */
+#define LOWEST_BANDGAP 0.9F
+#define HIGHEST_BANDGAP 1.3F
+
+/* The relay's limits, or else 80 % of the capacitors' rating and the converter's range. */
+#define RELAY_DECIVOLTS 600
+#define RELAY_CENTIAMPERES 1000
+#define SOLID_STATE_DECIVOLTS 800
+#define SOLID_STATE_CENTIAMPERES 1315
 
 /* value = count × gain × reference / nominal reference + intercept, in V or A */
 struct channel {
@@ -48,6 +57,7 @@ static float float_at(uint8_t address)
     return value;
 }
 
+/* The EEPROM's value if the stock software has written that far, or else `stock`. */
 static float stored(uint8_t address, float stock)
 {
     bool is_there = fabs(float_at(AT_MARK) - VALIDITY_MARK) < 0.1F &&
@@ -75,10 +85,9 @@ void calibration_load(void)
     current.intercept = stored(AT_CURRENT_INTERCEPT, 0) * MICRO;
 
     calibration.main_is_active_high = stored(AT_ACTIVE_HIGH, 0) == 1;
-    /* The chip's bandgap is 1.0 to 1.2 V; its calibration also takes up the converter's offset. */
-    calibration.is_plausible = is_plausible(voltage, MOST_VOLTAGE_RANGE) &&
-                               is_plausible(current, MOST_CURRENT_RANGE) &&
-                               (bandgap == 0 || (bandgap > 0.9F && bandgap < 1.3F));
+    calibration.is_plausible =
+        is_plausible(voltage, MOST_VOLTAGE_RANGE) && is_plausible(current, MOST_CURRENT_RANGE) &&
+        (bandgap == 0 || (bandgap > LOWEST_BANDGAP && bandgap < HIGHEST_BANDGAP));
     range.decivolts = range.centiamperes = UINT16_MAX;
     if (calibration.is_plausible) {
         calibration.bandgap_100uv = lround(bandgap * 1e4F);
@@ -95,8 +104,9 @@ static uint16_t lesser(uint16_t first, uint16_t second)
 struct limits calibration_limits(enum variant variant)
 {
     bool is_solid_state = variant == VARIANT_SSR || variant == VARIANT_FET;
-    return (struct limits){lesser(is_solid_state ? 800 : 600, range.decivolts),
-                           lesser(is_solid_state ? 1315 : 1000, range.centiamperes)};
+    return (struct limits){
+        lesser(is_solid_state ? SOLID_STATE_DECIVOLTS : RELAY_DECIVOLTS, range.decivolts),
+        lesser(is_solid_state ? SOLID_STATE_CENTIAMPERES : RELAY_CENTIAMPERES, range.centiamperes)};
 }
 
 static float count_of(struct channel channel, float value, float reference)

@@ -107,7 +107,7 @@ bool charge_is_over_current(void)
     return charge.excess_readings >= OVER_CURRENT_READINGS;
 }
 
-bool charge_is_excessive(void)
+bool charge_exceeds_capacity(void)
 {
     return charge.total > MOST_CHARGE;
 }

@@ -18,7 +18,6 @@ void charge_watch_current(uint16_t current);
 bool charge_is_steady(void);
 bool charge_is_complete(void);
 bool charge_is_over_current(void);
-/* More has flowed than the capacitors can hold. */
-bool charge_is_excessive(void);
+bool charge_exceeds_capacity(void);
 
 #endif

@@ -13,14 +13,14 @@
 enum phase {
     OPENING,
     RESTING,
-    READY,
-    STUCK,
-    MEASURING,
+    READY,     /* waits for a trigger; its time limit only starts it again */
+    STUCK,     /* current flows although the main switch is off */
+    MEASURING, /* Voc */
     SHORTING,
     CLOSING,
     CHARGING,
-    HOLDING,
-    RECOVERING
+    HOLDING,   /* Voc, with the main switch still on: see droop.h */
+    RECOVERING /* Voc, with it off again */
 };
 
 #define SWITCHING_MS 20U /* for the slowest relay or SSR to follow its pin */
@@ -131,7 +131,7 @@ static void judge_open_circuit(void)
 
 /* Current with the main switch off means that it has failed, or that its polarity is wrong. The
  * module would then burn the bleed resistor or the short, so those are opened. */
-static bool has_stuck(struct pair reading)
+static bool trip_if_stuck(struct pair reading)
 {
     stray_readings = reading.current > MOST_IDLE_CURRENT ? stray_readings + 1 : 0;
     if (stray_readings < STRAY_READINGS)
@@ -146,7 +146,7 @@ static void take_charge(struct pair reading)
     charge_add(reading);
     if (charge_is_over_current())
         stop(FAULT_OVER_CURRENT);
-    else if (charge_is_excessive())
+    else if (charge_exceeds_capacity())
         stop(FAULT_STUCK_SWITCH);
     else if (phase == CLOSING && charge_is_steady())
         enter(CHARGING);
@@ -169,11 +169,11 @@ void sweep_take(struct pair reading)
 {
     switch (phase) {
     case MEASURING:
-        if (!has_stuck(reading) && open_circuit_add(reading))
+        if (!trip_if_stuck(reading) && open_circuit_add(reading))
             judge_open_circuit();
         break;
     case SHORTING:
-        if (!has_stuck(reading) && reading.voltage > run.limits.voltage + NOISE_MARGIN)
+        if (!trip_if_stuck(reading) && reading.voltage > run.limits.voltage + NOISE_MARGIN)
             stop(FAULT_OVER_VOLTAGE);
         break;
     case CLOSING:
@@ -235,7 +235,7 @@ void sweep_count_millisecond(void)
     if ((phase == RESTING || phase == READY) && phase_ms % WATCH_INTERVAL_MS == 0) {
         supply_add(board_bandgap());
         board_start_sampling();
-        has_stuck(board_sample());
+        trip_if_stuck(board_sample());
     }
     if (sweep.state == STATE_BUSY && phase == STUCK)
         report(FAULT_STUCK_SWITCH);
