@@ -1,1 +1,1 @@
-"""What `pvsweep check` tries, and the slips that it looks for."""
+"""What `pvsweep check` tries, and the mistakes that it looks for."""

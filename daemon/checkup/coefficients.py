@@ -14,7 +14,7 @@ _SMALLEST_ALPHA = 0.2  # of the technology's, since that of CIGS is nearly nothi
 _LARGEST_ISC = 10.0  # A, assumed where none is given
 
 
-class Slip(NamedTuple):
+class Mistake(NamedTuple):
     """`complaint` follows the key or flag. Only a given Isc or Voc can make it impossible."""
 
     key: str
@@ -22,12 +22,12 @@ class Slip(NamedTuple):
     is_impossible: bool
 
 
-def coefficient_slips(module: Datasheet) -> Iterator[Slip]:
+def coefficient_mistakes(module: Datasheet) -> Iterator[Mistake]:
     if alpha := module.alpha_sc:
         i_sc = module.i_sc or _LARGEST_ISC
         least = _SMALLEST_ALPHA * TYPICAL[module.technology].alpha * (module.i_sc or 0)
         if not least <= alpha <= _LARGEST_ALPHA * i_sc:
-            yield Slip(
+            yield Mistake(
                 "alpha_sc",
                 f"{alpha:g} does not look like A/K. For a datasheet's +0.05 %/K, write "
                 f"0.05 / 100 × Isc = {0.0005 * i_sc:.2g}.",
@@ -37,7 +37,7 @@ def coefficient_slips(module: Datasheet) -> Iterator[Slip]:
     silicon_cells = module.cells if module.technology == Technology.SILICON else None
     beta, v_oc = module.beta_voc, module.v_oc or (silicon_cells or 0) * TYPICAL_CELL_VOC
     if beta and v_oc and not _SMALLEST_BETA < -beta / v_oc < _LARGEST_BETA:
-        yield Slip(
+        yield Mistake(
             "beta_voc",
             f"{beta:g} does not look like V/K. For a datasheet's −0.3 %/K, write "
             f"−0.3 / 100 × Voc = {-0.003 * v_oc:.2g}.",

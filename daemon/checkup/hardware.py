@@ -20,7 +20,7 @@ from ..store.opening import reading, writing
 from ..store.store import Store
 from ..store.tables.raw_sweeps import RawSweep
 from ..store.tables.results import to_result
-from .slips import measured_slips
+from .mistakes import measured_mistakes
 from .verdict import Verdict
 
 _LIT = (Quality.GOOD, Quality.MISMATCH)
@@ -92,7 +92,7 @@ def _trial_sweep(measured: Measured, analyst: Analyst, module: ModuleConfig) -> 
         fix = "Try again in steady sun; if it stays so, check the leads and their polarity."
         yield Verdict(subject, "warning", f"{finding}. {fix}")
     if result.quality in _LIT:
-        yield from measured_slips(subject, module.datasheet(), result)
+        yield from measured_mistakes(subject, module.datasheet(), result)
         light = measured.capture.irradiance
         if light is not None and light < DARK_IRRADIANCE:
             finding = f"It gives {result.i_sc or 0:.1f} A, but its sensor reads {light:.0f} W/m²."
@@ -117,7 +117,7 @@ def check_hardware_in_use(config: Config) -> Iterator[Verdict]:
                 yield Verdict(f"module {module.id}", "warning", f"No sweep yet. {fix}")
             elif latest and latest["quality"] in _LIT:
                 result = to_result(latest)
-                yield from measured_slips(f"module {module.id}", module.datasheet(), result)
+                yield from measured_mistakes(f"module {module.id}", module.datasheet(), result)
         yield from dict.fromkeys(found)
 
 

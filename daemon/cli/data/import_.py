@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from ...checkup.slips import measured_slips
+from ...checkup.mistakes import measured_mistakes
 from ...config.reader import find_module
 from ...config.schema import Config, ModuleConfig
 from ...errors import InputError
@@ -92,8 +92,10 @@ def _doubts(summary: ImportSummary, module: ModuleConfig, future: str | None) ->
     if future:
         yield f"A curve is dated {future}, which is in the future."
     if summary.strongest:
-        for slip in measured_slips(module.id, module.datasheet(), to_result(summary.strongest)):
-            yield slip.message
+        for mistake in measured_mistakes(
+            module.id, module.datasheet(), to_result(summary.strongest)
+        ):
+            yield mistake.message
 
 
 def _read(files: Sequence[Path], options: ReadOptions, file_times: bool) -> Iterator[Incoming]:

@@ -12,7 +12,7 @@ import click
 
 from ....model import Datasheet, Method, Result, Sweep, analyse
 from ....model.sweep import IRRADIANCE_RANGE, TEMPERATURE_RANGE, Technology
-from ...checkup.coefficients import coefficient_slips
+from ...checkup.coefficients import coefficient_mistakes
 from ...files import FileCurve, ReadOptions
 from ...jobs import Jobs
 from ...records import Record, result_record
@@ -135,9 +135,9 @@ def _datasheet(values: dict[str, Any]) -> Datasheet:
         raise click.UsageError("--v-mp must be less than --v-oc.")
     if module.beta_voc is not None and module.beta_voc >= 0:
         raise click.UsageError("--beta-voc must be negative, in V/K: Voc falls as a cell warms.")
-    for slip in coefficient_slips(module):
-        message = f"--{slip.key.replace('_', '-')} {slip.complaint}"
-        if slip.is_impossible:
+    for mistake in coefficient_mistakes(module):
+        message = f"--{mistake.key.replace('_', '-')} {mistake.complaint}"
+        if mistake.is_impossible:
             raise click.UsageError(message)
         click.echo(f"Warning: {message}", err=True)
     return module

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 import click
 
-from ...checkup.trials import check_station
+from ...checkup.station import check_station
 from ...checkup.verdict import Verdict
 from ...clock import SystemClock
 from ...config.schema import Config

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pvsweep.daemon.checkup.coefficients import coefficient_slips
+from pvsweep.daemon.checkup.coefficients import coefficient_mistakes
 from pvsweep.model.sweep import Datasheet, Technology
 from support.commands import invoke
 from support.stations import write_history
@@ -18,14 +18,14 @@ from support.stations import write_history
     ],
 )
 def test_a_datasheets_percentages_pass_once_converted(technology, cells, i_sc, v_oc, alpha, beta):
-    def slips(**given):
+    def mistakes(**given):
         module = Datasheet(cells, technology=Technology(technology), **given)
-        return [slip.key for slip in coefficient_slips(module)]
+        return [mistake.key for mistake in coefficient_mistakes(module)]
 
     converted = {"alpha_sc": alpha / 100 * i_sc, "beta_voc": beta / 100 * v_oc}
-    assert slips(**converted) == slips(i_sc=i_sc, v_oc=v_oc, **converted) == []
-    assert slips(i_sc=i_sc, alpha_sc=alpha) == ["alpha_sc"]
-    assert slips(v_oc=v_oc, beta_voc=beta / 100) == ["beta_voc"]
+    assert mistakes(**converted) == mistakes(i_sc=i_sc, v_oc=v_oc, **converted) == []
+    assert mistakes(i_sc=i_sc, alpha_sc=alpha) == ["alpha_sc"]
+    assert mistakes(v_oc=v_oc, beta_voc=beta / 100) == ["beta_voc"]
 
 
 def test_fit_warns_of_what_it_cannot_be_sure_of(tmp_path):

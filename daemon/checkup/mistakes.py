@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from ...model.diode.technology import TYPICAL_CELL_VOC
 from ...model.result import Result, Source
 from ...model.sweep import Datasheet
-from .coefficients import coefficient_slips
+from .coefficients import coefficient_mistakes
 from .verdict import Verdict
 
 _CELL_VOC_RANGE = (0.56, 0.77)  # V at standard conditions
@@ -21,7 +21,7 @@ _IMPOSSIBLE_ISC = 100.0
 _DATASHEET_VOC_TOLERANCE = 0.25
 
 
-def datasheet_slips(subject: str, module: Datasheet) -> Iterator[Verdict]:
+def datasheet_mistakes(subject: str, module: Datasheet) -> Iterator[Verdict]:
     cells = module.cells or 1
     if module.v_oc:
         yield from _cell_count(subject, cells, module.v_oc, "The datasheet's", _CELL_VOC_RANGE)
@@ -32,11 +32,11 @@ def datasheet_slips(subject: str, module: Datasheet) -> Iterator[Verdict]:
             f"cells = {cells} is usual for half-cut cells, which are two strings in parallel. If "
             f"so, set cells = {cells // 2}; if they are all in series, give v_oc to say so.",
         )
-    for slip in coefficient_slips(module):
-        yield Verdict(subject, "failed", f"{slip.key} = {slip.complaint}")
+    for mistake in coefficient_mistakes(module):
+        yield Verdict(subject, "failed", f"{mistake.key} = {mistake.complaint}")
 
 
-def measured_slips(subject: str, module: Datasheet, result: Result) -> Iterator[Verdict]:
+def measured_mistakes(subject: str, module: Datasheet, result: Result) -> Iterator[Verdict]:
     """For a sweep in daylight."""
     if result.v_oc is None or module.cells is None:
         return

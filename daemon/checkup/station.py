@@ -14,7 +14,7 @@ from ..store.files import daemon_is_running, nearest_existing_parent
 from ..store.opening import reading
 from .broker import broker_verdicts
 from .hardware import check_hardware, check_hardware_in_use
-from .slips import datasheet_slips
+from .mistakes import datasheet_mistakes
 from .verdict import Verdict
 
 _LEAST_FREE_BYTES = 100e6
@@ -23,7 +23,7 @@ _LEAST_FREE_BYTES = 100e6
 def check_station(config: Config, clock: Clock) -> Iterator[Verdict]:
     yield Verdict("configuration", "ok", f"Valid, for station {config.station.id}.")
     for module in config.modules:
-        yield from datasheet_slips(f"module {module.id}", module.datasheet())
+        yield from datasheet_mistakes(f"module {module.id}", module.datasheet())
     yield (database := _database(config))
     if database.outcome != "failed":
         yield from _orphans(config)
