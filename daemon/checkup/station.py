@@ -60,7 +60,7 @@ def _database(config: Config) -> Verdict:
 def _orphans(config: Config) -> Iterator[Verdict]:
     with reading(config.station.database) as store:
         for id in module_ids(config, store)[len(config.modules) :]:
-            fix = "If it was renamed, change its id back: a new id starts a new baseline."
+            fix = "If its id has changed, move that history with `pvsweep rename`."
             yield Verdict(f"module {id}", "warning", f"It has history, but no [[module]]. {fix}")
 
 

@@ -86,7 +86,7 @@ def test_check_catches_likely_slips(tmp_path, tracer, new, expected):
 
 def test_check_notices_a_renamed_module(tmp_path, tracer):
     invoke("sweep", "-c", write_config(tmp_path), "--module", "east")
-    assert "If it was renamed" in complaints(write_config(tmp_path, modules=["west"]), exit_code=0)
+    assert "pvsweep rename" in complaints(write_config(tmp_path, modules=["west"]), exit_code=0)
 
 
 def test_check_names_a_wrong_port_and_an_absent_broker(tmp_path):
