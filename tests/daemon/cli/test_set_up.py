@@ -78,7 +78,7 @@ def test_init_replaces_nothing_and_each_commented_key_is_valid(tmp_path):
         ("cells = 60\nbeta_voc = -0.0031", "does not look like V/K"),
     ],
 )
-def test_check_catches_likely_slips(tmp_path, tracer, new, expected):
+def test_check_catches_likely_mistakes(tmp_path, tracer, new, expected):
     config = write_config(tmp_path)
     config.write_text(config.read_text().replace("cells = 60", new))
     assert expected in complaints(config)
