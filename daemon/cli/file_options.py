@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 
 import click
 
-from ..files import Account, FileCurve, ReadOptions, read_curves
+from ..files import FileCurve, ReadLog, ReadOptions, read_curves
 from .output import progress
 
 
@@ -21,7 +21,7 @@ def read_with_progress(
     files: Sequence[Path], options: ReadOptions, label: str
 ) -> Iterator[tuple[Path, FileCurve]]:
     """What was understood of the files goes to standard error."""
-    account = Account(functools.partial(click.echo, err=True))
+    log = ReadLog(functools.partial(click.echo, err=True))
     with progress() as bar:
         task = bar.add_task(label, total=len(files))
         for done, path in enumerate(files):
@@ -29,7 +29,7 @@ def read_with_progress(
             def show(share: float, done: int = done) -> None:
                 bar.update(task, completed=done + share)
 
-            yield from ((path, curve) for curve in read_curves(path, options, show, account))
+            yield from ((path, curve) for curve in read_curves(path, options, show, log))
 
 
 def finite(_: click.Context, __: click.Parameter, value: float | None) -> float | None:

@@ -11,10 +11,11 @@ from ...model.sweep import Floats, Quality, Sweep
 from .cells.numbers import is_missing
 from .cells.readings import agree
 from .cells.units import CHANNELS, SENSORS, Role
+from .errors import Unreadable, quoted
 from .layout.layout import Layout
-from .layout.tables import Columns
+from .layout.table import Columns
 from .notes import Header, reading_in
-from .options import ReadOptions, Unreadable, quoted
+from .options import ReadOptions
 from .passes import find_passes
 
 MOST_POINTS = 1_000_000
@@ -24,7 +25,8 @@ MOST_POINTS = 1_000_000
 class Draft:
     """One curve, or several side by side. `samples` and `readings` go by the column's index.
 
-    A reading is kept each time that it changes, with the number of samples before it.
+    `stamp` is the timestamp as written. A reading is kept each time that it changes, with the
+    number of samples before it.
     """
 
     layout: Layout
@@ -87,7 +89,7 @@ class Draft:
             time,
             irradiance=_mean(light),
             temperature=_mean(readings(Role.TEMPERATURE)),
-            irradiance_after=_mean(after or light[1:][-1:]),
+            irradiance_after=_mean(after or light[1:][-1:]),  # or the last of several
             defect=self.defect,
             capacitance=_mean(readings(Role.CAPACITANCE)),
         )
@@ -100,12 +102,12 @@ class Draft:
         voltage, current = voltage[part], current[part]
         if not current.size or (abs(current[0]) > 0 and abs(current[-1]) > 0):
             return part
-        is_real = (np.abs(voltage) > 0) | (np.abs(current) > 0)
+        if not (has_current := np.abs(current) > 0).any():
+            return part
+        is_real = (np.abs(voltage) > 0) | has_current
         if len(self.layout.curves) > 1:
             is_real &= ~np.isnan(current)  # a voltage shared with a longer curve
         real = np.flatnonzero(is_real)
-        if not np.any(np.abs(current) > 0):
-            return part
         return slice(part.start + (0 if is_timed else int(real[0])), part.start + int(real[-1]) + 1)
 
     def _readings(self, role: Role, columns: Columns, kept: slice) -> list[float]:

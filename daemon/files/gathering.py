@@ -9,17 +9,20 @@ from .cells.dates import Dates
 from .cells.numbers import is_list, is_missing, is_number
 from .cells.units import CHANNELS, SENSORS, Role
 from .draft import MOST_POINTS, Draft, read_defect
+from .errors import Unreadable, quoted
+from .layout.finding import begins_other_table, is_data, is_units
 from .layout.layout import Layout
-from .layout.tables import Column, begins_other_table, is_data, is_units
+from .layout.table import Column
 from .notes import Notes
-from .options import Unreadable, quoted
 from .plain_rows import PlainRows
 from .sources.rows import NumberedRow, Row, Rows, filled, is_comment, names_total, uncommented
 
 _READINGS = (*SENSORS, Role.CAPACITANCE)
 _NAMING = (Role.SWEEP, Role.DATE, Role.TIMESTAMP, Role.DEFECT)
 _PAUSE = 20  # sample intervals; a longer wait between two samples begins a new curve
-_SCRAP = 3  # points; curves this short that come round again are one curve, torn up
+_FRAGMENT = 3  # points; if a label with so few comes again, the rows are not sorted by curve
+_FRAGMENTS_REMEMBERED = 1000
+_LONGEST_LABEL = 40  # characters; a longer cell in a row without samples is a remark
 
 
 def repeats_headings(row: Row, layout: Layout) -> bool:
@@ -39,24 +42,20 @@ class Gatherer:
         self._channels = [column.index for _, column in self._distinct(CHANNELS)]
         self._readings = self._distinct(_READINGS)
         self._naming = {role: column.index for role, column in self._distinct(_NAMING)}
-        describing = [
-            *self._naming.values(),
-            *(column.index for _, column in self._readings),
-        ]
-        self._width = 1 + max(*describing, *(column.index for _, column in self._measured))
-        self._describing = describing
-        self._plain_rows = PlainRows(self._measured, describing)
+        self._describing = [*self._naming.values(), *(c.index for _, c in self._readings)]
+        self._width = 1 + max(layout.used_indices())
+        self._plain_rows = PlainRows(self._measured, self._describing)
         self._description: list[str] | None = None
         self._is_plain = True  # the rows of this curve may be taken the quick way
         self._draft: Draft | None = None
         self._stamp = ""
-        self._scraps: deque[tuple[str | None, str | None]] = deque(maxlen=1000)
+        self._fragments: deque[tuple[str | None, str | None]] = deque(maxlen=_FRAGMENTS_REMEMBERED)
         self._pause = self._longest_wait() if layout.stamps_each_sample else 0.0
         # The last row of samples, unless the headings have come since, and the text below it.
         self._above: Row | None = None
         self._text: list[NumberedRow] = []
         # Text that may be a footer. It is an error only if the table goes on below it.
-        self.doubt: Unreadable | None = None
+        self.deferred_error: Unreadable | None = None
 
     def _distinct(self, roles: tuple[Role, ...]) -> list[tuple[Role, Column]]:
         pairs = ((r, curve[r]) for curve in self.layout.curves for r in roles if r in curve)
@@ -78,7 +77,8 @@ class Gatherer:
                 raise error.at(line) from None
             if ended:
                 yield ended
-            if self._is_plain and self._draft and self._above and not (self._text or self.doubt):
+            follows_text = self._text or self.deferred_error
+            if self._is_plain and self._draft and self._above and not follows_text:
                 self._is_plain = self._plain_rows.take(rows, self._draft, self._above) > 0
 
     def _meets_other_table(self, row: Row) -> bool:
@@ -105,12 +105,12 @@ class Gatherer:
             if any(map(is_list, measured)) or (any(map(is_number, measured)) and is_number(row[0])):
                 raise
             if any(map(is_number, measured)):
-                self.doubt = self.doubt or error.at(line)
+                self.deferred_error = self.deferred_error or error.at(line)
             return self._take_text(line, row)
         if not samples and not self._is_empty_curve(row):
             return self._take_text(line, row)
-        if self.doubt:
-            raise self.doubt
+        if self.deferred_error:
+            raise self.deferred_error
 
         self._above, self._text = cells, []
         ended = self._describe(line, cells)
@@ -127,6 +127,7 @@ class Gatherer:
     def _samples(self, row: Row) -> dict[int, list[float]]:
         """The voltages, currents and times of a row by their column, if it has any."""
         numbers = self.layout.numbers
+        # An export writes a sample that was not a number as "nan".
         if all(is_missing(row[index]) and row[index] != "nan" for index in self._channels):
             return {}
         if not self.layout.has_lists:
@@ -142,12 +143,12 @@ class Gatherer:
         """A curve with no samples still fills its row's other columns, as a remark does not."""
         naming = [self._naming[r] for r in (Role.SWEEP, Role.TIMESTAMP) if r in self._naming]
         return len(row) >= self._width and any(
-            any(map(str.isdigit, row[index])) and len(row[index]) < 40 for index in naming
+            any(map(str.isdigit, row[k])) and len(row[k]) < _LONGEST_LABEL for k in naming
         )
 
     def _take_text(self, line: int, row: Row) -> Draft | None:
         if repeats_headings(row, self.layout):
-            self.doubt, self._above, self._text = None, None, []
+            self.deferred_error, self._above, self._text = None, None, []
             # A printed table repeats its headings on each page, within a curve.
             is_labelled = Role.SWEEP in self._columns or Role.TIMESTAMP in self._columns
             return None if is_labelled else self.end()
@@ -203,9 +204,9 @@ class Gatherer:
 
     def end(self) -> Draft | None:
         draft, self._draft = self._draft, None
-        if draft and 0 < draft.size <= _SCRAP and draft.label:
-            if (draft.label, draft.stamp) in self._scraps:
+        if draft and 0 < draft.size <= _FRAGMENT and draft.label:
+            if (draft.label, draft.stamp) in self._fragments:
                 message = f"the rows of curve {quoted(draft.label)} are not together."
                 raise Unreadable(f"{message} Sort the file by curve.", draft.line)
-            self._scraps.append((draft.label, draft.stamp))
+            self._fragments.append((draft.label, draft.stamp))
         return draft

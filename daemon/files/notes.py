@@ -6,22 +6,32 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from .cells.dates import is_date, looks_like_clock, looks_like_date
-from .cells.headings import Match, is_plain, is_unit, meaning_of, names_other_quantity, unit_for
+from .cells.headings import (
+    Match,
+    best_named,
+    is_plain,
+    is_unit,
+    meaning_of,
+    names_other_quantity,
+    unit_for,
+)
 from .cells.numbers import Numbers, is_number, unit_in
 from .cells.readings import agree, is_plausible
 from .cells.units import SENSORS, Role
-from .options import Unreadable
+from .errors import Unreadable
 from .sources.rows import SPACES, Row, cell_at, filled, uncommented
 
 _LONGEST = 2000  # characters of a line
-_MOST_RIVALS = 20
+_MOST_NOTES = 20  # kept for the next curve, so that a long preamble cannot fill the memory
 _DATING = (Role.DATE, Role.TIMESTAMP, Role.TIME)
 _GOES_WITH = {Role.DATE: Role.TIME, Role.IRRADIANCE: Role.IRRADIANCE_AFTER}
 # Neither the colon of a clock nor a decimal comma sets two things apart.
 _SEPARATOR = re.compile(r'[\t;=|"]|(?<!\d)[:,]|:(?!\d\d)|,(?!\d)')
+# The space in "G=1000 T=45".
 _NEXT_PAIR = re.compile(
     r"([=:] ?[-+\d.,/:]+(?: ?(?:°?[CFK]|\S*W/\S+|suns?|[AP]M))?) (?=[A-Za-z][^=:\t\d]{0,40}[=:])"
 )
+# "T=45,3" in a file that commas delimit.
 _TORN_NUMBER = re.compile(r"([=:] ?[-+]?\d+)\t(?=\d)")
 _KEY_THEN_VALUE = re.compile(r"(\D+) ([-+]?\d[^(\[]*)")
 
@@ -40,14 +50,13 @@ class Note:
 Header = dict[Role, list[Note]]
 
 
-def rivals_in(header: Header, role: Role) -> list[Note]:
-    """The most surely named notes of a role. Only if they agree is the first to be used."""
-    notes = header.get(role, [])
-    return [note for note in notes if note.match == max(other.match for other in notes)]
+def best_notes(header: Header, role: Role) -> list[Note]:
+    return best_named(header.get(role, []))
 
 
 def reading_in(header: Header, role: Role) -> Note | None:
-    rivals = rivals_in(header, role)
+    """None unless the best named notes agree."""
+    rivals = best_notes(header, role)
     is_agreed = rivals and all(agree(role, rivals[0].value, note.value) for note in rivals)
     return rivals[0] if is_agreed else None
 
@@ -79,7 +88,7 @@ class Notes:
             return
         cells = uncommented(row)
         found = list(self._pairs(cells)) or self._in_small_table(cells)
-        self._fresh = [*self._fresh, *found][-_MOST_RIVALS:]
+        self._fresh = [*self._fresh, *found][-_MOST_NOTES:]
 
     def _pairs(self, cells: Row) -> Iterator[Note]:
         """Keys, each followed by its value."""
@@ -95,7 +104,7 @@ class Notes:
         for position, key in enumerate(parts[:-1]):
             rest = parts[position + 1 : position + 4]
             if is_unit(rest[0]) and len(rest) > 1:
-                rest[:2] = rest[1::-1]
+                rest[:2] = rest[1], rest[0]  # as in "Temperature,°C,45"
             if note := self._note(key, rest):
                 yield note
             elif names_other_quantity(key) and not is_number(rest[0]):

@@ -10,13 +10,13 @@ from .layout.shapes import FEWEST_POINTS, is_curve, is_swept
 _END = 0.25  # of the voltage's range: within this of either end, a sweep has arrived there
 _FEWEST_BETWEEN = 3  # samples on the way from one end to the other; a jump back has none
 _LEAST_LIGHT = 0.02  # of the strongest pass's Isc; a discharge has no current at 0 V
-_SAME_POWER = 0.01
+_SAME_POWER = 0.01  # passes whose maximum powers are this close measured the same curve
 
 
 def find_passes(voltage: Floats, current: Floats) -> list[slice]:
     """The samples of each pass from one end of the curve to the other.
 
-    All are one unless each pass is a lit curve and they differ. So samples in no order stay
+    It is split only if each pass is a lit curve and they differ. So samples in no order stay
     together, and so do a charge with its discharge and a scan there and back without hysteresis.
     """
     whole = [slice(0, voltage.size)]

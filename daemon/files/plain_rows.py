@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from .cells.units import Role
 from .draft import MOST_POINTS, Draft
-from .layout.tables import Column
+from .layout.table import Column
 from .sources.rows import Row, Rows
 
 _BATCH = 200  # rows

@@ -3,24 +3,26 @@
 import itertools
 from collections.abc import Iterator
 
-from .account import Account
 from .cells.dates import Dates
 from .cells.numbers import is_number
 from .draft import Draft
+from .errors import Unreadable
 from .gathering import Gatherer, repeats_headings
-from .layout.layout import FIRST_ROWS, Layout, first_table, layout_of
+from .layout.finding import FIRST_ROWS, find_tables, is_data, is_units
+from .layout.layout import Layout, first_table, layout_of
 from .layout.shapes import FEWEST_POINTS
-from .layout.tables import Promise, Table, find_tables, is_data, is_units
+from .layout.table import Rank, Table
 from .notes import Header, Notes
-from .options import ReadOptions, Unreadable
+from .options import ReadOptions
+from .read_log import ReadLog
 from .sources.rows import NumberedRow, Rows, filled, uncommented
 
 _MOST_ROWS_BESIDE = 50
 
 
 class Scanner:
-    def __init__(self, rows: Rows, options: ReadOptions, dates: Dates, account: Account) -> None:
-        self._rows, self._options, self._dates, self._account = rows, options, dates, account
+    def __init__(self, rows: Rows, options: ReadOptions, dates: Dates, log: ReadLog) -> None:
+        self._rows, self._options, self._dates, self._log = rows, options, dates, log
         self._first = layout_of(first_table(rows), options, is_whole=rows.is_all_seen)
         self._notes = Notes(rows.delimiter, self._first.numbers)
         self._rows_of_numbers = 0  # passed over, one after another
@@ -31,7 +33,7 @@ class Scanner:
         layout: Layout | None = self._first
         is_alone = True
         while layout:
-            self._account.columns(layout)
+            self._log.columns(layout)
             gatherer = Gatherer(layout, self._dates, self._notes)
             while layout is gatherer.layout:
                 for draft in gatherer.drafts(self._rows):
@@ -44,12 +46,12 @@ class Scanner:
                 is_alone = False
                 yield last
         if is_alone:
-            raise gatherer.doubt or Unreadable("no row holds a voltage and a current.")
+            raise gatherer.deferred_error or Unreadable("no row holds a voltage and a current.")
 
     def _beside(self, layout: Layout) -> Header:
         """Keys and values in the columns next to the curve, as spreadsheets often have them."""
         notes = Notes(self._rows.delimiter, layout.numbers)
-        used = {column.index for curve in layout.curves for column in curve.values()}
+        used = layout.used_indices()
         for row in layout.table.data[:_MOST_ROWS_BESIDE]:
             cells = filled([cell for index, cell in enumerate(row) if index not in used])
             if not all(map(is_number, cells)):
@@ -75,7 +77,7 @@ class Scanner:
         if not Table(0, line, uncommented(headings), units).is_named:
             return None
         tables = find_tables([row, *self._rows.peek(FIRST_ROWS)], self._rows.delimiter)
-        is_its_own = tables and tables[0].start == 1 and tables[0].promise >= Promise.NAMED
+        is_its_own = tables and tables[0].start == 1 and tables[0].rank >= Rank.NAMED
         return tables[0] if is_its_own else None
 
     def _pass_over(self, row: NumberedRow) -> None:
@@ -85,4 +87,4 @@ class Scanner:
         if self._rows_of_numbers < FEWEST_POINTS:
             self._notes.take(cells)
         else:
-            self._account.tell("other table", f"the table around line {line} is not read.")
+            self._log.say("other table", f"the table around line {line} is not read.")

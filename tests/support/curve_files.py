@@ -6,7 +6,7 @@ import shlex
 import pytest
 
 from pvsweep.daemon.errors import InputError
-from pvsweep.daemon.files import Account, ReadOptions, read_curves
+from pvsweep.daemon.files import ReadLog, ReadOptions, read_curves
 
 VOLTS = [float(volts) for volts in range(40)]
 AMPS = [round(8.4 * (1 - math.exp((volts - 39) / 2.2)) - volts / 400, 4) for volts in VOLTS]
@@ -37,7 +37,7 @@ class Reader:
     def __call__(self, content, name="curve.csv", **options):
         path, lines = self.folder / name, []
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        curves = list(read_curves(path, ReadOptions(**options), account=Account(lines.append)))
+        curves = list(read_curves(path, ReadOptions(**options), log=ReadLog(lines.append)))
         self.said = "\n".join(lines)
         return curves
 

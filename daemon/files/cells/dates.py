@@ -6,7 +6,9 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import get_args
 
-from ..options import DateOrder, ReadOptions, Unreadable, quoted
+from ...timestamps import DAY
+from ..errors import Unreadable, quoted
+from ..options import DateOrder, ReadOptions
 
 _MONTH_NAMES = (
     "jan ene", "feb fév", "mar mär mrz", "apr avr abr", "may mai", "jun juin",
@@ -24,9 +26,10 @@ _PACKED = re.compile(r"(\d{4})[-_]?(\d\d)[-_]?(\d\d)(?:[-_t ]?(\d\d)[-_.]?(\d\d)
 _UNORDERED = re.compile(r"(?<![\d/-])(\d\d?)[/-](\d\d?)[/-](?:\d{4}|\d\d)(?![\d/-])")
 _NUMERIC = re.compile(r"\d{1,19}([.,]\d*)?(e\+?\d\d?)?")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001 (its days are local time)
+# Only numbers in these ranges are taken for dates: 1968 to 2119, and 1973 to 2286.
 _SPREADSHEET_DAYS = (25_000, 80_000)
 _UNIX_SECONDS = (1e8, 1e10)
-_LAST_YEAR = 2200
+_YEARS = range(1901, 2200)
 
 
 def looks_like_date(cell: str) -> bool:
@@ -58,12 +61,12 @@ def _order_of(first: int, second: int) -> DateOrder | None:
 
 
 class Dates:
-    """Reads the timestamps of one file. `survey` looks through all of it for the order of dates."""
+    """Reads the timestamps of one file. `find_order` searches all of it for a day above 12."""
 
-    def __init__(self, options: ReadOptions, survey: Callable[[], DateOrder | None]) -> None:
+    def __init__(self, options: ReadOptions, find_order: Callable[[], DateOrder | None]) -> None:
         self._order = options.date_order
         self._zone = options.time_zone
-        self._survey = survey
+        self._find_order = find_order
         self._latest = 0.0
 
     def read(self, cell: str) -> float | None:
@@ -73,7 +76,7 @@ class Dates:
             return None
         try:
             moment = self._moment(text)
-            if moment and not 1900 < moment.year < _LAST_YEAR:
+            if moment and moment.year not in _YEARS:
                 raise ValueError(text)
             return self._seconds(moment) if moment else None
         except (ValueError, OverflowError, OSError):
@@ -87,10 +90,9 @@ class Dates:
         if looks_like_clock(cell):
             cell = f"2000-01-01 {cell}"
         try:
-            number = float(cell.replace(",", "."))
+            return float(cell.replace(",", "."))
         except ValueError:
             return self.read(cell) or 0.0
-        return number
 
     def _seconds(self, moment: datetime) -> float:
         if moment.tzinfo is None:
@@ -111,9 +113,9 @@ class Dates:
         try:
             return datetime.fromisoformat(text)
         except ValueError:
-            return self._spelt(_WEEKDAY.sub("", lower))
+            return self._written_out(_WEEKDAY.sub("", lower))
 
-    def _spelt(self, text: str) -> datetime:
+    def _written_out(self, text: str) -> datetime:
         clock = _CLOCK.search(text)
         date = text.replace(clock[0], " ") if clock else text
         midnight = datetime(*self._calendar(date), tzinfo=_zone(clock["zone"]) if clock else None)
@@ -147,7 +149,7 @@ class Dates:
     def _is_day_first(self, text: str, first: int, second: int) -> bool:
         if self._order is None and ("." in text or first == second):
             return True  # nobody puts the month first between dots
-        self._order = self._order or _order_of(first, second) or self._survey()
+        self._order = self._order or _order_of(first, second) or self._find_order()
         if self._order is None:
             raise Unreadable(
                 f"the date {quoted(text.strip())} may have its day or its month first. "
@@ -159,7 +161,7 @@ class Dates:
 
 def _from_number(value: float) -> datetime | None:
     if _SPREADSHEET_DAYS[0] < value < _SPREADSHEET_DAYS[1]:
-        return _SPREADSHEET_EPOCH + timedelta(seconds=round(value * 86400))
+        return _SPREADSHEET_EPOCH + timedelta(seconds=round(value * DAY))
     for per_second in (1, 1e3, 1e6, 1e9):
         if _UNIX_SECONDS[0] <= value / per_second < _UNIX_SECONDS[1]:
             return datetime.fromtimestamp(value / per_second, UTC)
@@ -167,6 +169,7 @@ def _from_number(value: float) -> datetime | None:
 
 
 def _full_year(year: int) -> int:
+    """Two digits mean 1970 to 2069."""
     return year if year >= 100 else year + (2000 if year < 70 else 1900)
 
 

@@ -3,10 +3,14 @@
 import functools
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Protocol, TypeVar
 
-from .units import BASE_UNIT, CHANNELS, SENSORS, Role, Unit, find_unit, role_of_unit
+from .units import BASE_UNIT, CHANNELS, LONGEST_UNIT, SENSORS, Role, Unit, find_unit, role_of_unit
+
+_LONGEST = 200  # characters of a heading that are read; the cell may be a list of megabytes
 
 
 def _words(text: str) -> frozenset[str]:
@@ -81,6 +85,20 @@ class Match(IntEnum):
     EXACT = 3
 
 
+class _Matched(Protocol):
+    @property
+    def match(self) -> Match: ...
+
+
+_M = TypeVar("_M", bound=_Matched)
+
+
+def best_named(candidates: Sequence[_M]) -> list[_M]:
+    """The columns or notes whose names match most surely."""
+    best = max((candidate.match for candidate in candidates), default=None)
+    return [candidate for candidate in candidates if candidate.match == best]
+
+
 @dataclass(frozen=True)
 class Meaning:
     """`unit_text` is the unit as the file spells it, if it gives one."""
@@ -112,7 +130,7 @@ def _meaning_of(heading: str, unit_text: str) -> Meaning | None:
 
 def meaning_of(heading: str, unit_text: str = "") -> Meaning | None:
     """`unit_text` is the column's cell in a row of units, if the file has one."""
-    return _meaning_of(heading[:200], unit_text[:40])
+    return _meaning_of(heading[:_LONGEST], unit_text[:LONGEST_UNIT])
 
 
 def names_other_quantity(heading: str) -> bool:
@@ -155,11 +173,8 @@ def _by_name(words: set[str], unit_text: str) -> Meaning | None:
         if words & names and not (role == Role.SWEEP and unit_role in CHANNELS):
             extra = words - names - _PLAIN
             if role in SENSORS:
-                extra = {
-                    word
-                    for word in extra - _PLAIN_FOR_SENSORS
-                    if not (word.isdigit() and len(word) < 3)
-                }
+                # The 2 of "G2" numbers a sensor.
+                extra = {w for w in extra - _PLAIN_FOR_SENSORS if not re.fullmatch(r"\d\d?", w)}
             return Meaning(role, Match.QUALIFIED if extra else Match.EXACT, unit_text)
     return None
 
@@ -199,12 +214,13 @@ def unit_for(role: Role, unit_text: str) -> Unit:
     unit = find_unit(unit_text, role)
     if unit is None and role == Role.CURRENT:
         unit = find_unit(unit_text, Role.VOLTAGE)
+    # `Numbers.read` knows the base unit by identity, which is quicker.
     return BASE_UNIT if unit is None or unit == BASE_UNIT else unit
 
 
 def split_unit(heading: str) -> tuple[str, str]:
     """`Current [mA]`, `current_mA` and `I / mA` each give a name and `mA`."""
-    heading = " ".join(heading[:200].split())
+    heading = " ".join(heading[:_LONGEST].split())
     for match in _BRACKETED.finditer(heading):
         if _is_known_unit(match[1]):
             return heading.replace(match[0], " "), match[1]
@@ -223,7 +239,7 @@ def _is_known_unit(text: str) -> bool:
 
 def _all_words(name: str) -> set[str]:
     """With those in brackets."""
-    return _split_words(re.sub(r"[()\[\]{}]", " ", name[:200]))
+    return _split_words(re.sub(r"[()\[\]{}]", " ", name[:_LONGEST]))
 
 
 def _split_words(name: str) -> set[str]:

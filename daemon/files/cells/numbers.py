@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 
-from ..options import Unreadable, quoted
+from ..errors import Unreadable, quoted
 from .units import BASE_UNIT, Role, Unit, find_unit, role_of_unit
 
 _MISSING = frozenset(("", "-", "--", "---", "–", "—", "?", "na", "n/a", "nan", "null", "none"))
@@ -21,6 +21,7 @@ _GROUPED = {
 }
 _LIST_WRAPPING = re.compile(r"^(?:c|array)?[\[({]+|[\])}]+$|np\.float\d\d\(|[)'\"]")
 _NAMES = {".": "point", ",": "comma"}
+_LONGEST_NUMBER = 500  # characters: a longer cell is not searched
 
 
 def is_missing(cell: str) -> bool:
@@ -38,10 +39,15 @@ def is_number(cell: str) -> bool:
     return bool(match and (not match["unit"] or role_of_unit(match["unit"])))
 
 
+def count_numbers(cells: Iterable[str]) -> int:
+    """A list counts as one."""
+    return sum(is_number(cell) or is_list(cell) for cell in cells)
+
+
 def unit_in(cell: str) -> str:
     """The `mA` of `12 mA`."""
     match = _match(cell)
-    return match["unit"] or "" if match else ""
+    return (match and match["unit"]) or ""
 
 
 def is_list(cell: str) -> bool:
@@ -56,7 +62,7 @@ def is_list(cell: str) -> bool:
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    if len(cell) > 500:
+    if len(cell) > _LONGEST_NUMBER:
         return None
     # Spreadsheets guard text with a leading apostrophe or write it as ="text".
     bare = (
@@ -84,7 +90,7 @@ class Numbers:
         except ValueError:
             if is_missing(cell):
                 return math.nan
-            value, unit = self._dressed(cell, role, unit)
+            value, unit = self._read_formatted(cell, role, unit)
         return value if unit is BASE_UNIT else value * unit.factor + unit.offset
 
     def read_list(self, cell: str, role: Role, unit: Unit) -> list[float]:
@@ -96,7 +102,7 @@ class Numbers:
             raise Unreadable("the list was shortened with '...' when it was saved. Save it whole.")
         return [self.read(item, role, unit) for item in items if item]
 
-    def _dressed(self, cell: str, role: Role, unit: Unit) -> tuple[float, Unit]:
+    def _read_formatted(self, cell: str, role: Role, unit: Unit) -> tuple[float, Unit]:
         match = _match(cell)
         own_unit = find_unit(match["unit"], role) if match and match["unit"] else unit
         if not match or not own_unit:

@@ -43,6 +43,7 @@ class Unit:
 
 
 BASE_UNIT = Unit()
+LONGEST_UNIT = 40  # characters that are read; the cell may be a list of megabytes
 _PREFIXES = {
     **dict.fromkeys(("k", "kilo"), 1e3),
     "": 1.0,
@@ -84,10 +85,11 @@ _UNITS = {
 
 
 def find_unit(text: str, role: Role) -> Unit | None:
-    return _UNITS.get(role, {}).get(_spelling(text[:40]))
+    return _UNITS.get(role, {}).get(_spelling(text[:LONGEST_UNIT]))
 
 
 def is_density(text: str) -> bool:
+    """Whether a unit of current is one per area, as mA/cm² is."""
     return _spelling(text).endswith("2")
 
 

@@ -2,9 +2,9 @@
 
 from ..cells.headings import Match, meaning_of, split_unit, unit_for
 from ..cells.units import Role
-from ..options import Unreadable, quoted
+from ..errors import Unreadable, quoted
 from ..sources.rows import Row, cell_at
-from .tables import Column, Columns, Table
+from .table import Column, Columns, Table
 
 _SKIPPED = ("", "-", "_", "skip", "ignore", "module")
 

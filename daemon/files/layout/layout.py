@@ -1,26 +1,22 @@
 """Everything that must be known of a table before its rows are read."""
 
-import itertools
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from ..cells.dates import looks_like_clock
 from ..cells.headings import split_series, split_unit
 from ..cells.numbers import Numbers, is_missing, is_number
 from ..cells.units import CHANNELS, Role, Unit
-from ..options import ReadOptions, Unreadable
-from ..sources.rows import DELIMITERS, SPACES, NumberedRow, Rows, TextRows, cell_at, filled
-from ..sources.transposing import may_run_along, transposed
-from .choice import LEAST_TICKS, Choice
+from ..errors import Unreadable
+from ..options import ReadOptions
+from ..sources.rows import Rows, cell_at, filled
+from .choice import ColumnChoice
+from .finding import FIRST_ROWS, LONG_SAMPLE, best_table, find_tables
 from .flag import from_flag
-from .folding import folded, spread_channels
-from .shapes import FEWEST_POINTS, rises
-from .tables import Column, Columns, Table, best_table, count_runs, find_tables
+from .shapes import COARSE_CLOCK, FINE_CLOCK, rises
+from .table import Column, Columns, Table, count_runs
 
-FIRST_ROWS = 600  # in which the table must begin
-LONG_SAMPLE = 20_000  # rows: enough to get past a night's curves, or the wait for a trigger
-_FEWEST_ROWS_A_CURVE = 4
+_FEWEST_ROWS_A_CURVE = 4  # a timestamp that changes more often is each sample's own
 
 
 @dataclass(frozen=True)
@@ -37,36 +33,8 @@ class Layout:
     has_lists: bool
     stamps_each_sample: bool
 
-
-def find_delimiter(blocks: list[str]) -> str:
-    if not any(block.strip() for block in blocks):
-        raise Unreadable("the file is empty.")
-
-    def merit(delimiter: str) -> tuple[int, float]:
-        rows: list[NumberedRow] = []
-        with suppress(Unreadable):  # it is the wrong delimiter, or the lines end within a row
-            rows.extend(itertools.islice(TextRows(blocks, delimiter), FIRST_ROWS))
-        promise, share = best_table(upright(rows, delimiter).peek(FIRST_ROWS), delimiter).merit()
-        return promise, share * (0.9 if delimiter == SPACES else 1.0)
-
-    used = [mark for mark in DELIMITERS if any(mark in block for block in blocks)] or [","]
-    return max(used, key=merit) if len(used) > 1 else used[0]
-
-
-def upright(source: Iterable[NumberedRow], delimiter: str) -> Rows:
-    """The rows, rearranged if the curves run along them."""
-    rows = Rows(source, delimiter)
-    first = rows.peek(FIRST_ROWS)
-    if any(len(row) >= 2 * FEWEST_POINTS for _, row in first):
-        table = best_table(first, delimiter)
-        if spread := spread_channels(table):
-            return Rows(folded(rows, table, spread), delimiter)
-    if not may_run_along(first):
-        return rows
-    turned = list(itertools.islice(transposed(first), FIRST_ROWS))
-    along, down = (best_table(some, delimiter) for some in (turned, first))
-    is_along = along.promise and (along.promise, len(along.data)) > (down.promise, len(down.data))
-    return Rows(transposed(rows), delimiter) if is_along else rows
+    def used_indices(self) -> set[int]:
+        return {column.index for curve in self.curves for column in curve.values()}
 
 
 def first_table(rows: Rows) -> Table:
@@ -91,11 +59,11 @@ def layout_of(table: Table, options: ReadOptions, *, is_whole: bool) -> Layout:
     try:
         if table.is_named and not flag:
             _require_heading_for_each(table)
-        curves = Choice(table, flag, is_whole=is_whole).curves()
+        curves = ColumnChoice(table, flag, is_whole=is_whole).curves()
     except Unreadable as error:
         raise error.at(table.line) from None
     for columns in curves:
-        _settle_time(columns, table, is_told=Role.TIME in from_flag(flag, table)[0])
+        _settle_time(columns, table, is_given=Role.TIME in from_flag(flag, table)[0])
         _settle_date(columns, table)
 
     first = curves[0]
@@ -133,15 +101,16 @@ def _require_heading_for_each(table: Table) -> None:
         )
 
 
-def _settle_time(columns: Columns, table: Table, *, is_told: bool) -> None:
+def _settle_time(columns: Columns, table: Table, *, is_given: bool) -> None:
     """A column called `time` or `T` may be a temperature, a duration or a count of samples."""
     time = columns.get(Role.TIME)
     cells = [cell for cell in table.cells(time) if not is_missing(cell)] if time else []
     if not time or not cells or table.has_lists(time):
         return
-    if not is_told and table.heading(time).lower() == "t" and not rises(table.values(time), 0.8):
+    values = table.values(time)
+    if not is_given and table.heading(time).lower() == "t" and not rises(values, FINE_CLOCK):
         columns.setdefault(Role.TEMPERATURE, Column(columns.pop(Role.TIME).index))
-    elif not is_told and len(cells) > 1 and not rises(table.values(time), LEAST_TICKS):
+    elif not is_given and len(cells) > 1 and not rises(values, COARSE_CLOCK):
         del columns[Role.TIME]
     elif interval := _sample_interval(table):
         columns[Role.TIME] = replace(time, unit=Unit(interval), unit_text=f"steps of {interval} s")

@@ -14,7 +14,9 @@ _LEAST_VOLTAGE_SPAN = 0.5  # a log of operating points stays near Vmp
 _LEAST_SMOOTHNESS = 0.3  # correlation of neighbours, which is near 0 for an open input's noise
 _LEAST_ONE_WAY = 0.6  # of the current's travel; noise and a passing cloud take the rest
 _ROUNDING = 0.01  # of the largest value, in a column that was computed from others
-_MOST_TRIED = 8  # columns without a name
+_MOST_SWEPT = 8  # columns of which a guess tries every pair
+# The share of its steps at which a column of times must rise. A coarse clock repeats itself.
+COARSE_CLOCK, FINE_CLOCK = 0.2, 0.8
 
 
 def is_swept(values: Floats) -> bool:
@@ -61,7 +63,7 @@ def is_power(values: Floats, voltage: Floats, current: Floats) -> bool:
 
 def guess_roles(columns: Mapping[int, Floats]) -> dict[Role, int]:
     """The columns that look like a curve, if any do. This is for a hint, and never acted on."""
-    swept = dict(itertools.islice(((k, x) for k, x in columns.items() if is_swept(x)), _MOST_TRIED))
+    swept = dict(itertools.islice(((k, x) for k, x in columns.items() if is_swept(x)), _MOST_SWEPT))
     for index in reversed(list(swept)):
         others = [values for k, values in swept.items() if k != index]
         if any(is_power(swept[index], *pair) for pair in itertools.combinations(others, 2)):
@@ -78,7 +80,7 @@ def guess_roles(columns: Mapping[int, Floats]) -> dict[Role, int]:
 
 
 def _is_voltage_first(first: Floats, second: Floats) -> bool:
-    """Imp is nearer to Isc than Vmp is to Voc."""
+    """At maximum power the current is nearer to Isc than the voltage is to Voc."""
     first, second = (x * np.sign(np.median(x)) if x.size else x for x in _scaled(first, second))
     is_lit = (first >= 0) & (second >= 0)
     if not is_lit.any():
@@ -89,7 +91,7 @@ def _is_voltage_first(first: Floats, second: Floats) -> bool:
 
 
 def _scaled(*columns: Floats) -> list[Floats]:
-    """The rows that all have, with each column's largest size as 1."""
+    """The rows in which all are finite, each column divided by its largest magnitude."""
     table = np.array([values[: min(map(len, columns))] for values in columns])
     table = table[:, np.isfinite(table).all(axis=0)]
     return [values / (np.abs(values).max(initial=0.0) or 1.0) for values in table]

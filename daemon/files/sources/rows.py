@@ -11,13 +11,13 @@ from functools import partial
 from operator import itemgetter
 
 from ..cells.numbers import is_spreadsheet_error
-from ..options import Unreadable
+from ..errors import Unreadable
 from .grid import Grid
 from .text import LONGEST_LINE
 
 SPACES = " "
 DELIMITERS = ("\t", ";", ",", "|", SPACES)
-COMMENT_MARKS = ("#", "%", "//", "!")
+_COMMENT_MARKS = ("#", "%", "//", "!")
 
 MOST_COLUMNS = 2000
 MOST_CHARACTERS_AHEAD = 1_000_000
@@ -52,7 +52,7 @@ class Rows:
         self._ahead.extendleft(reversed(rows))
 
     def look(self, count: int) -> list[Row]:
-        """The cells of the next rows, quickly."""
+        """The cells of the next rows. Unlike `peek`, it does not measure them."""
         self._ahead.extend(itertools.islice(self._source, max(count - len(self._ahead), 0)))
         return list(map(itemgetter(1), itertools.islice(self._ahead, count)))
 
@@ -117,7 +117,7 @@ class TextRows:
         for block in blocks:
             if delimiter == SPACES or '"' in block or ("[" in block and _BARE_LIST.search(block)):
                 self.grid = None
-                yield _carefully(itertools.chain([block], blocks), delimiter, lines_before)
+                yield _with_quotes(itertools.chain([block], blocks), delimiter, lines_before)
                 return
             self.grid = Grid.of(block, delimiter, lines_before + 1)
             yield self.grid or _line_by_line(block, delimiter, lines_before)
@@ -130,8 +130,8 @@ def _line_by_line(block: str, delimiter: str, lines_before: int) -> Iterator[Num
     return itertools.compress(enumerate(rows, lines_before + 1), map(any, rows))
 
 
-def _carefully(blocks: Iterable[str], delimiter: str, lines_before: int) -> Iterator[NumberedRow]:
-    prepare = _single_spaced if delimiter == SPACES else _protected
+def _with_quotes(blocks: Iterable[str], delimiter: str, lines_before: int) -> Iterator[NumberedRow]:
+    prepare = _single_spaced if delimiter == SPACES else _lists_quoted
     lines = itertools.chain.from_iterable(map(io.StringIO, blocks))
     reader = csv.reader(map(prepare, lines), delimiter=delimiter, skipinitialspace=True)
     try:
@@ -144,7 +144,7 @@ def _carefully(blocks: Iterable[str], delimiter: str, lines_before: int) -> Iter
 
 
 def is_comment(row: Row) -> bool:
-    if not row[0].startswith(COMMENT_MARKS):
+    if not row[0].startswith(_COMMENT_MARKS):
         return False
     return not (is_spreadsheet_error(row[0]) or _NUMBERED_LABEL.fullmatch(row[0]))
 
@@ -167,7 +167,7 @@ def filled(row: Row) -> Row:
     return [cell for cell in row if cell.strip()]
 
 
-def _protected(line: str) -> str:
+def _lists_quoted(line: str) -> str:
     """With quotes round a bare list, so that its commas do not split it."""
     if "[" in line and '"' not in line:
         return _BARE_LIST.sub(r'"\g<0>"', line)
@@ -179,4 +179,4 @@ def _single_spaced(line: str) -> str:
     line = _UNIT_APART.sub(rf"{_GLUE}\1", " ".join(line.split()))
     if ":" in line:
         line = _CLOCK_APART.sub(rf"\1{_GLUE}\2\3", line)
-    return _protected(line) + "\n"
+    return _lists_quoted(line) + "\n"

@@ -10,11 +10,12 @@ from collections.abc import Callable, Generator
 from contextlib import ExitStack
 from pathlib import Path
 
-from ..options import Unreadable
+from ..errors import Unreadable
 
 LONGEST_LINE = 64_000_000  # characters: room for two lists of a million numbers
 _BLOCK = 16_000  # characters
 _SNIFFED = 4096  # bytes
+_MOST_STRAY_ZEROS = 3  # among those of a text file
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as the decoder escapes it
 
 # UTF-32's marks come first, because one of them begins like UTF-16's.
@@ -24,9 +25,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how .xlsx and .xls files begin
+_GZIP = b"\x1f\x8b"
 _FOREIGN_FORMATS = {
-    b"PK\x03\x04": "a packed workbook or a zip archive. Unpack it to a file",
-    b"\xd0\xcf\x11\xe0": "a packed Excel workbook. Unpack it to a file",
+    ZIP: "a packed workbook or a zip archive. Unpack it to a file",
+    OLE: "a packed Excel workbook. Unpack it to a file",
     b"SQLite format": "a database. Write its curves to a file with `pvsweep export`",
     b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip",
     b"BZh9": "compressed with bzip2. Unpack it, or use gzip",
@@ -60,14 +63,14 @@ def read_blocks(
 
 
 def _decoded(raw: io.BufferedReader, encoding: str | None) -> io.TextIOWrapper:
-    stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+    stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(_GZIP) else raw
     head = stream.peek(_SNIFFED)[:_SNIFFED]
     for magic, advice in _FOREIGN_FORMATS.items():
         if head.startswith(magic):
             raise Unreadable(f"this is {advice}.")
     if encoding := encoding or _wide_encoding(head):
         return io.TextIOWrapper(stream, encoding)
-    if head.rstrip(b"\0").count(0) > 3:
+    if head.rstrip(b"\0").count(0) > _MOST_STRAY_ZEROS:
         raise Unreadable("this is not a text file. Save the curve as CSV, or give --encoding.")
     return io.TextIOWrapper(stream, "utf-8", errors="surrogateescape")
 
@@ -83,11 +86,11 @@ def _wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def _repaired(line: str) -> str:
+def _repaired(block: str) -> str:
     """Bytes that are not UTF-8 are taken as Windows' Latin-1. No number depends on that guess."""
-    line = _STRAY_BYTE.sub(lambda stray: _as_windows(stray[0]), line)
+    block = _STRAY_BYTE.sub(lambda stray: _as_windows(stray[0]), block)
     # Joined files keep their byte-order marks, and a power cut leaves zeros.
-    return line.replace("\ufeff", "").replace("\0", "")
+    return block.replace("\ufeff", "").replace("\0", "")
 
 
 def _as_windows(stray: str) -> str:

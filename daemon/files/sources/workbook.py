@@ -12,11 +12,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..options import Unreadable
+from ..errors import Unreadable
 from .rows import NumberedRow
-from .text import LONGEST_LINE
+from .text import LONGEST_LINE, OLE, ZIP
 
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MOST_ROWS = 1_048_576  # Excel's own limit
 _MOST_BYTES = 256_000_000  # unpacked: room for a sheet of a million rows
 _MOST_BYTES_HELD = 32_000_000  # of what is not streamed: shared text, styles, and a whole .xls
@@ -37,7 +36,7 @@ def is_workbook(path: Path) -> bool:
         if not path.is_file():
             return False  # a pipe would lose the bytes looked at
         with path.open("rb") as file:
-            return file.read(4) in (_ZIP, _OLE)
+            return file.read(4) in (ZIP, OLE)
     except OSError:
         return False  # reading it as text names the cause
 
@@ -47,7 +46,7 @@ def open_sheets(path: Path, decimal: str | None) -> Iterator[list[Sheet]]:
     """Numbers are written with the `decimal` mark that the workbook's text is said to have."""
     with path.open("rb") as file:
         with _as_unreadable():
-            is_zip = file.read(4) == _ZIP
+            is_zip = file.read(4) == ZIP
             sheets = _xlsx_sheets(file) if is_zip else _xls_sheets(path)
         yield [Sheet(name, partial(_rows, cells, decimal)) for name, cells in sheets]
 

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator
 from ..cells.headings import is_unit, meaning_of
 from ..cells.numbers import is_missing, is_number
 from ..cells.units import CHANNELS
-from .rows import MOST_COLUMNS, NumberedRow, Row
+from ..sources.rows import MOST_COLUMNS, NumberedRow, Row
+from .shapes import FEWEST_POINTS
+from .table import SAMPLE_CELLS
 
-_FEWEST_SAMPLES = 5  # a shorter row is a note, such as a key point measured and predicted
 _MOST_LABEL_CELLS = 3
 
 
@@ -47,7 +48,7 @@ def transposed(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
 
 def _split(row: Row) -> tuple[str, Row]:
     """The label and the samples. The label is empty if the row is of another kind."""
-    if len(row) <= _FEWEST_SAMPLES:
+    if len(row) <= FEWEST_POINTS:  # a note, such as a key point measured and predicted
         return "", []
     start = next((k for k, cell in enumerate(row[:_MOST_LABEL_CELLS]) if cell.strip()), 0)
     # A sweep's number may stand before the label.
@@ -58,8 +59,8 @@ def _split(row: Row) -> tuple[str, Row]:
     more = itertools.takewhile(_is_label, row[start + 1 : start + _MOST_LABEL_CELLS])
     words = [row[start].strip(), *more]
     samples = row[start + len(words) :]
-    head = [cell for cell in samples[:50] if not is_missing(cell)]
-    if sum(map(is_number, head)) < max(_FEWEST_SAMPLES, len(head) / 2):
+    head = [cell for cell in samples[:SAMPLE_CELLS] if not is_missing(cell)]
+    if sum(map(is_number, head)) < max(FEWEST_POINTS, len(head) / 2):
         return "", []
     if len(words) > 1 and is_unit(words[-1]):
         words[-1] = f"[{words[-1].strip('()[]')}]"

@@ -4,26 +4,26 @@ from collections.abc import Callable, Hashable
 
 from .cells.numbers import is_number, unit_in
 from .cells.units import BASE_UNIT, BASE_UNIT_NAMES, SENSORS, Role, find_unit
+from .errors import quoted
 from .layout.layout import Layout
-from .layout.tables import Column, Table
-from .notes import Header, Note, reading_in, rivals_in
-from .options import quoted
+from .layout.table import Column, Table
+from .notes import Header, Note, best_notes, reading_in
 
 _MOST_NAMED = 6
 
 
-class Account:
+class ReadLog:
     """Says each kind of thing once, however many curves and files it holds for."""
 
-    def __init__(self, say: Callable[[str], None] | None = None) -> None:
-        self._say = say
+    def __init__(self, write: Callable[[str], None] | None = None) -> None:
+        self._write = write
         self._said: set[Hashable] = set()
         self.place = ""
 
-    def tell(self, topic: Hashable, text: str) -> None:
-        if self._say and topic not in self._said:
+    def say(self, topic: Hashable, text: str) -> None:
+        if self._write and topic not in self._said:
             self._said.add(topic)
-            self._say(f"{self.place}: {text}")
+            self._write(f"{self.place}: {text}")
 
     def columns(self, layout: Layout) -> None:
         table = layout.table
@@ -35,22 +35,22 @@ class Account:
         text = "; ".join(parts) + "."
         if len(layout.curves) > 1:
             text = f"{len(layout.curves)} curves side by side: {text}"
-        used = {column.index for curve in layout.curves for column in curve.values()}
+        used = layout.used_indices()
         offered = (column for columns in table.candidates.values() for column in columns)
         if unused := [_name(table, column) for column in offered if column.index not in used]:
             text += f" Not used: {listed(unused)}."
-        self.tell(text, text)
+        self.say(text, text)
 
     def header(self, header: Header, roles: list[Role], dating: list[Note]) -> None:
         """`roles` are the readings that no column gives. `dating` gave the timestamp."""
         used = [note for role in roles if (note := reading_in(header, role))] + dating
         if used:
             topic = tuple((note.role, note.key) for note in used)
-            self.tell(topic, f"from the header, {'; '.join(map(_stated, used))}.")
+            self.say(topic, f"from the header, {'; '.join(map(_stated, used))}.")
         for role in roles:
-            if (rivals := rivals_in(header, role)) and not reading_in(header, role):
+            if (rivals := best_notes(header, role)) and not reading_in(header, role):
                 flag = "--temperature" if role == Role.TEMPERATURE else "--irradiance"
-                self.tell(
+                self.say(
                     ("differing", role),
                     f"the header gives {listed([_stated(note) for note in rivals])}. "
                     f"They differ, so none is used. `fit` takes the right one as {flag}.",
@@ -65,8 +65,8 @@ def _stated(note: Note) -> str:
 
 def _name(table: Table, column: Column) -> str:
     heading = table.heading(column)
-    is_telling = heading and table.headings.count(heading) == 1
-    return quoted(heading) if is_telling else f"column {column.index + 1}"
+    is_unique = heading and table.headings.count(heading) == 1
+    return quoted(heading) if is_unique else f"column {column.index + 1}"
 
 
 def _unit(table: Table, role: Role, column: Column) -> str:
