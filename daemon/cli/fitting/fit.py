@@ -21,7 +21,7 @@ from ..file_options import finite, read_options, read_with_progress
 from ..jobs_option import jobs_option
 from ..output import json_option, print_json
 from .fit_plot import Plot
-from .fit_table import Report
+from .fit_table import ResultTable
 
 _Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -107,21 +107,21 @@ def command(
     }
     if "irradiance" in overrides:
         overrides["irradiance_after"] = None
-    drawing = Plot(plot, files) if plot else None
+    drawing = Plot(plot, names_files=len(files) > 1) if plot else None
     curves = read_with_progress(files, options, "Fitting")
     analysis = partial(analyse, module=module, method=Method(method))
-    report = Report(names_files=len(files) > 1)
+    table = ResultTable(names_files=len(files) > 1)
     try:
         for record, sweep, result in _analysed(curves, overrides, analysis, jobs):
             if as_json:
                 print_json(record)
             else:
-                report.add(record)
+                table.add(record)
             if drawing:
                 drawing.add(record, sweep, result)
     finally:
         # A file that cannot be read does not cost the results before it.
-        report.finish()
+        table.finish()
     if drawing:
         click.echo(drawing.save(), err=True)
 

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
 _FORMATS = (".png", ".svg", ".pdf")
 _MOST_CURVES = 12
 _PER_ROW = 3
+_LONGEST_NAME = 50  # characters that fit above a panel
 _POINTS, _FIT, _MARK = "#0072b2", "#d55e00", "#333333"
 
 
@@ -36,14 +36,14 @@ class _Panel:
 class Plot:
     """Of many curves it keeps a dozen at most, spread evenly over all it is given."""
 
-    def __init__(self, path: Path, inputs: Sequence[Path]) -> None:
+    def __init__(self, path: Path, *, names_files: bool) -> None:
         if path.suffix.lower() not in _FORMATS:
             raise InputError(f"--plot {path}: end the name with one of {', '.join(_FORMATS)}.")
         if not path.parent.is_dir():
             raise InputError(f"--plot {path}: there is no folder {path.parent}. Create it first.")
         require_extra("report", "matplotlib")
         self._path = path
-        self._names_files = len(inputs) > 1
+        self._names_files = names_files
         self._panels: list[_Panel] = []
         self._seen = 0
         self._stride = 1
@@ -81,7 +81,8 @@ class Plot:
 
 def _draw(panel: _Panel, above: "Axes", below: "Axes") -> None:
     result = panel.result
-    title = "\n".join(filter(None, (f"{panel.name[-50:]}: {result.quality}", result.reason)))
+    heading = f"{panel.name[-_LONGEST_NAME:]}: {result.quality}"
+    title = "\n".join(filter(None, (heading, result.reason)))
     above.set_title(title, loc="left", fontsize=10, parse_math=False)
     above.plot(panel.voltage, panel.current, ".", color=_POINTS, markersize=4, label="measured")
     if (parameters := parameters_of(result)) and panel.voltage.size:

@@ -72,7 +72,7 @@ def curve_name(record: Record, *, with_file: bool) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in name)
 
 
-class Report:
+class ResultTable:
     """Keeps only the text of each row, and prints at the end, when the widths are known."""
 
     def __init__(self, *, names_files: bool) -> None:
@@ -106,6 +106,7 @@ class Report:
 
 
 def _short(value: float | None, spec: str) -> str:
+    """In whole units where three digits would need an exponent."""
     return number(value, ".0f" if value and value >= 999.5 else spec).rstrip(".")
 
 
