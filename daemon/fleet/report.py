@@ -2,12 +2,10 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from importlib.metadata import version
-
-from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from .. import trend_text
 from ..records import Record
+from ..report.templates import load_template
 from ..timestamps import to_timestamp
 from . import overview
 from .database import Connection
@@ -46,22 +44,16 @@ def render(db: Connection, now: float) -> str:
     status = overview.status(db)
     visits = status["visits"]
     fleet_size = sum(status["modules"].values())
-    environment = Environment(
-        loader=ChoiceLoader(
-            [PackageLoader(f"pvsweep.daemon.{p}", "") for p in ("fleet", "report")]
-        ),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+    template = load_template(
+        __package__,
+        "fleet.html",
+        minute=lambda timestamp: timestamp[:16].replace("T", " "),
+        grouped=lambda number: f"{number:z,.0f}",
+        percent=lambda value: trend_text.change({"change_percent": value}),
     )
-    environment.filters["minute"] = lambda timestamp: timestamp[:16].replace("T", " ")
-    environment.filters["grouped"] = lambda number: f"{number:z,.0f}"
-    environment.filters["percent"] = lambda value: trend_text.change({"change_percent": value})
-    return environment.get_template("fleet.html").render(
+    return template.render(
         status,
         written=to_timestamp(now),
-        version=version("pvsweep"),
         fleet_size=fleet_size,
         first_visits=[(visit, _sparkline(db, visit)) for visit in visits[:_VISITS_IN_FULL]],
         stations_to_visit=_by_station(visits),

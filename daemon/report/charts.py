@@ -5,6 +5,7 @@ import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
+from typing import Any
 
 import numpy as np
 from matplotlib import dates, rc_context
@@ -21,7 +22,17 @@ Line = tuple[Floats, Floats]
 _INK, _BLUE, _ORANGE, _GREEN, _GREY = "#1f2933", "#1f63b5", "#d97706", "#2f855a", "#7b8794"
 _SEVERITY_COLOURS = {"info": _GREY, "warning": _ORANGE, "critical": "#c0262d"}
 _MISMATCH_COLOURS = LinearSegmentedColormap.from_list("mismatch", ["#d7e6f7", "#c0262d"])
-_MOST_MARKERS = 400
+_CURVE_STYLES: dict[str, dict[str, Any]] = {
+    "measured": {"color": _BLUE, "linestyle": "", "marker": ".", "markersize": 4},
+    "fit": {"color": _ORANGE, "linewidth": 1},
+    "baseline": {"color": _GREEN, "linestyle": "--", "linewidth": 1.2},
+    "before": {"color": _GREEN, "linewidth": 1.6},
+    "after": {"color": _ORANGE, "linewidth": 1.6},
+}
+_MOST_MARKERS = 400  # more would run together
+_LEAST_RANGE = 0.05  # of the baseline, each way, or a sound module's scatter would look dramatic
+_LEAST_DAYS = 4  # on a date axis
+# What stands under a date axis whose ticks are years, months, days, and finer.
 _YEAR_BELOW = ["", "%Y", "%Y", "%d %b %Y", "%d %b %Y", "%d %b %Y"]
 
 
@@ -49,9 +60,8 @@ def trend(
         centre, width = band
         axes.axhspan(centre - width, centre + width, color=_GREEN, alpha=0.18, linewidth=0)
         axes.axhline(centre, color=_GREEN, linewidth=0.8)
-        # Without a least range, the noise of a healthy module would look like a drama.
         low, high = axes.get_ylim()
-        margin = 0.05 * abs(centre)
+        margin = _LEAST_RANGE * abs(centre)
         axes.set_ylim(min(low, centre - margin), max(high, centre + margin))
     for alarm in alarms:
         start = np.datetime64(local.date(alarm.raised_at))
@@ -64,28 +74,14 @@ def trend(
     return _svg(axes)
 
 
-def curve(points: Line, fit: Line | None, baseline: Line | None, *, as_power: bool) -> str:
-    def shown(line: Line) -> Line:
-        return line[0], line[0] * line[1] if as_power else line[1]
-
+def curves(lines: Mapping[str, Line | None], *, as_power: bool) -> str:
+    """I-V or P-V curves. `lines` is keyed as `_CURVE_STYLES` is."""
     axes = _axes()
-    axes.plot(*shown(points), ".", color=_BLUE, markersize=4, label="measured")
-    if fit:
-        axes.plot(*shown(fit), color=_ORANGE, linewidth=1, label="fit")
-    if baseline:
-        axes.plot(*shown(baseline), "--", color=_GREEN, linewidth=1.2, label="baseline")
-    axes.set(xlabel="V", xlim=(0, None), ylim=(0, axes.get_ylim()[1] * 1.02))
-    axes.legend(frameon=False, loc="upper left" if as_power else "lower left")
-    return _svg(axes)
-
-
-def pair(before: Line | None, after: Line, *, as_power: bool) -> str:
-    axes = _axes()
-    for line, label, colour in ((before, "before", _GREEN), (after, "after", _ORANGE)):
+    for label, line in lines.items():
         if line:
             voltage, current = line
             shown = voltage * current if as_power else current
-            axes.plot(voltage, shown, color=colour, linewidth=1.6, label=label)
+            axes.plot(voltage, shown, label=label, **_CURVE_STYLES[label])
     axes.set(xlabel="V", xlim=(0, None), ylim=(0, axes.get_ylim()[1] * 1.02))
     axes.legend(frameon=False, loc="upper left" if as_power else "lower left")
     return _svg(axes)
@@ -161,7 +157,7 @@ def _axes(left: float = 0.14) -> Axes:
 
 def _date_axis(axes: Axes, first: np.datetime64, last: np.datetime64, zone: tzinfo = UTC) -> None:
     start, end = dates.date2num([first, last])
-    margin = max(0.02 * (end - start), 0.5, (4 - (end - start)) / 2)
+    margin = max(0.02 * (end - start), 0.5, (_LEAST_DAYS - (end - start)) / 2)
     axes.set_xlim(start - margin, end + margin)
     locator = dates.AutoDateLocator(zone, minticks=3, maxticks=7)
     axes.xaxis.set_major_locator(locator)

@@ -21,13 +21,13 @@ from . import charts
 from .charts import Chart, Line
 from .residuals import FILL_FACTOR, Residual, residual_of
 
-_LEAST_BEFORE = 21 * DAY
-_LATELY = 7 * DAY
+_LEAST_BEFORE = 21 * DAY  # shown before the onset
+_RECENT = 7 * DAY  # the curve with the fault is from its last days
 _SWEEPS_A_SIDE = 600  # of the onset, nights included
-_PASSING = ("intermittent", "shadow")
-_ALIKE_LIGHT = 0.2  # logarithm; carried further, a curve would change its shape
+_INTERMITTENT_CAUSES = ("intermittent", "shadow")
+_SIMILAR_LIGHT = 0.2  # logarithm of the ratio; scaled further, a curve would change its shape
 _LIGHT_PER_KELVIN = 0.01  # a kelvin spoils a comparison about as much as 1 % of light
-_CURVES_TRIED = 20
+_CURVES_TRIED = 20  # to find one whose samples are still stored
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Evidence:
 
     def _charts(self, alarm: Alarm, since: float, day: Day) -> Iterator[Chart]:
         for residual in (residual_of(alarm), FILL_FACTOR):
-            values = np.where(_telling(day, residual), residual.of(day), np.nan)
+            values = np.where(_comparable(day, residual), residual.of(day), np.nan)
             if np.isfinite(values[day.sample.sweeps.time >= since]).any():
                 break
         else:
@@ -88,44 +88,41 @@ class Evidence:
         found = self._first_stored(day, _typical_after(alarm, since, day, values))
         if found is None:
             return
-        place, after = found
-        is_before = _telling(day, residual) & (day.sample.sweeps.time < since)
+        index, after = found
+        is_before = _comparable(day, residual) & (day.sample.sweeps.time < since)
         if alarm.evidence.get("cause") == "open":  # it takes the same shadow to show
             is_before &= np.isfinite(values)
         elif residual.is_shape:
             is_before &= day.sample.sweeps.depth <= _usual_depth(day)
-        match = self._first_stored(day, _most_alike(day, place, is_before))
+        match = self._first_stored(day, _most_similar(day, index, is_before))
         before = match[1] if match else None
         line = None
         caption = f"After: {self._local.minute(after.timestamp)}. "
         if before:
-            line = _carried(before, after) if residual.is_shape else before.points
+            line = _scaled_to(before, after) if residual.is_shape else before.points
             caption += f"Before: {self._local.minute(before.timestamp)}"
             caption += ", scaled to the same Isc and Voc." if residual.is_shape else "."
         else:
-            caption += "No earlier curve in like light is stored."
+            caption += "No earlier curve in similar light is stored."
         title = "before and after" if before else "with the fault"
-        yield Chart(
-            f"I-V curve {title}, A", caption, charts.pair(line, after.points, as_power=False)
-        )
+        lines = {"before": line, "after": after.points}
+        yield Chart(f"I-V curve {title}, A", caption, charts.curves(lines, as_power=False))
         caption = f"Maximum {_peak(after.points):.1f} W"
         caption += f", against {_peak(line):.1f} W before." if line else "."
         if line and not residual.is_shape:
             caption += " Light and heat are only roughly the same."
-        yield Chart(
-            f"P-V curve {title}, W", caption, charts.pair(line, after.points, as_power=True)
-        )
+        yield Chart(f"P-V curve {title}, W", caption, charts.curves(lines, as_power=True))
 
-    def _first_stored(self, day: Day, places: list[int]) -> tuple[int, _Curve] | None:
+    def _first_stored(self, day: Day, indices: list[int]) -> tuple[int, _Curve] | None:
         """Raw curves expire, so the best sweep may not have one."""
-        for place in places[:_CURVES_TRIED]:
-            reading = day.readings[place]
+        for index in indices[:_CURVES_TRIED]:
+            reading = day.readings[index]
             second = Selection(self._module, *map(to_timestamp, (reading.time, reading.time + 1)))
             for record in self._store.results.select(second):
                 if reading.v_oc and (raw := self._store.raw.get(record["id"])):
                     points = conditioned_points(self._analyst.sweep(raw))
                     if points[0].size:
-                        return place, _Curve(
+                        return index, _Curve(
                             record["timestamp"], points, reading.i_sc, reading.v_oc
                         )
         return None
@@ -145,7 +142,8 @@ def _usual_depth(day: Day) -> float:
     return HARMLESS_DEPTH / 2 + (day.expected.depth if day.expected else 0.0)
 
 
-def _telling(day: Day, residual: Residual) -> Mask:
+def _comparable(day: Day, residual: Residual) -> Mask:
+    """The sweeps in which this residual means something."""
     is_smooth = day.sample.sweeps.depth <= _usual_depth(day)
     return day.bright & (is_smooth | (not residual.needs_smooth_curve))
 
@@ -156,28 +154,29 @@ def _typical_after(alarm: Alarm, since: float, day: Day, values: Floats) -> list
     chosen = np.isfinite(values) & (time >= since)
     if alarm.cleared_at and (chosen & (time <= _raised(alarm))).any():
         chosen &= time <= _raised(alarm)  # its last days were sound ones
-    if alarm.evidence.get("cause") in _PASSING:
-        chosen &= values >= min(top := values[chosen].max(), top / 2)
-    chosen &= time > time[chosen].max() - _LATELY
+    if alarm.evidence.get("cause") in _INTERMITTENT_CAUSES:
+        worst = values[chosen].max()
+        chosen &= values >= min(worst, worst / 2)  # the sweeps that show it; `worst` may be < 0
+    chosen &= time > time[chosen].max() - _RECENT
     chosen &= suns >= np.median(suns[chosen])
     return _ranked(np.abs(values - np.median(values[chosen])), chosen)
 
 
-def _most_alike(day: Day, place: int, candidates: Mask) -> list[int]:
+def _most_similar(day: Day, index: int, candidates: Mask) -> list[int]:
     """By the sensors where there are any, since the fault may have moved Isc or Voc."""
     sweeps = day.sample.sweeps
-    light = sweeps.irradiance if np.isfinite(sweeps.irradiance[place]) else sweeps.i_sc
-    heat = sweeps.temperature if np.isfinite(sweeps.temperature[place]) else day.sample.temperature
-    apart = np.abs(np.log(light / light[place]))
-    distance = apart + _LIGHT_PER_KELVIN * np.abs(np.nan_to_num(heat - heat[place]))
-    return _ranked(distance, candidates & (apart < _ALIKE_LIGHT))
+    light = sweeps.irradiance if np.isfinite(sweeps.irradiance[index]) else sweeps.i_sc
+    heat = sweeps.temperature if np.isfinite(sweeps.temperature[index]) else day.sample.temperature
+    apart = np.abs(np.log(light / light[index]))
+    distance = apart + _LIGHT_PER_KELVIN * np.abs(np.nan_to_num(heat - heat[index]))
+    return _ranked(distance, candidates & (apart < _SIMILAR_LIGHT))
 
 
 def _ranked(distance: Floats, chosen: Mask) -> list[int]:
-    return sorted(np.flatnonzero(chosen).tolist(), key=lambda place: distance[place])
+    return sorted(np.flatnonzero(chosen).tolist(), key=lambda index: distance[index])
 
 
-def _carried(curve: _Curve, onto: _Curve) -> Line:
+def _scaled_to(curve: _Curve, onto: _Curve) -> Line:
     voltage, current = curve.points
     return voltage + onto.v_oc - curve.v_oc, current * onto.i_sc / curve.i_sc
 

@@ -2,9 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.metadata import version
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from .. import trend_text
 from ..config.schema import Config
@@ -18,6 +15,7 @@ from ..timestamps import to_timestamp
 from . import panels
 from .charts import Chart
 from .evidence import Evidence
+from .templates import load_template
 
 _MOST_ALARMS_LISTED = 30
 _MOST_PAST_SHOWN = 3  # with their evidence
@@ -53,8 +51,8 @@ def module_section(config: Config, store: Store, module: str) -> ModuleSection:
     open_alarms = [alarm for alarm in alarms if alarm.cleared_at is None]
     past = [alarm for alarm in reversed(alarms) if alarm.cleared_at][:_MOST_ALARMS_LISTED]
     # An alarm from before the present baseline was about another module, or one since repaired.
-    began = overview["baseline"]["starts"] if overview["baseline"] else "~"
-    recent = [alarm for alarm in past if is_diagnosed(alarm) and alarm.raised_at >= began]
+    baseline = overview["baseline"]
+    recent = [a for a in past if is_diagnosed(a) and baseline and a.raised_at >= baseline["starts"]]
     shown = [*filter(is_diagnosed, open_alarms), *recent[:_MOST_PAST_SHOWN]]
     evidence = Evidence(store, analyst, local, module, current.state)
     return ModuleSection(
@@ -69,21 +67,12 @@ def module_section(config: Config, store: Store, module: str) -> ModuleSection:
 def render(
     config: Config, sections: Sequence[ModuleSection], station_alarms: Sequence[Alarm], now: float
 ) -> str:
-    environment = Environment(
-        loader=PackageLoader(__package__, ""),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     local = config.station.local_time()
-    environment.filters |= {"minute": local.minute, "date": local.date}
     ordered = sorted(sections, key=lambda s: _URGENCY.get(s.overview["health"], len(_URGENCY)))
-    return environment.get_template("report.html").render(
+    return load_template(__package__, "report.html", minute=local.minute, date=local.date).render(
         trend_text=trend_text,
         station=config.station.id,
         written=to_timestamp(now),
-        version=version("pvsweep"),
         sections=ordered,
         visits=[section for section in ordered if section.overview["health"] in _URGENCY],
         station_alarms=station_alarms,

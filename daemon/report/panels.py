@@ -31,13 +31,14 @@ _RELATED_ALARMS = {
     "p_mp_against_group": ("power_loss",),
 }
 _LOSSES = ("current", "recombination", "series", "shunt", "mismatch")
-_BAND_DEVIATIONS = 2
+_BAND_DEVIATIONS = 2  # standard ones, each side of the baseline
 _ALIKE_PERCENT = 1.0  # dirt leaves sound neighbours this far apart
-_FEWEST_DAYS = 2
+_FEWEST_DAYS = 2  # for a chart over time
 _LOSS_DAYS = 7
 _LEAST_LOSS = 0.005  # of the power; the seasons move it this much
-_SWEEPS_SEARCHED = 1000
-_BRIGHT_SHARE = 0.7
+_LEAST_LOSS_AXIS = 0.02  # of the power, so that a small loss has a short bar
+_SWEEPS_SEARCHED = 1000  # for the latest bright one
+_BRIGHT_SHARE = 0.7  # of the highest Isc among those
 _MISMATCH_DAYS = 120
 
 
@@ -75,7 +76,7 @@ def loss_chart(days: Sequence[Record], state: ModuleState) -> Iterator[Chart]:
     if max(medians.values()) < _LEAST_LOSS * power:
         return
     caption = f"Against the baseline; the median of the last {len(recent)} bright days."
-    yield Chart("Power lost, W", caption, charts.losses(medians, least_range=0.02 * power))
+    yield Chart("Power lost, W", caption, charts.losses(medians, _LEAST_LOSS_AXIS * power))
 
 
 def curve_charts(
@@ -86,16 +87,18 @@ def curve_charts(
     if record is None or raw is None:
         return
     result = to_result(record)
-    points = conditioned_points(analyst.sweep(raw))
-    fitted = parameters_of(result)
     expected = _baseline_model(state, reference_datasheet(state, analyst.datasheet(module)), result)
-    lines = [_line(model) if model else None for model in (fitted, expected)]
+    lines = {
+        "measured": conditioned_points(analyst.sweep(raw)),
+        "fit": _line(parameters_of(result)),
+        "baseline": _line(expected),
+    }
     caption = f"The latest bright sweep: {local.minute(record['timestamp'])}, "
     caption += f"{result.quality.replace('_', ' ')}."
-    yield Chart("I-V curve, A", caption, charts.curve(points, *lines, as_power=False))
+    yield Chart("I-V curve, A", caption, charts.curves(lines, as_power=False))
     caption = f"Maximum {result.p_mp:.1f} W."
     caption += " The baseline is drawn for the same light and temperature." if expected else ""
-    yield Chart("P-V curve, W", caption, charts.curve(points, *lines, as_power=True))
+    yield Chart("P-V curve, W", caption, charts.curves(lines, as_power=True))
 
 
 def mismatch_chart(
@@ -153,7 +156,9 @@ def _baseline_model(state: ModuleState, reference: Datasheet, sweep: Result) -> 
     return Parameters(photocurrent, saturation, new.resistance_series, new.resistance_shunt, a)
 
 
-def _line(model: Parameters) -> Line:
+def _line(model: Parameters | None) -> Line | None:
+    if model is None:
+        return None
     ideal_v_oc = model.nNsVth * math.log1p(model.photocurrent / model.saturation_current)
     voltage = np.linspace(0, ideal_v_oc, 200)
     return voltage, current_at(voltage, model)
