@@ -15,7 +15,7 @@ _LABELS = {
 }
 TRENDED = tuple(_LABELS)
 UNKNOWN = "–"
-_LEAST_HISTORY = 183 * DAY  # a year's rate from less would be mostly extrapolation
+LEAST_HISTORY = 183 * DAY  # a year's rate from less would be mostly extrapolation
 
 
 def label(name: str) -> str:
@@ -32,7 +32,7 @@ def trend_of(overview: Record, name: str) -> Record:
         return trend
     history = to_seconds(overview["timestamp"]) - to_seconds(baseline["starts"])
     is_possible = name != "ideality_apparent" and (trend["rate_percent"] or 0) > -100
-    return trend if history >= _LEAST_HISTORY and is_possible else trend | {"rate": None}
+    return trend if history >= LEAST_HISTORY and is_possible else trend | {"rate": None}
 
 
 def change(trend: Record) -> str:
