@@ -16,12 +16,13 @@ _PARTITIONS = {"sweeps": ("timestamp", len("2026-05")), "daily": ("date", len("2
 _FINAL_CLOCKS = ("synced", "imported")
 
 # A station of the first release corrects a time without a word, and may then send that result.
+# Only its Isc and Voc tell it from a new card's with that id, and dark sweeps are all alike.
 _DROP_UNCORRECTED_TWINS = """
     DELETE FROM sweeps old USING unnest(%s::text[], %s::bigint[]) AS new (station, id), sweeps twin
     WHERE (old.station, old.id) = (new.station, new.id)
         AND (twin.station, twin.id) = (new.station, new.id)
-        AND (twin.module, twin.v_oc) = (old.module, old.v_oc)
-        AND twin.i_sc IS NOT DISTINCT FROM old.i_sc AND twin.clock = 'corrected'
+        AND (twin.module, twin.i_sc, twin.v_oc) = (old.module, old.i_sc, old.v_oc)
+        AND twin.clock = 'corrected' AND old.quality <> 'dark'
         AND old.revision < 0 AND old.clock IN ('unverified', 'estimated', 'wrong')"""
 # An alarm has no id until the station can store it, and may be worse than its stored row till then.
 _DROP_UNSAVED_TWINS = """

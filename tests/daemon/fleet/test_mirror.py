@@ -116,6 +116,13 @@ def test_a_new_card_overwrites_nothing(url):
     assert values(url, "SELECT id FROM alarms") == [(1,), (1,)]
 
 
+def test_a_new_cards_dark_sweep_is_not_taken_for_the_old_cards_before_its_correction(url):
+    dark = {"quality": "dark", "i_sc": None, "v_oc": 0.0}
+    messages = [result(1, clock="corrected", **dark), result(1, JUNE, clock="unverified", **dark)]
+    outcomes = in_every_order(url, messages, "SELECT clock FROM sweeps ORDER BY timestamp")
+    assert outcomes == {(("corrected",), ("unverified",))}
+
+
 def test_another_result_with_the_same_id_and_time_is_set_aside(url):
     store(url, [result(1), result(1, v_oc=20.0)], [result(1), result(1, v_oc=21.0)])
     assert values(url, "SELECT v_oc FROM sweeps") == [(38,)]
