@@ -157,7 +157,8 @@ CREATE TABLE stations (
     status text,
     status_since timestamptz,
     last_sweep timestamptz,
-    card text
+    card text,  -- of the changed row that came last, which may be a late copy
+    card_revision bigint
 ) WITH (fillfactor = 50);
 
 -- From the latest state. `timestamp` is that of its result.

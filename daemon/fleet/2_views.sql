@@ -12,7 +12,8 @@ FROM alarms a
 JOIN stations s ON s.station = a.station
 LEFT JOIN modules m ON (m.station, m.module) = (a.station, a.module)
 WHERE a.cleared_at IS NULL
-    AND (a.card <> s.card OR s.status = 'removed' OR m.is_removed
+    AND ((a.card <> s.card AND a.revision <= s.card_revision)
+         OR s.status = 'removed' OR m.is_removed
          OR (m.timestamp > a.raised_at AND NOT m.alarms ? a.kind)) IS NOT TRUE
     AND NOT EXISTS (
         SELECT FROM alarms later

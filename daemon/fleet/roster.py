@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 
+from ..records import Record
 from .database import Connection
 from .messages import Change, State, Status
 
@@ -19,10 +20,15 @@ _NOTE_STATES = """
          excluded.is_removed)
     WHERE excluded.is_removed OR old.timestamp IS NULL OR old.timestamp > now()
         OR excluded.timestamp >= old.timestamp"""
+# The state of a result that has been taken back must not outrank those that follow.
+_UNDATE_STATES = """
+    UPDATE modules SET timestamp = NULL
+    WHERE (station, module, timestamp) IN (
+        SELECT station, module, timestamp FROM json_populate_recordset(NULL::modules, %s))"""
 _NOTE_STATIONS = """
-    INSERT INTO stations AS old (station, status, status_since, last_sweep, card)
+    INSERT INTO stations AS old (station, status, status_since, last_sweep, card, card_revision)
     SELECT station, status, now(),
-        CASE WHEN last_sweep > now() THEN now() ELSE last_sweep END, card
+        CASE WHEN last_sweep > now() THEN now() ELSE last_sweep END, card, card_revision
     FROM json_populate_recordset(NULL::stations, %s) ORDER BY station
     ON CONFLICT (station) DO UPDATE SET
         status = coalesce(excluded.status, old.status),
@@ -30,7 +36,8 @@ _NOTE_STATIONS = """
                                 AND (old.last_sweep > old.status_since) IS NOT TRUE
                             THEN old.status_since ELSE now() END,
         last_sweep = greatest(excluded.last_sweep, old.last_sweep),
-        card = coalesce(excluded.card, old.card)"""
+        card = coalesce(excluded.card, old.card),
+        card_revision = coalesce(excluded.card_revision, old.card_revision)"""
 
 
 def note_modules(db: Connection, changes: Sequence[Change], states: Sequence[State]) -> None:
@@ -39,6 +46,8 @@ def note_modules(db: Connection, changes: Sequence[Change], states: Sequence[Sta
     }
     if named:
         db.execute(_ADD_MODULES, [list(column) for column in zip(*sorted(named), strict=True)])
+    if removed := [c.json for c in changes if c.is_removal and c.table == "sweeps"]:
+        db.execute(_UNDATE_STATES, [f"[{','.join(removed)}]"])
     newest: dict[tuple[str, str], State] = {}
     for state in states:
         known = newest.setdefault((state.station, state.module), state)
@@ -49,13 +58,13 @@ def note_modules(db: Connection, changes: Sequence[Change], states: Sequence[Sta
 
 
 def note_stations(db: Connection, said: Sequence[Change | State | Status]) -> None:
-    stations = {item.station: {"station": item.station} for item in said}
+    stations = {item.station: Record(station=item.station) for item in said}
     for item in said:
         station = stations[item.station]
         if isinstance(item, Status):
             station["status"] = item.status
         elif isinstance(item, Change) and "card" in item.row:
-            station["card"] = item.row["card"]
+            station |= {"card": item.row["card"], "card_revision": item.revision}
         elif isinstance(item, Change) and item.table == "sweeps":
             # Where the station's clock is in doubt, the time of arrival stands in.
             is_dated = item.row.get("clock") in _TRUSTED_CLOCKS

@@ -59,6 +59,20 @@ def test_an_alarm_that_a_dead_card_left_open_calls_for_no_visit(url):
     assert values(url, "SELECT station FROM visits") == [("older-state",), ("wrong-clock",)]
 
 
+def test_a_late_copy_from_the_old_card_hides_no_alarm_of_the_new_one(url):
+    old = revised(day("2026-05-03"), revision=100)
+    store(url, [old], [revised(alarm(1), revision=200, card="second")], [old])
+    assert values(url, "SELECT alarms FROM visits") == [("shunt",)]
+
+
+def test_the_state_of_a_result_that_was_taken_back_hides_no_alarm(url):
+    mistake = result(9, after(DAY), clock="imported")
+    store(url, [mistake, state(timestamp=after(DAY))])
+    store(url, [state(), revised(mistake, removed=True)])
+    store(url, [revised(alarm(1)), state(timestamp=after(60), alarms=["shunt"])])
+    assert values(url, "SELECT alarms FROM visits") == [("shunt",)]
+
+
 def test_a_station_is_silent_when_offline_or_without_a_sweep_for_a_day(url):
     def sweep(station, age, **keys):
         return result(1, to_timestamp(time.time() - age), station, **keys)
