@@ -178,6 +178,7 @@ CREATE TABLE removals (
     station text NOT NULL,
     from_table text NOT NULL,
     key text NOT NULL,
+    card text NOT NULL,
     revision bigint NOT NULL,
     PRIMARY KEY (station, from_table, key)
 );

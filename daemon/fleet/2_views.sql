@@ -79,17 +79,23 @@ LATERAL (
     SELECT max(id) AS highest_id FROM sweeps
     WHERE station = s.station AND timestamp >= card.begins) newest,
 LATERAL (
+    -- The period lies between the live sweeps on either side, with room for such a swap.
     SELECT id + 1 AS first_id, next_id - 1 AS last_id, next_id - id - 1 AS missing,
-        timestamp AS since, next_timestamp + interval '1 second' AS until
-    FROM (SELECT id, timestamp, lead(id) OVER by_id AS next_id,
-              lead(timestamp) OVER by_id AS next_timestamp
-          FROM (SELECT id, timestamp FROM sweeps WHERE station = s.station
+        swept_before - interval '1 minute' AS since, swept_after + interval '1 minute' AS until
+    FROM (SELECT id, lead(id) OVER by_id AS next_id,
+              bool_or(is_stored) OVER by_id AS follows_a_sweep,
+              max(swept_at) OVER by_id AS swept_before,
+              min(swept_at) OVER (
+                  ORDER BY id DESC RANGE BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS swept_after
+          FROM (SELECT id, true AS is_stored,
+                    CASE WHEN clock NOT IN ('imported', 'wrong') THEN timestamp END AS swept_at
+                FROM sweeps WHERE station = s.station
                     AND (timestamp >= card.begins OR clock IN ('imported', 'wrong'))
                 UNION ALL  -- an import that was undone leaves no gap
-                SELECT (key::jsonb ->> 'id')::bigint, NULL FROM removals
-                WHERE station = s.station AND from_table = 'sweeps') known
-          WINDOW by_id AS (ORDER BY id, timestamp NULLS FIRST)) pairs
-    WHERE next_id > id + 1 AND next_id <= newest.highest_id) gap;
+                SELECT (key::jsonb ->> 'id')::bigint, false, NULL FROM removals r
+                WHERE (r.station, r.card, r.from_table) = (s.station, s.card, 'sweeps')) known
+          WINDOW by_id AS (ORDER BY id)) pairs
+    WHERE follows_a_sweep AND next_id > id + 1 AND next_id <= newest.highest_id) gap;
 
 CREATE VIEW rates AS
 SELECT station, module, quantity,

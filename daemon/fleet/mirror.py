@@ -100,11 +100,13 @@ def _not_removed_since(db: Connection, table: Table, changes: list[Change]) -> l
 
 
 def _remove(db: Connection, table: Table, removals: list[Change]) -> None:
+    cards = [removal.row["card"] for removal in removals]
     db.execute(
-        """INSERT INTO removals (station, key, revision, from_table)
-           SELECT *, %s FROM unnest(%s::text[], %s::text[], %s::bigint[])
-           ON CONFLICT (station, from_table, key) DO UPDATE SET revision = excluded.revision""",
-        [table.name, *_keys(removals), [removal.revision for removal in removals]],
+        """INSERT INTO removals (station, key, card, revision, from_table)
+           SELECT *, %s FROM unnest(%s::text[], %s::text[], %s::text[], %s::bigint[])
+           ON CONFLICT (station, from_table, key)
+           DO UPDATE SET card = excluded.card, revision = excluded.revision""",
+        [table.name, *_keys(removals), cards, [removal.revision for removal in removals]],
     )
     same_key = sql.SQL(" AND ").join(
         sql.SQL(

@@ -109,7 +109,35 @@ def test_gaps_are_those_of_the_present_card(url):
     store(url, messages)
     gaps = values(url, "SELECT * FROM gaps ORDER BY station")
     assert [gap[:4] for gap in gaps] == [("holed", 3, 4, 2), ("replaced", 2, 2, 1)]
-    assert [to_timestamp(time.timestamp()) for time in gaps[0][4:]] == [after(600), after(1501)]
+    assert [to_timestamp(time.timestamp()) for time in gaps[0][4:]] == [after(540), after(1560)]
+
+
+def test_removals_and_imports_neither_make_a_gap_nor_hide_it_nor_spoil_its_period(url):
+    def live(station, id, start=0):
+        return result(id, after(start + 300 * id), station)
+
+    def removal(station, id, card="first"):
+        return revised(result(id, "1970-01-01T00:00:05Z", station), card=card, removed=True)
+
+    messages = [
+        *(live("corrected", id) for id in (1, 4)),
+        *(removal("corrected", id) for id in (1, 4)),
+        *(live("imported", id) for id in (1, 5)),
+        result(4, "2020-01-01T00:00:00Z", "imported", clock="imported"),
+        removal("pruned", 1),  # its month has been dropped
+        *(live("pruned", id) for id in (8, 9)),
+        *(live("replaced", id, -DAY) for id in range(1, 7)),
+        *(removal("replaced", id) for id in range(1, 7)),
+        *(live("replaced", id) for id in (1, 4)),
+        revised(day("2026-05-04", "replaced"), card="second"),
+    ]
+    store(url, messages)
+    gaps = values(url, "SELECT station, first_id, last_id, since, until FROM gaps ORDER BY station")
+    assert [(*gap[:3], *(t and to_timestamp(t.timestamp()) for t in gap[3:])) for gap in gaps] == [
+        ("corrected", 2, 3, after(240), after(1260)),
+        ("imported", 2, 3, after(240), after(1560)),
+        ("replaced", 2, 3, after(240), after(1260)),
+    ]
 
 
 def test_rates_are_those_of_the_newest_state(url):
