@@ -167,7 +167,7 @@ CREATE TABLE modules (
     module text NOT NULL,
     timestamp timestamptz,
     alarms jsonb,
-    baseline jsonb,
+    baseline_starts timestamptz,
     trends jsonb,
     is_removed boolean NOT NULL DEFAULT false,
     PRIMARY KEY (station, module)

@@ -104,12 +104,13 @@ SELECT station, module, quantity,
     as_number(trend -> 'rate') AS rate,
     as_number(trend -> 'rate_low') AS rate_low,
     as_number(trend -> 'rate_high') AS rate_high,
-    as_number(trend -> 'rate_percent') AS rate_percent
+    as_number(trend -> 'rate_percent') AS rate_percent,
+    extract(day FROM timestamp - baseline_starts)::integer AS days
 FROM modules, jsonb_each(trends) AS each (quantity, trend) WHERE NOT is_removed;
 
 CREATE VIEW module_health AS
 SELECT station, module, timestamp AS last_sweep,
-    coalesce(severity, CASE WHEN baseline IS NULL THEN 'learning' ELSE 'ok' END) AS health,
+    coalesce(severity, CASE WHEN baseline_starts IS NULL THEN 'learning' ELSE 'ok' END) AS health,
     as_number(trends #> '{p_mp, change_percent}') AS p_mp_change,
     as_number(trends #> '{resistance_series, change_percent}') AS resistance_series_change
 FROM modules LEFT JOIN (

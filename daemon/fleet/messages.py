@@ -114,6 +114,9 @@ def _state(station: str, module: str, payload: bytes) -> State:
         if state.get(name) is not None:
             type.check(name, state[name])
             row[name] = state[name]
+    if baseline := row.pop("baseline", None):
+        TIMESTAMP.check("the baseline's start", baseline.get("starts"))
+        row["baseline_starts"] = baseline["starts"]
     return State(station, module, row.get("timestamp"), not payload, _encoded(row))
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from .. import trend_text
 from ..records import Record
 from ..report.templates import load_template
-from ..timestamps import to_timestamp
+from ..timestamps import DAY, to_timestamp
 from . import overview
 from .database import Connection
 
@@ -20,11 +20,12 @@ _SMALLEST_SPAN = 4.0  # %; a smaller one would make the scatter of a sound modul
 _HISTORY = """
     SELECT date, p_mp_change FROM daily
     WHERE station = %s AND module = %s AND p_mp_change IS NOT NULL ORDER BY date DESC LIMIT %s"""
-# Only a rate whose whole interval is a loss.
+# Only a rate whose whole interval is a loss, and that `trend_text.trend_of` would keep.
 _FASTEST_LOSSES = """
     SELECT *, rate_low::numeric * scale AS low, rate_high::numeric * scale AS high
     FROM rates, LATERAL (SELECT rate_percent::numeric / nullif(rate, 0)::numeric AS scale) percent
-    WHERE quantity = 'p_mp' AND rate_high < 0 AND rate_percent < 0
+    WHERE quantity = 'p_mp' AND rate_high < 0 AND rate_percent < 0 AND rate_percent > -100
+        AND days >= %s
     ORDER BY rate_percent, station, module LIMIT %s"""
 _MODULES = "SELECT * FROM module_health ORDER BY station, module"
 
@@ -44,6 +45,7 @@ def render(db: Connection, now: float) -> str:
     status = overview.status(db)
     visits = status["visits"]
     fleet_size = sum(status["modules"].values())
+    least_days = trend_text.LEAST_HISTORY / DAY
     template = load_template(
         __package__,
         "fleet.html",
@@ -57,7 +59,7 @@ def render(db: Connection, now: float) -> str:
         fleet_size=fleet_size,
         first_visits=[(visit, _sparkline(db, visit)) for visit in visits[:_VISITS_IN_FULL]],
         stations_to_visit=_by_station(visits),
-        fastest_losses=overview.records(db, _FASTEST_LOSSES, [_ROWS_UNFOLDED]),
+        fastest_losses=overview.records(db, _FASTEST_LOSSES, [least_days, _ROWS_UNFOLDED]),
         every_module=overview.records(db, _MODULES) if fleet_size <= _MOST_ROWS else [],
         rows_unfolded=_ROWS_UNFOLDED,
         most_rows=_MOST_ROWS,

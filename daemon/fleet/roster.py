@@ -15,8 +15,9 @@ _ADD_MODULES = """
 # A state has no revision, but its result has a time. One that lies ahead was wrong.
 _NOTE_STATES = """
     INSERT INTO modules AS old SELECT * FROM json_populate_recordset(NULL::modules, %s)
-    ON CONFLICT (station, module) DO UPDATE SET (timestamp, alarms, baseline, trends, is_removed) =
-        (excluded.timestamp, excluded.alarms, excluded.baseline, excluded.trends,
+    ON CONFLICT (station, module) DO UPDATE
+    SET (timestamp, alarms, baseline_starts, trends, is_removed) =
+        (excluded.timestamp, excluded.alarms, excluded.baseline_starts, excluded.trends,
          excluded.is_removed)
     WHERE excluded.is_removed OR old.timestamp IS NULL OR old.timestamp > now()
         OR excluded.timestamp >= old.timestamp"""

@@ -63,7 +63,8 @@ def alarm(id, kind="shunt", severity="warning", station="roof", module="east", *
 
 
 def state(station="roof", module="east", timestamp=NOON, **keys):
-    row = {"timestamp": timestamp, "alarms": [], "baseline": {"values": {}}, "trends": {}}
+    row = {"timestamp": timestamp, "alarms": [], "trends": {}}
+    row["baseline"] = {"starts": "2025-01-01T00:00:00Z"}
     return f"pvsweep/{station}/{module}/state", row | keys
 
 

@@ -1,10 +1,12 @@
+import re
+
 import pytest
 
 from pvsweep.daemon.config.explain import section_keys
 from pvsweep.daemon.config.fleet import FleetConfig
 from support.browser import assert_loads_cleanly
 from support.commands import invoke, records
-from support.fleets import alarm, result, store, write_fleet_config
+from support.fleets import alarm, result, state, store, write_fleet_config
 from support.made_up_fleet import make_up_fleet
 from support.needs import ROOT
 from support.postgres import select, values
@@ -44,6 +46,19 @@ def test_the_report_opens_with_whom_to_visit_and_shows_markup_as_text(tmp_path, 
     assert text.index("26 of 37 modules need a visit") < text.index(f"{name} · {name}")
     titles = ["Further visits", "1 silent station", "Losing power fastest", "Every module"]
     assert [title for title in titles if title not in text] == []
+
+
+def test_the_report_leaves_out_the_rates_that_a_station_would(tmp_path, url):
+    def losing(module, percent, starts):
+        trend = {"rate": percent, "rate_low": 2 * percent, "rate_high": -1, "rate_percent": percent}
+        return state(module=module, baseline={"starts": starts}, trends={"p_mp": trend})
+
+    a_year_ago, a_month_ago = "2025-05-04T12:00:00Z", "2026-04-04T12:00:00Z"
+    states = [("aging", -3, a_year_ago), ("young", -30, a_month_ago), ("broken", -118, a_year_ago)]
+    store(url, [losing(*each) for each in states])
+    invoke("report", "-c", write_fleet_config(tmp_path, url), "-o", tmp_path / "fleet.html")
+    losses = (tmp_path / "fleet.html").read_text().split("<section>")[1]
+    assert re.findall(r"roof · (\w+)", losses) == ["aging"]
 
 
 @pytest.mark.parametrize(
