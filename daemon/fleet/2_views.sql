@@ -97,6 +97,11 @@ LATERAL (
           WINDOW by_id AS (ORDER BY id)) pairs
     WHERE follows_a_sweep AND next_id > id + 1 AND next_id <= newest.highest_id) gap;
 
+CREATE VIEW present_modules AS
+SELECT station, module, timestamp, baseline_starts, trends
+FROM modules JOIN stations USING (station)
+WHERE NOT is_removed AND status IS DISTINCT FROM 'removed';
+
 CREATE VIEW rates AS
 SELECT station, module, quantity,
     as_number(trend -> 'value') AS value,
@@ -106,14 +111,13 @@ SELECT station, module, quantity,
     as_number(trend -> 'rate_high') AS rate_high,
     as_number(trend -> 'rate_percent') AS rate_percent,
     extract(day FROM timestamp - baseline_starts)::integer AS days
-FROM modules, jsonb_each(trends) AS each (quantity, trend) WHERE NOT is_removed;
+FROM present_modules, jsonb_each(trends) AS each (quantity, trend);
 
 CREATE VIEW module_health AS
 SELECT station, module, timestamp AS last_sweep,
     coalesce(severity, CASE WHEN baseline_starts IS NULL THEN 'learning' ELSE 'ok' END) AS health,
     as_number(trends #> '{p_mp, change_percent}') AS p_mp_change,
     as_number(trends #> '{resistance_series, change_percent}') AS resistance_series_change
-FROM modules LEFT JOIN (
+FROM present_modules LEFT JOIN (
     SELECT station, module, min(severity) AS severity FROM open_alarms
-    WHERE severity <> 'info' GROUP BY station, module) worst USING (station, module)
-WHERE NOT is_removed;
+    WHERE severity <> 'info' GROUP BY station, module) worst USING (station, module);

@@ -93,6 +93,11 @@ def test_a_station_is_silent_when_offline_or_without_a_sweep_for_a_day(url):
     assert values(url, "SELECT station FROM silent_stations") == [("stuck",), ("gone",)]
 
 
+def test_a_retired_station_takes_along_the_modules_that_had_no_state_to_clear(url):
+    store(url, [result(1), result(1, station="barn"), ("pvsweep/roof/status", "")])
+    assert values(url, "SELECT station FROM module_health") == [("barn",)]
+
+
 def test_gaps_are_those_of_the_present_card(url):
     def run(station, ids, start):
         return [result(id, after(start + 300 * id), station) for id in ids]
