@@ -107,13 +107,19 @@ def _parameters(config: FleetSection) -> Record:
         given = conninfo_to_dict(url)
     except (psycopg.Error, UnicodeError):
         given = None
-    if given is None or any("@" in str(given.get(key)) for key in ("host", "port", "dbname")):
+    if given is None or _is_cut_wrongly(given):
         raise InputError(
             "[fleet] database is not a valid URL. Write it as postgresql://USER:PASSWORD@HOST/NAME,"
             " with any @, / or % in the password as %40, %2F or %25."
         )
     given.pop("client_encoding", None)
     return _DEFAULTS | given
+
+
+def _is_cut_wrongly(given: Record) -> bool:
+    has_stray_at = any("@" in given.get(key, "") for key in ("host", "dbname"))
+    ports = given.get("port", "").replace(",", "")
+    return has_stray_at or "?" in given.get("user", "") or bool(ports and not ports.isdigit())
 
 
 def _check_server(db: Connection) -> None:

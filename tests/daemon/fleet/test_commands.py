@@ -89,9 +89,10 @@ def test_the_encoding_of_a_server_without_a_locale_will_do(postgres, tmp_path):
         ("postgresql://me:horse%zz@127.0.0.1/db", 2, "not a valid URL"),
         ("postgresql://me:a@horse@127.0.0.1/db", 2, "not a valid URL"),
         ("postgresql://127.0.0.1:horse/x@127.0.0.1/db", 2, "not a valid URL"),
+        ("postgresql://127.0.0.1:horse/db", 2, "not a valid URL"),
         (f"postgresql://me:horse@127.0.0.1:{free_port()}/db", 1, "PostgreSQL is running"),
     ],
-    ids=["scheme", "escape", "at", "slash", "absent"],
+    ids=["scheme", "escape", "at", "slash", "no-host", "absent"],
 )
 def test_a_bad_url_is_named_without_its_password(tmp_path, database, exit_code, complaint):
     config = write_fleet_config(tmp_path, database)
