@@ -59,7 +59,7 @@ def note_modules(db: Connection, changes: Sequence[Change], states: Sequence[Sta
 
 
 def note_stations(db: Connection, said: Sequence[Change | State | Status]) -> None:
-    stations = {item.station: Record(station=item.station) for item in said}
+    stations: dict[str, Record] = {item.station: {"station": item.station} for item in said}
     for item in said:
         station = stations[item.station]
         if isinstance(item, Status):
@@ -69,6 +69,6 @@ def note_stations(db: Connection, said: Sequence[Change | State | Status]) -> No
         elif isinstance(item, Change) and item.table == "sweeps":
             # Where the station's clock is in doubt, the time of arrival stands in.
             is_dated = item.row.get("clock") in _TRUSTED_CLOCKS
-            time = item.row["timestamp"] if is_dated else "infinity"
+            time: str = item.row["timestamp"] if is_dated else "infinity"
             station["last_sweep"] = max(time, station.get("last_sweep", time))
     db.execute(_NOTE_STATIONS, [json.dumps(list(stations.values()), ensure_ascii=False)])
