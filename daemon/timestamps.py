@@ -4,6 +4,7 @@ import math
 from datetime import UTC, datetime, timedelta
 
 DAY = 86400.0
+END_OF_TIME = "~"  # sorts after every timestamp, as "" sorts before
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 

@@ -8,6 +8,7 @@ from ..config.mqtt import MqttConfig
 from ..config.schema import Config
 from ..errors import Failure
 from ..mqtt import home_assistant
+from ..mqtt.client import subscriptions
 from ..mqtt.link import (
     Acknowledged,
     Connected,
@@ -18,7 +19,6 @@ from ..mqtt.link import (
     Session,
     shortcomings,
 )
-from ..mqtt.messenger import subscriptions
 from ..mqtt.refusals import action, hang_up_problem, size_problem
 from ..mqtt.topics import Message, Subscription, Topics
 from ..store.files import daemon_is_running

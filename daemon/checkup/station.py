@@ -8,7 +8,7 @@ from ..clock import Clock
 from ..config.schema import Config
 from ..errors import Failure
 from ..overview import module_ids
-from ..pipeline.timekeeper import Belief
+from ..pipeline.timekeeper import BootClock
 from ..records import ClockStatus
 from ..store.files import daemon_is_running, nearest_existing_parent
 from ..store.opening import reading
@@ -65,7 +65,7 @@ def _orphans(config: Config) -> Iterator[Verdict]:
 
 
 def _clock(clock: Clock) -> Verdict:
-    status = Belief.at_boot(clock.stamp(), floor=None, first_id=0).status
+    status = BootClock.at_boot(clock.stamp(), floor=None, first_id=0).status
     if status == ClockStatus.SYNCED:
         return Verdict("clock", "ok", "Synchronised.")
     if status == ClockStatus.UNVERIFIED:

@@ -138,6 +138,10 @@ class Config(Section):
         nearest = sorted(range(len(members)), key=lambda other: abs(other - place))
         return [members[other] for other in nearest[1 : _MOST_NEIGHBOURS + 1]]
 
+    def swept_ids(self) -> list[str]:
+        """Of the modules that have a tracer. The others are only imported."""
+        return [module.id for module in self.modules if module.tracer]
+
     def ids_in_use(self) -> set[str]:
         """Of the modules that are swept, and of their tracers and sensors."""
         swept = [module for module in self.modules if module.tracer]

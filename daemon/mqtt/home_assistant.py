@@ -33,11 +33,10 @@ def discovery(config: Config, topics: Topics) -> list[Message]:
     commands = config.mqtt is not None and config.mqtt.commands
     station = config.station.id
     messages = [_device(topics, (station,), _station_components(topics), {})]
-    for module in config.modules:
-        if module.tracer:
-            components = _module_components(topics, module.id, commands=commands)
-            parent = {"via_device": _identifier((station,))}
-            messages.append(_device(topics, (station, module.id), components, parent))
+    parent = {"via_device": _identifier((station,))}
+    for module in config.swept_ids():
+        components = _module_components(topics, module, commands=commands)
+        messages.append(_device(topics, (station, module), components, parent))
     return messages
 
 

@@ -13,7 +13,7 @@ from ..store.tables.raw_sweeps import RawSweep
 log = logging.getLogger(__name__)
 
 
-class Forecast(NamedTuple):
+class Precomputed(NamedTuple):
     """A result worked out ahead of its turn. It holds if the `reference` is still the module's."""
 
     reference: Datasheet
@@ -41,10 +41,12 @@ class Analyst:
     def sweep(self, raw: RawSweep) -> Sweep:
         return to_sweep(raw.capture(), self._corrections.get(raw.tracer or "", Correction()))
 
-    def forecast(self, raw: RawSweep, reference: Datasheet) -> Forecast:
-        return Forecast(reference, self.result(raw, reference))
+    def precompute(self, raw: RawSweep, reference: Datasheet) -> Precomputed:
+        return Precomputed(reference, self.result(raw, reference))
 
-    def result(self, raw: RawSweep, reference: Datasheet, ahead: Forecast | None = None) -> Result:
+    def result(
+        self, raw: RawSweep, reference: Datasheet, ahead: Precomputed | None = None
+    ) -> Result:
         if ahead and ahead.reference == reference:
             return ahead.result
         try:

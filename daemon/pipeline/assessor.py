@@ -14,7 +14,7 @@ from ...model.sweep import Datasheet
 from ..records import Alarm
 from ..store.store import Store
 from ..store.tables.assessments import Checkpoint
-from ..timestamps import to_timestamp
+from ..timestamps import END_OF_TIME, to_timestamp
 from .analyst import Analyst
 
 log = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ class Assessor:
         """Go on from the newest sweep."""
         start = store.assessments.current(module)
         assessor = cls(store, analyst, module, start, store.alarms.open_for(module))
-        assessor._recall(before="~")
+        assessor._recall(before=END_OF_TIME)
         if start.state.is_outdated and store.assessments.staleness(module) is None:
             assessor._unsaved = assessor._needs_replay = True
         return assessor
@@ -130,14 +130,14 @@ class Assessor:
     def _recall(self, before: str) -> None:
         restarts = [row["timestamp"] for row in self._store.assessments.restarts(self._module)]
         self._restarts.extend(restart for restart in restarts if restart >= before)
-        since = max((restart for restart in restarts if restart < before), default="")
+        since = self._store.assessments.last_restart(self._module, before)
         self._recent.extend(
             self._store.results.recent(self._module, since, before, diagnosis.RECENT_SWEEPS)
         )
 
     def _next_event(self) -> str:
         day_ends = self._state.day_ends
-        end_of_day = "~" if day_ends is None else _first_timestamp_from(day_ends)
+        end_of_day = END_OF_TIME if day_ends is None else _first_timestamp_from(day_ends)
         return min(end_of_day, self._restarts[0]) if self._restarts else end_of_day
 
     def _close_day(self, until: str) -> None:
@@ -157,8 +157,7 @@ class Assessor:
     ) -> Iterator[tuple[str, list[Observation]]]:
         """After a restart of its baseline a neighbour is another module, under another name."""
         for module in self._neighbours:
-            restarts = (row["timestamp"] for row in self._store.assessments.restarts(module))
-            began = max((restart for restart in restarts if restart < until), default="")
+            began = self._store.assessments.last_restart(module, until)
             sweeps = self._store.results.thinned(
                 module, max(since, began), until, _MOST_SWEEPS_A_DAY
             )

@@ -16,7 +16,7 @@ from ..records import ClockStatus, Record
 from ..store.store import Store
 from ..store.tables.raw_sweeps import Entry, RawSweep
 from ..timestamps import to_timestamp
-from .analyst import Analyst, Forecast
+from .analyst import Analyst, Precomputed
 from .pipeline import Pipeline, Repeat
 
 
@@ -93,6 +93,7 @@ def import_curves(
 
 
 def _is_stored(store: Store, module: str, curve: Incoming) -> bool:
+    """Asked before the analysis, to spare it. Only `admit` can tell for certain."""
     if curve.is_dated and store.results.has_unfingerprinted(module, to_timestamp(curve.time)):
         return True
     return bool(store.raw.with_fingerprint(module, _fingerprint(curve)))
@@ -100,12 +101,12 @@ def _is_stored(store: Store, module: str, curve: Incoming) -> bool:
 
 def _prepared(
     analyst: Analyst, task: tuple[Incoming, Datasheet]
-) -> tuple[RawSweep, ClockStatus, Forecast]:
+) -> tuple[RawSweep, ClockStatus, Precomputed]:
     curve, reference = task
     stamp = Stamp(curve.time, uptime=0.0, boot="", synced=False)
     raw = RawSweep.of(_capture(curve.sweep), None, stamp, _fingerprint(curve))
     clock = ClockStatus.IMPORTED if curve.is_dated else ClockStatus.WRONG
-    return raw, clock, analyst.forecast(raw, reference)
+    return raw, clock, analyst.precompute(raw, reference)
 
 
 def withdraw_curve(store: Store, module: str, curve: Incoming) -> int:

@@ -13,7 +13,7 @@ from .pipeline import Pipeline
 
 log = logging.getLogger(__name__)
 
-_BATCH = 500
+_BATCH = 500  # rows in one transaction, which a new sweep waits for
 # The tables that a replay fills, and the column that says from when.
 _REPLAYED = {
     "alarms": "raised_at",

@@ -14,7 +14,7 @@ from ..store.store import Store
 from ..store.tables.raw_sweeps import Entry, RawSweep
 from ..store.tables.results import entry_record
 from ..timestamps import to_seconds
-from .analyst import Analyst, Forecast
+from .analyst import Analyst, Precomputed
 from .announcing import announce
 from .assessor import Assessor
 
@@ -32,7 +32,7 @@ class Pipeline:
         self._mqtt = config.mqtt
         self.modules = [module.id for module in config.modules]
         self.publishes = config.mqtt is not None
-        self._live = {module.id for module in config.modules if module.tracer}
+        self._swept = set(config.swept_ids())
         self._assessors: dict[str, Assessor] = {}
         self._foreign_writes = store.foreign_writes()
 
@@ -53,7 +53,7 @@ class Pipeline:
         self.store.last_id.raise_to(entry.id)
         return entry
 
-    def finish(self, entry: Entry, raw: RawSweep, ahead: Forecast | None = None) -> Record:
+    def finish(self, entry: Entry, raw: RawSweep, ahead: Precomputed | None = None) -> Record:
         """Analyse and assess an admitted sweep."""
         if entry.clock != ClockStatus.WRONG:
             self.close_days(entry.module, entry.timestamp, publish=entry.publish)
@@ -91,7 +91,7 @@ class Pipeline:
     def is_followed(self, module: str) -> bool:
         """Whether subscribers expect to hear of this module's alarms."""
         return self.publishes and (
-            module in self._live or bool(self.store.outbox.announced(module))
+            module in self._swept or bool(self.store.outbox.announced(module))
         )
 
     def reassess_neighbours(self, module: str, since: str) -> None:

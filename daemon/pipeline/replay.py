@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import tee
 
 from ...model.diagnosis import Observation
 from ...model.sweep import Datasheet
@@ -11,13 +12,13 @@ from ..records import Alarm, ClockStatus, Record
 from ..store.tables.assessments import Staleness
 from ..store.tables.raw_sweeps import RawSweep
 from ..store.tables.results import Position, entry_record, to_entry, to_result
-from ..timestamps import to_seconds
-from .analyst import Analyst, Forecast
+from ..timestamps import END_OF_TIME, to_seconds
+from .analyst import Analyst, Precomputed
 from .announcing import announce
 from .assessor import Assessor, is_diagnosed
 from .pipeline import Pipeline
 
-_BATCH = 50
+_BATCH = 50  # sweeps in a step, which a new sweep waits for
 _SHARED_BATCH = 1000  # workers wait for one another at the end of each
 
 
@@ -47,10 +48,11 @@ class _Replay:
     def step(self, jobs: Jobs) -> int:
         size = _BATCH if jobs is ONE_JOB else _SHARED_BATCH
         records = self._store.results.after(self._module, self._position, size)
-        tasks = ((self._raw_to_redo(record), self._assessor.reference()) for record in records)
-        forecasts = jobs.map(partial(_forecast, self._pipeline.analyst), tasks)
-        for record, ahead in zip(records, forecasts, strict=True):
-            self._redo(record, ahead)
+        raws, raws_ahead = tee(map(self._raw_to_redo, records))
+        tasks = ((raw, self._assessor.reference()) for raw in raws_ahead)
+        precomputed = jobs.map(partial(_precompute, self._pipeline.analyst), tasks)
+        for record, raw, ahead in zip(records, raws, precomputed, strict=True):
+            self._redo(record, raw, ahead)
             self._position = (record["timestamp"], record["id"])
         self._write_results()
         return len(records)
@@ -85,17 +87,17 @@ class _Replay:
         is_stale = record["timestamp"] >= self._staleness.since
         return self._store.raw.get(record["id"]) if is_stale else None
 
-    def _redo(self, record: Record, ahead: Forecast | None) -> None:
+    def _redo(self, record: Record, raw: RawSweep | None, ahead: Precomputed | None) -> None:
         entry, result = to_entry(record), to_result(record)
         is_usable = entry.clock != ClockStatus.WRONG
         if is_usable and self._assessor.is_due(entry.timestamp):
             self._write_results()  # closing a day reads them back
             self._assessor.advance_to(entry.timestamp)
-        if ahead and ahead.reference != (reference := self._assessor.reference()):
-            ahead = _forecast(self._pipeline.analyst, (self._raw_to_redo(record), reference))
-        if ahead and ahead.result != result:
-            result = ahead.result
-            self._revised.append(entry_record(entry, result))
+        if raw:
+            stored = result
+            result = self._pipeline.analyst.result(raw, self._assessor.reference(), ahead)
+            if result != stored:
+                self._revised.append(entry_record(entry, result))
         if is_usable:
             self._assessor.observe(Observation(to_seconds(entry.timestamp), result))
 
@@ -139,14 +141,14 @@ class _Replay:
         return matched[::-1]
 
 
-def _forecast(analyst: Analyst, task: tuple[RawSweep | None, Datasheet]) -> Forecast | None:
+def _precompute(analyst: Analyst, task: tuple[RawSweep | None, Datasheet]) -> Precomputed | None:
     raw, reference = task
-    return analyst.forecast(raw, reference) if raw else None
+    return analyst.precompute(raw, reference) if raw else None
 
 
 def _overlap(first: Alarm, second: Alarm) -> bool:
     return (
         first.kind == second.kind
-        and first.raised_at <= (second.cleared_at or "~")
-        and second.raised_at <= (first.cleared_at or "~")
+        and first.raised_at <= (second.cleared_at or END_OF_TIME)
+        and second.raised_at <= (first.cleared_at or END_OF_TIME)
     )

@@ -13,8 +13,8 @@ from ..store.tables.raw_sweeps import Entry
 from ..timestamps import DAY, to_seconds, to_timestamp
 
 _EARLIEST = to_seconds("2025-01-01T00:00:00Z")  # before any station ran
-_LONGEST_OUTAGE = 5 * 365 * DAY
-_SMALLEST_JUMP = 2.0
+_LONGEST_OUTAGE = 5 * 365 * DAY  # a clock that is later than this has jumped
+_SMALLEST_JUMP = 2.0  # s; timestamps are whole seconds
 # fake-hwclock is up to an hour behind after a power cut, and catches up by itself.
 _PATIENCE = 2 * 3600.0
 _DRIFT = 1e-4  # twice what a board's crystal gains or loses while no service steers it
@@ -22,7 +22,7 @@ _FACT = "clock"
 
 
 @dataclass(frozen=True)
-class Belief:
+class BootClock:
     """When this boot began, and on what grounds.
 
     `shown_boot_time` is what the clock itself last implied. `floor` is a time known to have
@@ -38,7 +38,7 @@ class Belief:
     first_id: int
 
     @classmethod
-    def at_boot(cls, stamp: Stamp, floor: float | None, first_id: int) -> "Belief":
+    def at_boot(cls, stamp: Stamp, floor: float | None, first_id: int) -> "BootClock":
         shown = stamp.time - stamp.uptime
         return cls(stamp.boot, shown, shown, ClockStatus.WRONG, floor, first_id).revised(stamp)
 
@@ -51,7 +51,7 @@ class Belief:
             status = ClockStatus.CORRECTED
         return Entry(0, module, to_timestamp(time), status, publish=True)
 
-    def revised(self, now: Stamp) -> "Belief":
+    def revised(self, now: Stamp) -> "BootClock":
         shown = now.time - now.uptime
         jumped = abs(shown - self.shown_boot_time) >= _SMALLEST_JUMP
         seen = replace(self, shown_boot_time=shown) if jumped else self
@@ -78,16 +78,16 @@ class Belief:
         return time >= self.earliest() and not too_late
 
 
-def review_clock(store: Store, now: Stamp) -> Belief:
-    """Bring the stored belief up to date, and correct the sweeps that it now dates otherwise."""
+def review_clock(store: Store, now: Stamp) -> BootClock:
+    """Bring the stored boot time up to date, and correct the sweeps that it now dates otherwise."""
     stored = store.facts.get(_FACT)
     old = None
     if stored and stored["boot"] == now.boot:
-        old = Belief(**stored | {"status": ClockStatus(stored["status"])})
+        old = BootClock(**stored | {"status": ClockStatus(stored["status"])})
         new = old.revised(now)
     else:
         first_id = retiming.first_id_of_boot(store, now.boot)
-        new = Belief.at_boot(now, retiming.newest_live_time(store, first_id), first_id)
+        new = BootClock.at_boot(now, retiming.newest_live_time(store, first_id), first_id)
     if new == old:
         return new
     with store.transaction():
@@ -107,11 +107,11 @@ def review_clock(store: Store, now: Stamp) -> Belief:
     return new
 
 
-def _contradicts_earlier_sync(store: Store, belief: Belief, now: Stamp) -> bool:
+def _contradicts_earlier_sync(store: Store, boot_clock: BootClock, now: Stamp) -> bool:
     """A service can vouch for a wrong clock, as ntpd does if it falls back on the local one."""
-    earlier = retiming.vouched_boot_time(store, belief.boot)
+    earlier = retiming.vouched_boot_time(store, boot_clock.boot)
     tolerance = _SMALLEST_JUMP + _DRIFT * now.uptime
-    return earlier is not None and abs(belief.boot_time - earlier) > tolerance
+    return earlier is not None and abs(boot_clock.boot_time - earlier) > tolerance
 
 
 def stored_clock_status(store: Store) -> ClockStatus | None:

@@ -19,9 +19,10 @@ from ..store.files import beside
 
 log = logging.getLogger(__name__)
 
-_REQUEST_TIMEOUT = 2.0
-_SWEEP_TIMEOUT = 180.0
-_LONGEST_REQUEST = 4096
+_REQUEST_TIMEOUT = 2.0  # s; `status` must not hang on a busy daemon
+_SWEEP_TIMEOUT = 180.0  # s; the tracer may have to reconnect and rest first
+_LONGEST_REQUEST = 4096  # bytes, for one id
+_LONGEST_SOCKET_PATH = 100  # bytes; Linux takes 107
 
 
 @dataclass(frozen=True)
@@ -108,9 +109,10 @@ def _serve(server: socket.socket, emit: Callable[[Request], None]) -> None:
 
 @contextmanager
 def _address(path: Path) -> Iterator[str]:
-    """A socket's path may have only 107 bytes, so a deep folder is reached by its descriptor."""
+    """A socket in a deep folder is reached through the folder's descriptor."""
     folder = os.open(path.parent, os.O_RDONLY)
     try:
-        yield str(path) if len(bytes(path)) < 100 else f"/proc/self/fd/{folder}/{path.name}"
+        is_short = len(bytes(path)) < _LONGEST_SOCKET_PATH
+        yield str(path) if is_short else f"/proc/self/fd/{folder}/{path.name}"
     finally:
         os.close(folder)

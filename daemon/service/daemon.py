@@ -14,7 +14,7 @@ from .station import CHECK_INTERVAL, Station
 log = logging.getLogger(__name__)
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
-_PING_INTERVAL = 10.0
+_PING_INTERVAL = 10.0  # s; each ping also refreshes the line in `systemctl status`
 
 
 class Daemon:

@@ -12,7 +12,7 @@ from .problems import Problems
 
 _SCRUB_INTERVAL = 7 * DAY
 _STEPS_A_ROUND = 10  # 1,000 sweeps a minute, which costs a Pi a few seconds
-_ALARM_TIME = 7 * DAY
+_ALARM_TIME = _SCRUB_INTERVAL  # so that it clears only after another search has begun
 
 
 class DamageWatch:

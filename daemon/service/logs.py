@@ -5,7 +5,7 @@ import os
 import sys
 from collections import OrderedDict
 
-_FORGET_AFTER = 6 * 3600.0
+_FORGET_AFTER = 6 * 3600.0  # s; shorter than a night, so a daytime fault is told each morning
 _MOST_REMEMBERED = 500
 
 

@@ -11,13 +11,13 @@ from contextlib import suppress
 from ..acquisition.events import Condition, Declined, Event, Measured
 from ..clock import Clock
 from ..config.schema import Config
+from ..mqtt.client import MqttClient
 from ..mqtt.link import LinkEvent
-from ..mqtt.messenger import Messenger
 from ..records import Record, alarm_record
 from .control import Request
+from .intake import Intake
 from .problems import Problems
-from .recorder import Recorder
-from .storage import Storage
+from .store_guard import StoreGuard
 from .upkeep import PENDING_BATCH, Upkeep
 
 log = logging.getLogger(__name__)
@@ -41,12 +41,12 @@ class Station:
         self._events: queue.SimpleQueue[StationEvent | None] = queue.SimpleQueue()
         self._tokens = itertools.count(1)
         self._requests: dict[int, Request] = {}
-        self._messenger = config.mqtt and Messenger(config, config.mqtt, self.post, self._sweep_now)
-        self._publisher = self._messenger.publisher if self._messenger else None
-        self._storage = Storage(config, clock)
+        self._client = config.mqtt and MqttClient(config, config.mqtt, self.post, self._sweep_now)
+        self._send_queue = self._client.send_queue if self._client else None
+        self._guard = StoreGuard(config, clock)
         self._problems = Problems(clock)
-        self._recorder = Recorder(config, clock, self._storage, self._publisher)
-        self._upkeep = Upkeep(config, clock, self._storage, self._recorder, self._problems)
+        self._intake = Intake(config, clock, self._guard, self._send_queue)
+        self._upkeep = Upkeep(config, clock, self._guard, self._intake, self._problems)
         self._next_check = -math.inf
         self._has_resumed = False
         self._sweeps = 0
@@ -56,10 +56,10 @@ class Station:
         self._events.put(event)
 
     def start(self) -> None:
-        self._storage.open()
+        self._guard.open()
         self._resume()
-        if self._messenger:
-            self._messenger.start()
+        if self._client:
+            self._client.start()
 
     def turn(self, patience: float) -> None:
         """Wait up to `patience` seconds for events, handle them, and do what is due."""
@@ -78,36 +78,36 @@ class Station:
 
     def is_settled(self) -> bool:
         """Whether nothing is left that could be done right now."""
-        is_sending = self._publisher is not None and not self._publisher.is_idle
+        is_sending = self._send_queue is not None and not self._send_queue.is_idle
         return self._events.empty() and not is_sending and not self._upkeep.is_busy
 
     def is_up_to_date(self) -> bool:
         """Whether the broker has everything, too."""
-        return self.is_settled() and (self._publisher is None or self._publisher.is_connected)
+        return self.is_settled() and (self._send_queue is None or self._send_queue.is_connected)
 
     def summary(self) -> str:
         parts = [f"{self._sweeps} sweeps since the start"]
-        if self._storage.failure:
-            parts.append(f"cannot store: {self._storage.failure}")
-        if self._messenger:
-            parts.append(f"MQTT: {self._messenger.status()['problem'] or 'connected'}")
+        if self._guard.failure:
+            parts.append(f"cannot store: {self._guard.failure}")
+        if self._client:
+            parts.append(f"MQTT: {self._client.status()['problem'] or 'connected'}")
         return "; ".join(parts)
 
     def stop(self) -> None:
         """Store every sweep that has been taken, and give the broker a moment for the rest."""
-        self._storage.retry()
+        self._guard.retry()
         for _ in range(self._events.qsize()):
             self._handle(self._events.get())
-        while self._recorder.held and self._storage.writable:
-            self._recorder.store_one_held()
+        while self._intake.held and self._guard.writable:
+            self._intake.store_one_held()
         self._settle()
-        if self._messenger:
-            self._messenger.say_offline()
+        if self._client:
+            self._client.say_offline()
             self._settle()
-            self._messenger.stop()
-        if self._recorder.held:
-            log.error("%d sweeps could not be stored before stopping.", self._recorder.held)
-        self._storage.close()
+            self._client.stop()
+        if self._intake.held:
+            log.error("%d sweeps could not be stored before stopping.", self._intake.held)
+        self._guard.close()
 
     def _settle(self) -> None:
         deadline = time.monotonic() + _FAREWELL_TIME
@@ -117,13 +117,13 @@ class Station:
 
     def _resume(self) -> None:
         """Pick up where the last run ended, as soon as the database allows."""
-        if self._has_resumed or not (pipeline := self._storage.writable):
+        if self._has_resumed or not (pipeline := self._guard.writable):
             return
-        with self._storage.guard():
+        with self._guard.catching():
             self._upkeep.look_over(pipeline)
             self._problems.resume(pipeline.store, self._config.ids_in_use())
             self._has_resumed = True
-            if not self._recorder.held and (count := pipeline.finish_pending(PENDING_BATCH)):
+            if not self._intake.held and (count := pipeline.finish_pending(PENDING_BATCH)):
                 log.info("Finished %d sweeps that had only been stored.", count)
 
     def _handle(self, event: StationEvent | None) -> None:
@@ -140,11 +140,11 @@ class Station:
                 self._refresh_state(module)
             case Request():
                 self._accept(event)
-            case _ if self._messenger:
-                self._messenger.handle(event)
+            case _ if self._client:
+                self._client.handle(event)
 
     def _record(self, measured: Measured) -> None:
-        record = self._recorder.record(measured)
+        record = self._intake.record(measured)
         self._sweeps += 1
         log.debug("Sweep %d of %s: %s.", record["id"], measured.module, record["quality"])
         self._refresh_state(measured.module)
@@ -153,7 +153,7 @@ class Station:
     def _accept(self, request: Request) -> None:
         if request.module is None:
             request.answer({"alarms": [alarm_record(a) for a in self._problems.unsaved()]})
-        elif any(m.id == request.module and m.tracer for m in self._config.modules):
+        elif request.module in self._config.swept_ids():
             self._requests[self._sweep_now(request.module)] = request
         else:
             error = f'the running daemon does not sweep "{request.module}". Restart it.'
@@ -169,21 +169,21 @@ class Station:
             request.answer(reply)
 
     def _refresh_state(self, module: str | None) -> None:
-        if self._publisher and module is not None:
-            self._publisher.refresh_state(module)
+        if self._send_queue and module is not None:
+            self._send_queue.refresh_state(module)
 
     def _write_behind(self) -> None:
         """Held sweeps go first, so that a storage alarm is not announced again just as it ends."""
-        if not self._recorder.held and (pipeline := self._storage.writable):
-            with self._storage.guard():
-                self._problems.save(pipeline.store, publish=self._messenger is not None)
-                if self._messenger:
-                    self._messenger.write_behind(pipeline.store)
+        if not self._intake.held and (pipeline := self._guard.writable):
+            with self._guard.catching():
+                self._problems.save(pipeline.store, publish=self._client is not None)
+                if self._client:
+                    self._client.write_behind(pipeline.store)
 
     def _send(self) -> None:
-        if self._messenger:
-            self._messenger.send_unsaved(self._problems.unsaved())
-            with self._storage.guard():
-                self._messenger.send(self._storage.store)
+        if self._client:
+            self._client.send_unsaved(self._problems.unsaved())
+            with self._guard.catching():
+                self._client.send(self._guard.store)
                 return
-            self._messenger.send(None)  # the store cannot even be read
+            self._client.send(None)  # the store cannot even be read

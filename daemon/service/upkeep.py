@@ -12,14 +12,16 @@ from ..records import ClockStatus
 from ..store.damage.salvage import set_aside_files
 from ..timestamps import DAY, to_timestamp
 from .damage_watch import DamageWatch
+from .intake import Intake
 from .problems import Problems
-from .recorder import Recorder
-from .storage import Storage
+from .store_guard import StoreGuard
 
+# Sweeps in one step, which must be short: a new sweep waits for its end.
 PENDING_BATCH = 20
-_ROUND_INTERVAL = 60.0
-_DAY_END_GRACE = 600.0  # for a sweep that is still on its way
 _RETENTION_BATCH = 500
+_ROUND_INTERVAL = 60.0  # s
+_DAY_END_GRACE = 600.0  # s, for a sweep that is still on its way
+# More than a year of one module's sweeps; on a small disk, the share instead.
 _LOW_DISK_BYTES = 100 * 2**20
 _LOW_DISK_SHARE = 0.02
 
@@ -40,12 +42,12 @@ class Upkeep:
     """Long jobs run one short step at a time, between sweeps."""
 
     def __init__(
-        self, config: Config, clock: Clock, storage: Storage, recorder: Recorder, problems: Problems
+        self, config: Config, clock: Clock, guard: StoreGuard, intake: Intake, problems: Problems
     ) -> None:
         self._config = config
         self._clock = clock
-        self._storage = storage
-        self._recorder = recorder
+        self._guard = guard
+        self._intake = intake
         self._problems = problems
         self._round: Iterator[str | None] | None = None
         self._watch: DamageWatch | None = None
@@ -54,9 +56,9 @@ class Upkeep:
 
     @property
     def is_busy(self) -> bool:
-        pipeline = self._storage.writable
+        pipeline = self._guard.writable
         return pipeline is not None and bool(
-            self._round or self._recorder.held or pipeline.store.inspector.found
+            self._round or self._intake.held or pipeline.store.inspector.found
         )
 
     def look_over(self, pipeline: Pipeline) -> None:
@@ -67,51 +69,53 @@ class Upkeep:
 
     def check(self) -> None:
         """The quick checks, for every few seconds."""
-        if self._storage.failure:
+        if self._guard.failure:
             self._next_round = -math.inf  # look at the disk as soon as it works again
-        self._storage.retry()
-        belief = self._recorder.belief
-        self._recorder.review_clock()
-        severity, problem = _CLOCK_PROBLEMS.get(self._recorder.belief.status, ("", None))
+        self._guard.retry()
+        before = self._intake.boot_clock
+        self._intake.review_clock()
+        severity, problem = _CLOCK_PROBLEMS.get(self._intake.boot_clock.status, ("", None))
         self._problems.report("clock", "clock", problem, severity)
-        if pipeline := self._storage.writable:
+        if pipeline := self._guard.writable:
             watch = self._watching(pipeline)
-            is_due = self._clock.monotonic() >= self._next_round or self._recorder.belief != belief
+            is_due = (
+                self._clock.monotonic() >= self._next_round or self._intake.boot_clock != before
+            )
             if is_due and not self._round:
                 self._round = self._do_round(watch)
                 self._next_round = self._clock.monotonic() + _ROUND_INTERVAL
 
     def step(self) -> str | None:
         """Do a little. Returns the module whose state may have changed, if any."""
-        if (pipeline := self._storage.writable) and pipeline.store.inspector.found:
+        if (pipeline := self._guard.writable) and pipeline.store.inspector.found:
             watch = self._watching(pipeline)
             self._round = self._do_round(watch)  # to rebuild, at once, what is taken out
-            with self._storage.guard():
+            with self._guard.catching():
                 watch.mend(self._now())
-        if self._recorder.held:
-            self._recorder.store_one_held()
-        elif self._round and self._watch and self._storage.writable is self._watch.pipeline:
+        if self._intake.held:
+            self._intake.store_one_held()
+        elif self._round and self._watch and self._guard.writable is self._watch.pipeline:
             steps, self._round = self._round, None
-            with self._storage.guard():
+            with self._guard.catching():
                 for module in steps:
                     self._round = steps
                     return module
         return None
 
     def report_storage(self) -> None:
-        if fault := self._storage.fault:
+        if fault := self._guard.fault:
             unusable = (
                 f"Some stored data could not be used ({fault}). Sweeps are still stored. Try "
                 "`pvsweep reanalyse`, and report the error in the log."
             )
             self._problems.report("storage", "fault", unusable)
         problem = None
-        if failure := self._storage.failure:
+        if failure := self._guard.failure:
             problem = (
-                f"Cannot write to {self._storage.path} ({failure}). {self._storage.fix} "
+                f"Cannot write to {self._guard.path} ({failure}). {self._guard.fix} "
                 "Results still go to MQTT, and sweeps wait in memory until writing works."
             )
-        if failure or not self._recorder.held:
+        if failure or not self._intake.held:
             self._problems.report("storage", "write", problem, "critical")
 
     def _watching(self, pipeline: Pipeline) -> DamageWatch:
@@ -123,7 +127,7 @@ class Upkeep:
 
     def _do_round(self, watch: DamageWatch) -> Iterator[str | None]:
         pipeline = watch.pipeline
-        had_fault, self._storage.fault = self._storage.fault, None
+        had_fault, self._guard.fault = self._guard.fault, None
         self._check_disk()
         self._check_relays(pipeline)
         watch.report(self._now())
@@ -142,16 +146,16 @@ class Upkeep:
             for _ in replay(pipeline, module, to_timestamp(self._now())):
                 yield None
             yield module if pipeline.is_followed(module) else None
-        if self._recorder.belief.status == ClockStatus.WRONG:
+        if self._intake.boot_clock.status == ClockStatus.WRONG:
             return
         ended = to_timestamp(self._now() - _DAY_END_GRACE)
-        for live in self._config.modules:
-            if live.tracer and pipeline.close_days(live.id, ended, publish=True):
-                yield live.id
+        for module in self._config.swept_ids():
+            if pipeline.close_days(module, ended, publish=True):
+                yield module
         yield from self._apply_retention(pipeline)
 
     def _now(self) -> float:
-        return self._recorder.belief.boot_time + self._clock.stamp().uptime
+        return self._intake.boot_clock.boot_time + self._clock.stamp().uptime
 
     def _apply_retention(self, pipeline: Pipeline) -> Iterator[None]:
         days = self._config.station.keep_raw_days
@@ -166,7 +170,7 @@ class Upkeep:
             yield None
 
     def _check_disk(self) -> None:
-        path = self._storage.path
+        path = self._guard.path
         disk = shutil.disk_usage(path.parent)
         reserve = min(_LOW_DISK_BYTES, _LOW_DISK_SHARE * disk.total)
         self._disk_is_low = disk.free < (2 * reserve if self._disk_is_low else reserve)

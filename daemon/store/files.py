@@ -10,7 +10,7 @@ from pathlib import Path
 from ..errors import Failure
 from ..records import LARGEST_ID
 
-_LOCK_TRIES = 20
+_LOCK_TRIES, _LOCK_PAUSE = 20, 0.05  # a second in all, since `status` holds it for an instant
 
 
 def beside(database: Path, suffix: str) -> Path:
@@ -48,10 +48,10 @@ def daemon_lock(database: Path) -> Iterator[None]:
             "set [station] database to another place."
         ) from None
     try:
-        for _ in range(_LOCK_TRIES):  # `status` holds it for an instant
+        for _ in range(_LOCK_TRIES):
             if _try_lock(descriptor, fcntl.LOCK_EX):
                 break
-            time.sleep(0.05)
+            time.sleep(_LOCK_PAUSE)
         else:
             raise Failure(
                 f"another pvsweep daemon is already running on {database}. Stop it first, or "

@@ -18,8 +18,8 @@ from .store import Store
 
 log = logging.getLogger(__name__)
 
-_WAL_SIZE_LIMIT = 8 * 2**20
-_PLAUSIBLE_VERSIONS = range(1, 1000)
+_WAL_SIZE_LIMIT = 8 * 2**20  # bytes; twice the size at which SQLite checkpoints it
+_PLAUSIBLE_VERSIONS = range(1, 1000)  # any other is damage, not a newer release
 _WRITE_VERSION_OFFSET = 18  # in SQLite's header; above 2, it silently opens the file read-only
 
 

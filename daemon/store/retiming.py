@@ -8,6 +8,7 @@ from .store import Store
 from .tables.raw_sweeps import Entry
 
 _SMALLEST_CORRECTION = 2  # s; timestamps are whole seconds
+_NEARBY_IDS = 5  # the nearest may be damaged too
 _VOUCHED_FOR = (ClockStatus.SYNCED, ClockStatus.CORRECTED)
 
 
@@ -90,7 +91,8 @@ def entry_from_raw(store: Store, id: int, remains: Record) -> Entry | None:
         clock = ClockStatus.IMPORTED
     elif remains.get("clock", clock) != ClockStatus.SYNCED:
         # It may have been corrected, and then so were its neighbours in the same boot.
-        where = "id BETWEEN ?1 - 5 AND ?1 + 5 AND id != ?1 AND boot = ?2 ORDER BY abs(id - ?1), id"
+        where = f"""id BETWEEN ?1 - {_NEARBY_IDS} AND ?1 + {_NEARBY_IDS} AND id != ?1 AND boot = ?2
+                    ORDER BY abs(id - ?1), id"""
         if neighbour := next(_with_results(store, where, [id, raw["boot"]]), None):
             time, clock = _boot_time(*neighbour) + raw["uptime"], neighbour[1]["clock"]
     timestamp = to_timestamp(time)

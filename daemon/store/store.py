@@ -18,7 +18,7 @@ from .tables.outbox import Outbox
 from .tables.raw_sweeps import RawSweeps
 from .tables.results import Results
 
-_PROBE_BYTES = 2**17
+_PROBE_BYTES = 2**17  # what three sweeps write, with journal and outbox
 
 
 class Store:

@@ -17,7 +17,7 @@ from ...store.opening import reading, writing
 from ...timestamps import to_seconds, to_timestamp
 from ..options import chosen_modules, config_option, module_option, stored_time, when
 from ..output import json_option, number, print_json, print_table
-from .reanalyse import replay_group
+from .replaying import replay_group
 
 _KEYS = ("module", "baseline_days", "baseline", "trends", "blind_spots")
 

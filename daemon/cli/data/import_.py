@@ -23,7 +23,7 @@ from ..file_options import read_options, read_with_progress
 from ..jobs_option import jobs_option
 from ..options import config_option
 from ..output import counted, json_option, print_json, progress
-from .reanalyse import replay_group
+from .replaying import replay_group
 
 # A logger whose clock was never set counts from 1970.
 _EARLIEST_REAL_TIME = to_seconds("1980-01-01")

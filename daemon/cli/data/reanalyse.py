@@ -5,18 +5,16 @@ import time
 import click
 
 from ...config.schema import Config
-from ...jobs import ONE_JOB, Jobs
+from ...jobs import Jobs
 from ...pipeline.mending import mend
 from ...pipeline.pipeline import Pipeline
 from ...pipeline.publishing import queue_changes
-from ...pipeline.replay import replay
 from ...store.files import daemon_is_running
 from ...store.opening import writing
-from ...store.tables.results import Selection
-from ...timestamps import to_timestamp
 from ..jobs_option import jobs_option
 from ..options import chosen_modules, config_option, module_option
-from ..output import counted, progress, working
+from ..output import counted, working
+from .replaying import replay_group, replay_with_progress
 
 
 @click.command("reanalyse")
@@ -52,25 +50,3 @@ def command(config: Config, module: str | None, jobs: Jobs) -> None:
             queue_changes(store, config)
     if daemon_is_running(config.station.database):
         click.echo("Restart the daemon if it has not read the corrected configuration yet.")
-
-
-def replay_group(pipeline: Pipeline, modules: list[str], jobs: Jobs = ONE_JOB) -> None:
-    """Bring these modules up to date, and then those that are compared with them."""
-    others = [other for module in modules for other in pipeline.analyst.compared_with(module)]
-    for module in (*modules, *others):
-        replay_with_progress(pipeline, module, jobs)
-
-
-def replay_with_progress(pipeline: Pipeline, module: str, jobs: Jobs = ONE_JOB) -> int:
-    """Bring a stale module up to date. Returns the number of sweeps that it went through."""
-    store = pipeline.store
-    staleness = store.assessments.staleness(module)
-    if staleness is None:
-        return 0
-    since = store.assessments.checkpoint_before(module, staleness.since).timestamp
-    total = store.results.count(Selection(module, since))
-    with progress() as bar:
-        task = bar.add_task("Assessing", total=total)
-        for count in replay(pipeline, module, to_timestamp(time.time()), jobs):
-            bar.advance(task, count)
-    return total

@@ -16,10 +16,10 @@ from ...store.files import daemon_is_running, daemon_lock
 from ...store.opening import writing
 from ...store.store import Store
 from ...store.tables.results import Selection
-from ...timestamps import to_timestamp
+from ...timestamps import END_OF_TIME, to_timestamp
 from ..options import config_option
 from ..output import counted, progress
-from .reanalyse import replay_group
+from .replaying import replay_group
 
 
 @click.command("rename")
@@ -98,7 +98,10 @@ def _rename(store: Store, config: Config, old: str, new: str, merge: bool) -> tu
 def _prepare_to_join(store: Store, config: Config, old: str, new: str, merge: bool) -> None:
     """The earlier history keeps its baseline, and the later one is to be assessed against that."""
     old_period, new_period = renaming.period_of(store, old), renaming.period_of(store, new)
-    later, begins = new if old_period else old, "~"  # sweeps without a time need no assessing
+    later, begins = (
+        new if old_period else old,
+        END_OF_TIME,
+    )  # sweeps without a time need no assessing
     if old_period and new_period:
         begins, later = max((old_period.first, old), (new_period.first, new))
         if begins <= (ends := min(old_period.last, new_period.last)):
@@ -122,7 +125,7 @@ def _prepare_to_join(store: Store, config: Config, old: str, new: str, merge: bo
 
 def _is_published(store: Store, config: Config, old: str, new: str) -> bool:
     """Whether subscribers may hold its rows, or will expect them under the new id."""
-    followed = {*store.changes.followed(), *(m.id for m in config.modules if m.tracer)}
+    followed = {*store.changes.followed(), *config.swept_ids()}
     return config.mqtt is not None and (
         not followed.isdisjoint((old, new)) or renaming.was_swept(store, old)
     )

@@ -10,7 +10,7 @@ from ..topics import Message
 from . import reasons
 from .events import Connected, Disconnected, LinkEvent, Steady
 from .handshake import Handshake
-from .session import Greeting, Protocol, Session
+from .session import ConnectOptions, Protocol, Session
 
 _FIRST_RETRY = 1.0  # AWS IoT allows a client one connection a second
 _LONGEST_RETRY = 20.0
@@ -32,8 +32,8 @@ class Link:
         self._config = config
         self._emit = emit
         protocol: Protocol = "5" if config.protocol == "auto" else config.protocol
-        greeting = Greeting(client_id, protocol, will, is_persistent=is_persistent)
-        self._handshake = Handshake(self._attempt, greeting, config.protocol == "auto")
+        options = ConnectOptions(client_id, protocol, will, is_persistent=is_persistent)
+        self._handshake = Handshake(self._attempt, options, config.protocol == "auto")
         self._session: Session | None = None
         self._delay = _FIRST_RETRY
         self._drops = 0  # since the last steady connection
@@ -79,8 +79,8 @@ class Link:
             keeps_dropping=self._drops >= _DROPS_WORTH_TELLING,
         )
 
-    def _attempt(self, greeting: Greeting, timeout: float) -> Session:
-        self._session = session = Session(self._config, greeting, self._emit)
+    def _attempt(self, options: ConnectOptions, timeout: float) -> Session:
+        self._session = session = Session(self._config, options, self._emit)
         if not self._stopping.is_set():
             session.open(timeout)
         return session

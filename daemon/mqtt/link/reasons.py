@@ -28,17 +28,17 @@ _ADVICE = {
 
 def explain_end(config: MqttConfig, session: Session) -> str:
     broker = _broker(config)
-    if session.answer is None:
+    if session.connack is None:
         return (
             f"{broker} gave no answer. Check the port, and whether it needs [mqtt] tls = true, a "
             "client certificate, or another transport or protocol."
         )
-    if session.answer.code in _LOGIN_REFUSED:
+    if session.connack.code in _LOGIN_REFUSED:
         return (
-            f"{broker} refused the login ({session.answer.text}). Check [mqtt] username and "
+            f"{broker} refused the login ({session.connack.text}). Check [mqtt] username and "
             "password."
         )
-    reason = session.farewell if session.is_accepted else session.answer
+    reason = session.disconnect_reason if session.is_accepted else session.connack
     if reason is None:
         return f"the connection to {broker} was lost. If that repeats, check that {_SAME_ID}."
     advice = next((text for codes, text in _ADVICE.items() if reason.code in codes), "See its log.")
@@ -48,9 +48,13 @@ def explain_end(config: MqttConfig, session: Session) -> str:
 
 def objection(session: Session) -> str | None:
     """How it ended, unless the broker gave a reason that has nothing to do with what we sent."""
-    if session.farewell is None:
+    if session.disconnect_reason is None:
         return "no reason given" if session.is_accepted else None
-    return session.farewell.text if session.farewell.code in ABOUT_A_MESSAGE else None
+    return (
+        session.disconnect_reason.text
+        if session.disconnect_reason.code in ABOUT_A_MESSAGE
+        else None
+    )
 
 
 def explain_error(config: MqttConfig, error: OSError | Failure) -> str:

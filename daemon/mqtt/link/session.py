@@ -26,15 +26,15 @@ from .limits import Limits
 
 Protocol = Literal["5", "3.1.1"]
 
-ANSWER_TIMEOUT = 15.0
-_KEEPALIVE = 60
-_LONGEST_REMARK = 200
+ANSWER_TIMEOUT = 15.0  # s, for a TLS handshake over a poor mobile link
+_KEEPALIVE = 60  # s
+_LONGEST_REMARK = 200  # characters of the broker's own words
 _SESSION_EXPIRY = 60 * 86400  # s; as long as the example broker waits for a subscriber
 RECEIVE_MAXIMUM = 2000  # messages that a persistent session may have left to acknowledge
 
 
 @dataclass(frozen=True)
-class Greeting:
+class ConnectOptions:
     """What our CONNECT says. The will is sent within `will_limits`.
 
     If it `is_persistent`, the broker queues for us while we are away.
@@ -65,12 +65,12 @@ class Reason:
 
 class Session:
     def __init__(
-        self, config: MqttConfig, greeting: Greeting, emit: Callable[[LinkEvent], None]
+        self, config: MqttConfig, options: ConnectOptions, emit: Callable[[LinkEvent], None]
     ) -> None:
-        self.greeting = greeting
+        self.options = options
         self.limits = Limits()
-        self.answer: Reason | None = None  # the CONNACK's
-        self.farewell: Reason | None = None  # the DISCONNECT's
+        self.connack: Reason | None = None
+        self.disconnect_reason: Reason | None = None
         self.hung_up = False  # without any answer
         self.lacks_will = False  # because the broker refuses it
         self.is_resumed = False  # the broker had kept the persistent session
@@ -78,26 +78,26 @@ class Session:
         self._answered = threading.Event()
         self._config = config
         self._emit = emit
-        self._client = _client(config, greeting)
+        self._client = _client(config, options)
         self._listen(self._client)
 
     @property
     def protocol(self) -> Protocol:
-        return self.greeting.protocol
+        return self.options.protocol
 
     @property
     def is_accepted(self) -> bool:
-        return self.answer is not None and self.answer.code == 0
+        return self.connack is not None and self.connack.code == 0
 
     def open(self, timeout: float) -> None:
         """Connect and wait for the answer. Unless it is yes, the session is closed again."""
         address = self._config.host, self._config.broker_port
-        if self.greeting.is_persistent and self.protocol == "5":
+        if self.options.is_persistent and self.protocol == "5":
             self._client.connect(*address, _KEEPALIVE, clean_start=False, properties=_persistence())
         else:
             self._client.connect(*address, _KEEPALIVE)
         self._client.loop_start()
-        self.hung_up = self._answered.wait(timeout) and self.answer is None
+        self.hung_up = self._answered.wait(timeout) and self.connack is None
         if not self.is_accepted:
             self.close()
 
@@ -148,13 +148,13 @@ class Session:
     ) -> None:
         self.is_resumed = flags.session_present
         self.limits = Limits.announced(properties)
-        self.answer = Reason.of(code, properties)
+        self.connack = Reason.of(code, properties)
         self._answered.set()
         if isinstance(link := self._client.socket(), socket.socket):
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def _on_disconnect(self, reason: Reason | None) -> None:
-        self.farewell = self.farewell or reason
+        self.disconnect_reason = self.disconnect_reason or reason
         self.end()
 
     def _on_ack(self, mid: int, code: ReasonCode, properties: Properties | None) -> None:
@@ -169,23 +169,23 @@ def _persistence() -> Properties:
     return properties
 
 
-def _client(config: MqttConfig, greeting: Greeting) -> paho.Client:
+def _client(config: MqttConfig, options: ConnectOptions) -> paho.Client:
     client = paho.Client(
         CallbackAPIVersion.VERSION2,
-        client_id=greeting.client_id,
-        protocol=paho.MQTTv5 if greeting.protocol == "5" else paho.MQTTv311,
+        client_id=options.client_id,
+        protocol=paho.MQTTv5 if options.protocol == "5" else paho.MQTTv311,
         transport=config.transport,
-        clean_session=None if greeting.protocol == "5" else not greeting.is_persistent,
+        clean_session=None if options.protocol == "5" else not options.is_persistent,
         reconnect_on_failure=False,
-        manual_ack=greeting.is_persistent,
+        manual_ack=options.is_persistent,
     )
     client.connect_timeout = ANSWER_TIMEOUT
     client.ws_set_options(config.websocket_path)
-    if config.username is not None and greeting.logs_in:
+    if config.username is not None and options.logs_in:
         client.username_pw_set(config.username, credentials.password(config))
     if config.uses_tls:
         client.tls_set_context(credentials.tls_context(config))
-    if will := greeting.will:
-        limits = greeting.will_limits
+    if will := options.will:
+        limits = options.will_limits
         client.will_set(will.topic, will.payload, limits.qos, will.retain and limits.retain)
     return client

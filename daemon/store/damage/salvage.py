@@ -29,9 +29,9 @@ _LABEL = ".corrupt-"
 # These go last, after what the station needs to go on. Short of room, only unsent ones go.
 _LARGE_TABLES = ("sweeps", "raw_sweeps")
 _UNSENT = "id IN (SELECT sweep FROM outbox UNION SELECT id FROM pending)"
-_ROOM_TO_SPARE = 200 * 2**20
+_ROOM_TO_SPARE = 200 * 2**20  # bytes; twice what raises the alarm for a low disk
 _BATCH = 500
-_TRIES_A_STRIDE = 32
+_TRIES_A_STRIDE = 32  # failures before the stride doubles; about a page of small rows
 
 
 def set_aside(database: Path, now: float) -> Path:

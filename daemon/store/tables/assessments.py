@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field, replace
 
 from ....model.diagnosis import DailyValues, ModuleState
 from ...records import Record
+from ...timestamps import END_OF_TIME
 from ..damage.values import encode_state
 from .changes import NotingTables
 from .results import Selection
@@ -23,7 +24,10 @@ class Checkpoint:
 
 @dataclass(frozen=True)
 class Staleness:
-    """History from `since` on must be assessed again. `serial` tells a repeated request apart."""
+    """Sweeps from `since` on must be analysed again, and assessed from the checkpoint before.
+
+    `END_OF_TIME` asks only for the assessing. `serial` tells a repeated request apart.
+    """
 
     since: str
     serial: int
@@ -34,7 +38,7 @@ class Assessments(NotingTables):
         """The latest state. Its timestamp is the end of the last day closed."""
         if row := self._row("module_states", "module = ?", [module]):
             return Checkpoint(row["timestamp"], row["state"])
-        older = self.checkpoint_before(module, "~")
+        older = self.checkpoint_before(module, END_OF_TIME)
         return replace(older, is_fallback=bool(older.timestamp))
 
     def save_current(self, module: str, current: Checkpoint) -> None:
@@ -48,7 +52,7 @@ class Assessments(NotingTables):
         self._changes.note("daily", "module = ? AND date = ?", [module, day.date])
 
     def days(self, selection: Selection) -> list[Record]:
-        until = selection.until or "~"
+        until = selection.until or END_OF_TIME
         where = """module IN (SELECT module FROM module_states WHERE module = ifnull(?, module))
                    AND date >= ? AND date || 'T00:00:00Z' < ? ORDER BY date, module"""
         since = (selection.since or "")[:10]
@@ -86,6 +90,12 @@ class Assessments(NotingTables):
         rows = self._rows("baseline_restarts", "module = ? ORDER BY timestamp", [module])
         return [{"timestamp": row["timestamp"], "note": row["note"]} for row in rows]
 
+    def last_restart(self, module: str, before: str) -> str:
+        """Empty if there was none."""
+        where = "module = ? AND timestamp < ? ORDER BY timestamp DESC"
+        row = self._row("baseline_restarts", where, [module, before])
+        return "" if row is None else str(row["timestamp"])
+
     def mark_stale(self, module: str, since: str) -> None:
         self._db.execute(
             """INSERT INTO stale VALUES (?, ?, random()) ON CONFLICT (module)
@@ -94,12 +104,15 @@ class Assessments(NotingTables):
         )
 
     def mark_for_assessing(self, module: str, since: str) -> None:
-        """Like `mark_stale`, where the module's own results need not be analysed again."""
+        """Have the days closed since then assessed again, with the module's results as they are.
+
+        Their checkpoints no longer hold, so the replay starts from the last that is left.
+        """
         sql = "SELECT 1 FROM module_states WHERE module = ? AND timestamp > ?"
         if self._value(sql, [module, since]):
             key = [module, since]
             self._db.execute("DELETE FROM checkpoints WHERE module = ? AND timestamp > ?", key)
-            self.mark_stale(module, "~")
+            self.mark_stale(module, END_OF_TIME)
 
     def staleness(self, module: str) -> Staleness | None:
         row = self._row("stale", "module = ?", [module])

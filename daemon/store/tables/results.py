@@ -9,7 +9,7 @@ from ....model.diagnosis import Observation
 from ....model.result import Result, Source, Step
 from ....model.sweep import Quality
 from ...records import RESULT_FIELDS, ClockStatus, Record, compact_json, result_record
-from ...timestamps import to_seconds
+from ...timestamps import END_OF_TIME, to_seconds
 from ..damage.values import UNREADABLE, parsers
 from .changes import NotingTables
 from .raw_sweeps import Entry
@@ -20,6 +20,7 @@ Position = tuple[str, int]
 _USABLE = "module = ? AND clock != 'wrong'"
 _IN_PERIOD = f"{_USABLE} AND timestamp >= ? AND timestamp < ?"
 _NEWEST_FIRST = "ORDER BY timestamp DESC, id DESC"
+_DIM_SHARE = 0.15  # of the highest Isc; at dawn and dusk most modules are unevenly lit
 
 
 @dataclass(frozen=True)
@@ -141,26 +142,23 @@ class Results(NotingTables):
     def mismatch_by_hour(
         self, module: str, since: str, first_hour: int
     ) -> dict[tuple[str, int], float]:
-        """The share of sweeps with a step, by date and hour of days that begin at `first_hour`.
-
-        Dim sweeps are left out: at dawn and dusk most modules are unevenly lit.
-        """
+        """The share of lit sweeps with a step, by date and hour. Days begin at `first_hour`."""
         sql = f"""
             WITH lit AS (
                 SELECT timestamp, i_sc, steps FROM sweeps
                 WHERE {_IN_PERIOD} AND quality IN ('good', 'mismatch')
                   AND date(timestamp) <= timestamp)
             SELECT date(timestamp, ?, ?), 0 + strftime('%H', timestamp, ?), avg(steps > 0)
-            FROM lit WHERE i_sc > 0.15 * (SELECT max(i_sc) FROM lit) GROUP BY 1, 2"""
+            FROM lit WHERE i_sc > {_DIM_SHARE} * (SELECT max(i_sc) FROM lit) GROUP BY 1, 2"""
         shift, to_local_date = f"-{first_hour} hours", f"+{int(first_hour >= 12)} days"
-        rows = self._db.execute(sql, [module, since, "~", shift, to_local_date, shift])
+        rows = self._db.execute(sql, [module, since, END_OF_TIME, shift, to_local_date, shift])
         return {(date, hour): share for date, hour, share in rows}
 
     def _matching(self, selection: Selection) -> tuple[str, list[object]]:
         # Naming the modules lets a period be found through the index, however long the history.
         modules = self.modules() if selection.module is None else [selection.module]
         where = f"module IN ({', '.join('?' * len(modules))}) AND timestamp >= ? AND timestamp < ?"
-        parameters: list[object] = [*modules, selection.since or "", selection.until or "~"]
+        parameters: list[object] = [*modules, selection.since or "", selection.until or END_OF_TIME]
         if selection.qualities:
             where += " AND quality IN (SELECT value FROM json_each(?))"
             parameters.append(compact_json(selection.qualities))

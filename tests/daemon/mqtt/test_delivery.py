@@ -5,7 +5,7 @@ import signal
 import jsonschema
 import pytest
 
-from pvsweep.daemon.mqtt import publisher
+from pvsweep.daemon.mqtt import send_queue
 from support.commands import records
 from support.mosquitto import Mosquitto, Subscriber, add_user, make_certificate
 from support.needs import ROOT
@@ -57,7 +57,7 @@ def test_retained_topics_return_to_a_broker_that_lost_them(tmp_path, clock, brok
 
 
 def test_a_broker_that_stops_answering_is_left_and_nothing_is_lost(tmp_path, clock, monkeypatch):
-    monkeypatch.setattr(publisher, "_ACK_TIMEOUT", 0.3)
+    monkeypatch.setattr(send_queue, "_ACK_TIMEOUT", 0.3)
     with Mosquitto(tmp_path / "broker") as broker, Subscriber(broker.port) as subscriber:
         config = write_config(tmp_path, port=broker.port)
         with bench(config, clock) as station:
@@ -122,7 +122,7 @@ def test_tls_verifies_the_broker_and_presents_a_client_certificate(tmp_path, clo
 
 
 def test_a_denied_topic_stays_queued_and_blocks_no_other(tmp_path, clock, caplog, monkeypatch):
-    monkeypatch.setattr(publisher, "_RETRY_DENIED", 0.5)
+    monkeypatch.setattr(send_queue, "_RETRY_DENIED", 0.5)
     acl = tmp_path / "acl"
     acl.write_text("topic read #\ntopic write pvsweep/roof/west/#\n")
     with Mosquitto(tmp_path / "broker", f"allow_anonymous true\nacl_file {acl}") as broker:

@@ -8,7 +8,7 @@ import pytest
 from paho.mqtt import client as paho
 
 from pvsweep.daemon.acquisition.events import Measured
-from pvsweep.daemon.mqtt import publisher
+from pvsweep.daemon.mqtt import send_queue
 from pvsweep.daemon.mqtt.link import Limits
 from pvsweep.daemon.mqtt.topics import Message
 from pvsweep.daemon.records import Alarm, alarm_record
@@ -170,7 +170,7 @@ def test_a_broker_that_refuses_by_hanging_up_gets_the_rest(tmp_path, clock, monk
         if topic.startswith(tuple(forbidden)):
             raise HangUp(135)
 
-    monkeypatch.setattr(publisher, "_RETRY_DENIED", 0.3)
+    monkeypatch.setattr(send_queue, "_RETRY_DENIED", 0.3)
     with ScriptedBroker(on_publish=guard, on_subscribe=guard) as broker:
         mqtt = f"home_assistant = true\n{protocol}"
         config = write_config(tmp_path, port=broker.port, mqtt=mqtt, modules=["east", "west"])
@@ -185,7 +185,7 @@ def test_a_broker_that_refuses_by_hanging_up_gets_the_rest(tmp_path, clock, monk
 
 
 def test_an_alarm_over_the_quota_is_sent_again_and_then_the_newest(tmp_path, clock, monkeypatch):
-    monkeypatch.setattr(publisher, "_RETRY_DENIED", 0.3)
+    monkeypatch.setattr(send_queue, "_RETRY_DENIED", 0.3)
     queue_a_long_alarm_and_its_end(tmp_path)
     codes = iter([151])
     with ScriptedBroker(on_publish=lambda _: next(codes, 0)) as broker:
@@ -198,7 +198,7 @@ def test_an_alarm_over_the_quota_is_sent_again_and_then_the_newest(tmp_path, clo
 
 
 def test_a_refused_subscription_is_named_and_tried_again(tmp_path, clock, monkeypatch):
-    monkeypatch.setattr(publisher, "_RETRY_DENIED", 0.3)
+    monkeypatch.setattr(send_queue, "_RETRY_DENIED", 0.3)
     with ScriptedBroker(on_subscribe=lambda _: 135) as broker:
         config = write_config(tmp_path, port=broker.port, mqtt="commands = true")
         with bench(config, clock) as station:

@@ -8,18 +8,18 @@ from ...firmware_bridge.curve import operated_relay
 from ..acquisition.events import Measured
 from ..clock import Clock
 from ..config.schema import Config
-from ..mqtt.publisher import Publisher
+from ..mqtt.send_queue import SendQueue
 from ..pipeline.analyst import Analyst
-from ..pipeline.timekeeper import Belief, review_clock
+from ..pipeline.timekeeper import BootClock, review_clock
 from ..records import Record
 from ..store.files import LastId
 from ..store.tables.raw_sweeps import Entry, RawSweep
 from ..store.tables.results import entry_record
-from .storage import Storage
+from .store_guard import StoreGuard
 
 log = logging.getLogger(__name__)
 
-_MOST_BYTES_HELD = 16 * 2**20
+_MOST_BYTES_HELD = 16 * 2**20  # about 3,000 sweeps: three weeks of one module
 _BYTES_BESIDE_SAMPLES = 3500  # a held sweep's objects and its message
 
 
@@ -37,19 +37,19 @@ class _Held:
         return len(self.raw.columns["samples"]) + _BYTES_BESIDE_SAMPLES
 
 
-class Recorder:
+class Intake:
     def __init__(
-        self, config: Config, clock: Clock, storage: Storage, publisher: Publisher | None
+        self, config: Config, clock: Clock, guard: StoreGuard, send_queue: SendQueue | None
     ) -> None:
         self._clock = clock
-        self._storage = storage
-        self._publisher = publisher
+        self._guard = guard
+        self._send_queue = send_queue
         self._analyst = Analyst(config)
-        self._last_id = LastId(storage.path)
+        self._last_id = LastId(guard.path)
         self._highest_id = 0
         self._held: deque[_Held] = deque()
         self._bytes_held = 0
-        self.belief = Belief.at_boot(clock.stamp(), floor=None, first_id=0)
+        self.boot_clock = BootClock.at_boot(clock.stamp(), floor=None, first_id=0)
 
     @property
     def held(self) -> int:
@@ -57,18 +57,18 @@ class Recorder:
 
     def review_clock(self) -> None:
         now = self._clock.stamp()
-        self.belief = self.belief.revised(now)
-        if pipeline := self._storage.writable:
-            with self._storage.guard():
-                self.belief = review_clock(pipeline.store, now)
+        self.boot_clock = self.boot_clock.revised(now)
+        if pipeline := self._guard.writable:
+            with self._guard.catching():
+                self.boot_clock = review_clock(pipeline.store, now)
 
     def record(self, measured: Measured) -> Record:
         self.review_clock()
         raw = RawSweep.of(measured.capture, measured.tracer, measured.stamp)
-        entry = self.belief.entry(measured.module, measured.stamp)
+        entry = self.boot_clock.entry(measured.module, measured.stamp)
         relay = operated_relay(measured.capture)
-        if not self._held and (pipeline := self._storage.writable):
-            with self._storage.guard():
+        if not self._held and (pipeline := self._guard.writable):
+            with self._guard.catching():
                 entry = pipeline.admit(entry, raw, operated_relay=relay)
                 self._highest_id = entry.id
                 return pipeline.finish(entry, raw)
@@ -76,20 +76,20 @@ class Recorder:
 
     def count_relay_operation(self, tracer: str) -> None:
         """For an operation that gave no sweep."""
-        if pipeline := self._storage.writable:
-            with self._storage.guard():
+        if pipeline := self._guard.writable:
+            with self._guard.catching():
                 pipeline.store.facts.count_relay_operation(tracer)
 
     def store_one_held(self) -> None:
         """Under the id it was published with, and without sending it twice."""
-        pipeline = self._storage.writable
+        pipeline = self._guard.writable
         if not self._held or pipeline is None:
             return
         held = self._held[0]
         id = held.entry.id
-        is_unsent = self._publisher is not None and self._publisher.awaits(id)
-        entry = replace(self.belief.entry(held.entry.module, held.raw.stamp), id=id)
-        with self._storage.guard():
+        is_unsent = self._send_queue is not None and self._send_queue.awaits(id)
+        entry = replace(self.boot_clock.entry(held.entry.module, held.raw.stamp), id=id)
+        with self._guard.catching():
             if not (held.is_admitted and pipeline.store.raw.is_taken(id)):
                 entry = pipeline.admit(entry, held.raw, operated_relay=held.operated_relay)
                 self._held[0] = replace(held, entry=entry, is_admitted=True)
@@ -97,28 +97,28 @@ class Recorder:
             if entry != held.entry:  # it went out under a time that has since been corrected
                 with pipeline.store.transaction():
                     pipeline.store.changes.note("sweeps", "id = ?", [entry.id])
-            if self._publisher:
-                self._publisher.withdraw_unstored(id)
+            if self._send_queue:
+                self._send_queue.withdraw_unstored(id)
         # After a fault the raw sweep is safe, and must not hold up those behind it.
-        if self._storage.writable is pipeline and self._held[0].is_admitted:
+        if self._guard.writable is pipeline and self._held[0].is_admitted:
             self._release_oldest()
 
     def _hold(self, held: _Held) -> Record:
         entry = held.entry if held.is_admitted else replace(held.entry, id=self._spend_id())
         reference = self._analyst.datasheet(entry.module)
-        if pipeline := self._storage.pipeline:
-            with self._storage.guard():
+        if pipeline := self._guard.pipeline:
+            with self._guard.catching():
                 reference = pipeline.reference(entry.module)
         record = entry_record(entry, self._analyst.result(held.raw, reference))
         self._held.append(replace(held, entry=entry))
         self._bytes_held += held.size
-        if self._publisher:
-            self._publisher.add_unstored(record)
+        if self._send_queue:
+            self._send_queue.add_unstored(record)
         while self._bytes_held > _MOST_BYTES_HELD:
             log.error("Memory for unstored sweeps is full: the oldest are being dropped.")
             dropped = self._release_oldest()
-            if self._publisher:
-                self._publisher.withdraw_unstored(dropped.entry.id)
+            if self._send_queue:
+                self._send_queue.withdraw_unstored(dropped.entry.id)
         return record
 
     def _release_oldest(self) -> _Held:
@@ -128,8 +128,8 @@ class Recorder:
 
     def _spend_id(self) -> int:
         highest = max(self._highest_id, self._last_id.read() or 0)
-        if store := self._storage.store:
-            with self._storage.guard():
+        if store := self._guard.store:
+            with self._guard.catching():
                 highest = max(highest, store.highest_id())
         self._highest_id = highest + 1
         self._last_id.raise_to(self._highest_id)

@@ -18,9 +18,9 @@ from .topics import Message, Subscription
 
 log = logging.getLogger(__name__)
 
-_WINDOW = 16
-_ACK_TIMEOUT = 60.0
-_RETRY_DENIED = 30.0
+_WINDOW = 16  # unacknowledged messages; under mosquitto's default of 20, which 3.1.1 cannot tell
+_ACK_TIMEOUT = 60.0  # s without any acknowledgement, though the keep-alive may still be answered
+_RETRY_DENIED = 30.0  # s; a mended access list should take effect while its author watches
 
 # Most urgent first. `standing` is what each connection sets up afresh: subscriptions and retained
 # topics. `bulk` is what may come by the million, and must not keep new results waiting.
@@ -41,8 +41,8 @@ class _Delivery:
     unstored: int | None = None
 
 
-class Publisher:
-    """It belongs to the main loop."""
+class SendQueue:
+    """All that waits for the broker, in the outbox or in memory. It belongs to the main loop."""
 
     def __init__(
         self, payloads: Payloads, backlog_rate: float, now: Callable[[], float] = time.monotonic

@@ -25,24 +25,24 @@ from .link import (
     shortcomings,
 )
 from .payloads import Payloads
-from .publisher import Publisher
 from .retained import RetainedTopics
+from .send_queue import SendQueue
 from .topics import Message, Subscription, Topics
 
 log = logging.getLogger(__name__)
 
-_LOOK_INTERVAL = 5.0
-_PACING_TICK = 0.05
+_LOOK_INTERVAL = 5.0  # s between looks for a command's writes; each find rereads every state
+_PACING_TICK = 0.05  # s; at the default rate, five more messages are due by then
 
 
 def subscriptions(config: Config, mqtt: MqttConfig, limits: Limits) -> list[Subscription]:
     topics = Topics(config.station.id)
-    each_module = [topics.command(module.id) for module in config.modules if module.tracer]
+    each_module = [topics.command(module) for module in config.swept_ids()]
     commands = [topics.commands] if limits.wildcards else each_module
     return list(map(Subscription, commands * mqtt.commands + [BIRTH_TOPIC] * mqtt.home_assistant))
 
 
-class Messenger:
+class MqttClient:
     """`emit` posts to the main loop from any thread. None only wakes it."""
 
     def __init__(
@@ -57,10 +57,10 @@ class Messenger:
         self._emit = emit
         self._sweep_now = sweep_now
         self._payloads = Payloads(config)
-        self.publisher = Publisher(self._payloads, mqtt.backlog_rate)
+        self.send_queue = SendQueue(self._payloads, mqtt.backlog_rate)
         topics = self._payloads.topics
         self._retained = RetainedTopics(config, topics)
-        self._live = {topics.command(m.id): m.id for m in config.modules if m.tracer}
+        self._modules_by_command = {topics.command(module): module for module in config.swept_ids()}
         self._commanded_at: dict[str, float] = {}
         self._needs_restoring = False
         self._problem: str | None = "not connected yet."
@@ -83,7 +83,7 @@ class Messenger:
     def handle(self, event: LinkEvent) -> None:
         match event:
             case Acknowledged():
-                if isinstance(accepted := self.publisher.acknowledge(event), Message):
+                if isinstance(accepted := self.send_queue.acknowledge(event), Message):
                     self._retained.note_accepted(accepted)
             case Connected(session):
                 self._begin(session)
@@ -94,7 +94,7 @@ class Messenger:
                     log.warning("MQTT: %s Results stay queued.", problem)
                 self._problem = problem
                 self._recurring_problem = problem if keeps_dropping else None
-                self.publisher.disconnect(objection)
+                self.send_queue.disconnect(objection)
             case Received(retained=False):
                 self._obey(event)
 
@@ -102,32 +102,32 @@ class Messenger:
         """Alarms that the database could not take go out directly, once for each connection."""
         for alarm in alarms:
             if alarm not in self._sent_unsaved:
-                self.publisher.put(self._payloads.alarm(alarm_record(alarm)))
+                self.send_queue.put(self._payloads.alarm(alarm_record(alarm)))
         self._sent_unsaved = alarms
 
     def send(self, store: Store | None) -> None:
-        if not self.publisher.is_connected:
+        if not self.send_queue.is_connected:
             return
         if store is not None:
             if self._needs_restoring:
-                self.publisher.restore_alarms(store)
+                self.send_queue.restore_alarms(store)
                 for message in self._retained.clearings(store):
-                    self.publisher.put(message)
+                    self.send_queue.put(message)
                 self._refresh_states(store.changes.followed())
                 self._needs_restoring = False
             self._notice_other_writers(store)
         if self._mqtt.home_assistant:
             self._refresh_station_alarms(store)
-        self.publisher.send(store)
-        if self.publisher.is_pacing and (now := time.monotonic()) >= self._next_wake:
+        self.send_queue.send(store)
+        if self.send_queue.is_pacing and (now := time.monotonic()) >= self._next_wake:
             self._next_wake = now + _PACING_TICK
             threading.Timer(_PACING_TICK, self._emit, [None]).start()
 
     def write_behind(self, store: Store) -> None:
         """Strike off what is delivered, queue what has changed, and leave word for `status`."""
-        self.publisher.strike_off(store)
+        self.send_queue.strike_off(store)
         # Not during an outage, so that a row which changes every day is then sent only once.
-        if self.publisher.is_connected and queue_some_changes(store, self._config):
+        if self.send_queue.is_connected and queue_some_changes(store, self._config):
             self._emit(None)  # there may be more
         self._retained.save(store)
         if (status := self.status()) != self._noted_status:
@@ -137,14 +137,14 @@ class Messenger:
 
     def say_offline(self) -> None:
         """A clean disconnect does not trigger the will."""
-        self.publisher.put(self._payloads.status("offline"))
+        self.send_queue.put(self._payloads.status("offline"))
 
     def status(self) -> Record:
         """`problem` is None while everything gets through."""
         again = self._recurring_problem and f"again and again, {self._recurring_problem}"
-        problems = filter(None, [again or self._problem, self.publisher.refusals.problem()])
+        problems = filter(None, [again or self._problem, self.send_queue.refusals.problem()])
         return {
-            "connected": self.publisher.is_connected,
+            "connected": self.send_queue.is_connected,
             "protocol": self._protocol,
             "problem": " Also, ".join(problems) or None,
             "shortcomings": self._shortcomings,
@@ -156,9 +156,9 @@ class Messenger:
         if self._shortcomings and self._shortcomings != known:
             log.warning("The broker has limits. %s", " ".join(self._shortcomings))
         self._problem, self._protocol = None, session.protocol
-        self.publisher.connect(session)
+        self.send_queue.connect(session)
         for subscription in subscriptions(self._config, self._mqtt, session.limits):
-            self.publisher.put(subscription)
+            self.send_queue.put(subscription)
         self._introduce()
         self._needs_restoring, self._sent_unsaved = True, []
 
@@ -171,28 +171,29 @@ class Messenger:
                 self._refresh_states(store.changes.followed())
 
     def _refresh_states(self, imported: Iterable[str] = ()) -> None:
-        for module in (*self._live.values(), *imported):
-            self.publisher.refresh_state(module)
+        for module in (*self._config.swept_ids(), *imported):
+            self.send_queue.refresh_state(module)
 
     def _refresh_station_alarms(self, store: Store | None) -> None:
         message = self._payloads.station_alarms(store, self._sent_unsaved)
         if message != self._sent_station_alarms:
             self._sent_station_alarms = message
-            self.publisher.put(message)
+            self.send_queue.put(message)
 
     def _introduce(self) -> None:
-        self.publisher.put(self._payloads.status("online"))
+        self.send_queue.put(self._payloads.status("online"))
         self._payloads.forget_states()
         self._sent_station_alarms = None
         self._refresh_states()
         if self._mqtt.home_assistant:
             for message in discovery(self._config, self._payloads.topics):
-                self.publisher.put(message)
+                self.send_queue.put(message)
 
     def _obey(self, event: Received) -> None:
         if event.topic == BIRTH_TOPIC and event.payload == b"online":
             self._introduce()
-        elif (module := self._live.get(event.topic)) and self._mqtt.commands and event.payload:
+        module = self._modules_by_command.get(event.topic)
+        if module and self._mqtt.commands and event.payload:
             now = time.monotonic()
             if now - self._commanded_at.get(module, -math.inf) < self._mqtt.command_interval:
                 log.info("Ignored a sweep command for %s: it came too soon after the last.", module)

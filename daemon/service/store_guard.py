@@ -17,11 +17,11 @@ from . import systemd
 
 log = logging.getLogger(__name__)
 
-_BUSY_TIMEOUT = 5.0
+_BUSY_TIMEOUT = 5.0  # s; longer than a command's transaction, and the whole main loop waits
 _STEPS_BETWEEN_PINGS = 1_000_000  # of SQLite's engine; about a second on a Pi
 
 
-class Storage:
+class StoreGuard:
     """`pipeline` is None while the file cannot be opened.
 
     `failure` says why writes fail, and `fix` what to do about it. `fault` names the last
@@ -48,7 +48,7 @@ class Storage:
     def open(self) -> None:
         """Open the file if it is not open. A newer or a foreign one raises InputError."""
         if self.pipeline is None:
-            with self.guard():
+            with self.catching():
                 self.pipeline = Pipeline(self._open_store(), self._config)
                 self.failure = None
 
@@ -58,12 +58,12 @@ class Storage:
         if self.failure and (store := self.store):
             with suppress(sqlite3.Error):
                 store.shrink_journal()
-            with self.guard():
+            with self.catching():
                 store.probe()
                 self.failure = None
 
     @contextmanager
-    def guard(self) -> Iterator[None]:
+    def catching(self) -> Iterator[None]:
         """Turn an error into `failure` or `fault`, and skip the rest of the block."""
         try:
             yield
