@@ -52,4 +52,4 @@ class Condition:
     problem: str | None
 
 
-Event = Measured | Declined | Condition
+Event = Measured | RelayOperated | Declined | Condition

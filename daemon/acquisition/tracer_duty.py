@@ -15,7 +15,7 @@ from ..config.schema import ModuleConfig
 from .conditions import AT_ONCE, Patience, Watch, sentence
 from .daylight import LOWEST_SUN, LightGate
 from .duty import Site
-from .events import Declined, Measured
+from .events import Declined, Measured, RelayOperated
 from .limits import Unsuitable
 from .overloads import OverloadGuard
 
@@ -189,7 +189,7 @@ class TracerDuty:
         now = self._site.clock.monotonic()
         slot.overloads.require_rested(now)
         try:
-            measured = self._guarded(lambda: self._site.rig.measure(slot.module.id))
+            measured = self._guarded(lambda: self._measure(slot.module.id))
         except Unsuitable as error:
             slot.limits.fail(now, str(error))
             raise
@@ -213,6 +213,14 @@ class TracerDuty:
         else:
             self._note_success(slot, now, was_dark=defect is Quality.DARK)
         return measured, defect is not Quality.CORRUPT
+
+    def _measure(self, module: str) -> Measured:
+        try:
+            return self._site.rig.measure(module)
+        except DeviceError as error:
+            if error.operated_relay:
+                self._site.emit(RelayOperated(self._id))
+            raise
 
     def _note_success(self, slot: _Slot, now: float, *, was_dark: bool) -> None:
         self._sweep_failed_last = False

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from ..acquisition.events import Condition, Declined, Event, Measured
+from ..acquisition.events import Condition, Declined, Event, Measured, RelayOperated
 from ..clock import Clock
 from ..config.schema import Config
 from ..mqtt.client import MqttClient
@@ -132,6 +132,8 @@ class Station:
                 pass
             case Measured():
                 self._record(event)
+            case RelayOperated(tracer):
+                self._intake.count_relay_operation(tracer)
             case Declined(token, reason):
                 self._answer(token, {"error": reason})
             case Condition(kind, subject, cause, problem):

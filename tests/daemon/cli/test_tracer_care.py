@@ -1,4 +1,4 @@
-"""What `check` and `sweep` say and count about the tracer itself."""
+"""What `check`, `sweep` and the daemon say and count about the tracer itself."""
 
 import pytest
 
@@ -7,7 +7,9 @@ from pvsweep.simulator.devices.iv_swinger import Board, SimulatedSwinger
 from pvsweep.simulator.devices.serving import PtyServer
 from support.commands import invoke, records
 from support.hardware import DRIVERS, lamp, served
+from support.processes import wait_for
 from support.stations import column
+from support.trials import daemon
 
 CALIBRATED = Board(eeprom={0: 123456.789, 4: 13, 56: 1.1e6})
 
@@ -107,12 +109,25 @@ def test_a_key_of_the_iv_swinger_board_on_another_tracer_gets_a_warning(tmp_path
         assert "reference_voltage is for an IV Swinger 2 board" in said(config, "warning")
 
 
-def test_trial_sweeps_and_failed_sweeps_count_as_wear(tmp_path):
-    class BrownOut(SimulatedSwinger):
-        def answer(self, request):
-            reply = super().answer(request)
-            return reply.partition(b"Bandgap")[0] + self.restart() if b"Go" in request else reply
+class BrownOut(SimulatedSwinger):
+    sweeps = 0
 
+    def answer(self, request):
+        reply = super().answer(request)
+        if b"Go" not in request:
+            return reply
+        self.sweeps += 1
+        return reply.partition(b"Bandgap")[0] + self.restart()
+
+
+def test_the_daemon_counts_a_failed_sweep_as_wear(tmp_path):
+    config, board = configured(tmp_path), BrownOut(lamp)
+    with PtyServer(board, tmp_path / "tty"), daemon(config):
+        wait_for(lambda: board.sweeps)
+    assert column(config, "SELECT operations FROM relays") == [board.sweeps]
+
+
+def test_trial_sweeps_and_failed_sweeps_count_as_wear(tmp_path):
     config = configured(tmp_path)
     with served("iv-swinger-2", tmp_path / "tty"):
         sweep(config)
