@@ -4,6 +4,7 @@ import logging
 import signal
 import time
 
+from ..acquisition.events import Event, Measured
 from ..acquisition.workers import Acquisition
 from ..clock import SystemClock
 from ..config.schema import Config
@@ -15,14 +16,15 @@ log = logging.getLogger(__name__)
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 _PING_INTERVAL = 10.0  # s; each ping also refreshes the line in `systemctl status`
+_OVERLOAD_PAUSE = 0.1  # s
 
 
 class Daemon:
     def __init__(self, config: Config) -> None:
         clock = SystemClock()
         self._config = config
-        self._acquisition = Acquisition(config, clock, lambda event: self._station.post(event))
-        self._station: Station = Station(config, clock, self._acquisition.request_sweep)
+        self._acquisition = Acquisition(config, clock, self._post)
+        self._station = Station(config, clock, self._acquisition.request_sweep)
         self._is_stopping = False
 
     def run(self) -> None:
@@ -41,6 +43,14 @@ class Daemon:
                 self._acquisition.stop()
                 self._station.stop()
         log.info("Stopped.")
+
+    def _post(self, event: Event) -> None:
+        """A tracer that outruns the main loop waits, or unstored sweeps would fill the memory."""
+        self._station.post(event)
+        if isinstance(event, Measured) and self._station.is_overloaded():
+            log.warning("Sweeps come faster than they can be analysed. Lengthen their interval.")
+            while self._station.is_overloaded() and not self._is_stopping:
+                time.sleep(_OVERLOAD_PAUSE)
 
     def _on_signal(self, _number: int, _frame: object) -> None:
         self._is_stopping = True

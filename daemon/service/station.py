@@ -5,10 +5,11 @@ import logging
 import math
 import queue
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
-from ..acquisition.events import Condition, Declined, Event, Measured, RelayOperated
+from ..acquisition.events import Condition, Declined, Measured, RelayOperated
 from ..clock import Clock
 from ..config.schema import Config
 from ..mqtt.client import MqttClient
@@ -22,11 +23,13 @@ from .upkeep import PENDING_BATCH, Upkeep
 
 log = logging.getLogger(__name__)
 
-CHECK_INTERVAL = 2.0
-_MOST_EVENTS_A_TURN = 32
-_FAREWELL_TIME = 3.0
+CHECK_INTERVAL = 2.0  # s
+# Fewer than a turn can publish, or a station that has fallen behind would fall silent too.
+_SWEEPS_A_TURN = 4
+_MOST_SWEEPS_WAITING = 200  # one of each module of the largest station
+_FAREWELL_TIME = 3.0  # s; what is left stays in the outbox
 
-StationEvent = Event | LinkEvent | Request
+_Notice = RelayOperated | Declined | Condition | LinkEvent | Request
 
 
 class Station:
@@ -38,7 +41,8 @@ class Station:
         self._config = config
         self._clock = clock
         self._request_sweep = request_sweep
-        self._events: queue.SimpleQueue[StationEvent | None] = queue.SimpleQueue()
+        self._events: queue.SimpleQueue[_Notice | None] = queue.SimpleQueue()
+        self._waiting: deque[Measured] = deque()
         self._tokens = itertools.count(1)
         self._requests: dict[int, Request] = {}
         self._client = config.mqtt and MqttClient(config, config.mqtt, self.post, self._sweep_now)
@@ -51,8 +55,11 @@ class Station:
         self._has_resumed = False
         self._sweeps = 0
 
-    def post(self, event: StationEvent | None) -> None:
+    def post(self, event: Measured | _Notice | None) -> None:
         """Safe from any thread and from a signal handler. None only wakes the loop."""
+        if isinstance(event, Measured):
+            self._waiting.append(event)  # apart, so that the broker's answers never wait behind it
+            event = None
         self._events.put(event)
 
     def start(self) -> None:
@@ -63,10 +70,8 @@ class Station:
 
     def turn(self, patience: float) -> None:
         """Wait up to `patience` seconds for events, handle them, and do what is due."""
-        with suppress(queue.Empty):
-            self._handle(self._events.get(timeout=0 if self._upkeep.is_busy else patience))
-            for _ in range(_MOST_EVENTS_A_TURN):
-                self._handle(self._events.get_nowait())
+        self._handle_events(0 if self._waiting or self._upkeep.is_busy else patience)
+        self._record_waiting(_SWEEPS_A_TURN)
         if self._clock.monotonic() >= self._next_check:
             self._next_check = self._clock.monotonic() + CHECK_INTERVAL
             self._upkeep.check()
@@ -76,10 +81,14 @@ class Station:
         self._write_behind()
         self._send()
 
+    def is_overloaded(self) -> bool:
+        """Whether so many sweeps wait to be stored that no more should be taken. For any thread."""
+        return len(self._waiting) >= _MOST_SWEEPS_WAITING
+
     def is_settled(self) -> bool:
         """Whether nothing is left that could be done right now."""
         is_sending = self._send_queue is not None and not self._send_queue.is_idle
-        return self._events.empty() and not is_sending and not self._upkeep.is_busy
+        return self._events.empty() and not (self._waiting or is_sending or self._upkeep.is_busy)
 
     def is_up_to_date(self) -> bool:
         """Whether the broker has everything, too."""
@@ -96,8 +105,8 @@ class Station:
     def stop(self) -> None:
         """Store every sweep that has been taken, and give the broker a moment for the rest."""
         self._guard.retry()
-        for _ in range(self._events.qsize()):
-            self._handle(self._events.get())
+        self._handle_events(0)
+        self._record_waiting(len(self._waiting))
         while self._intake.held and self._guard.writable:
             self._intake.store_one_held()
         self._settle()
@@ -126,12 +135,16 @@ class Station:
             if not self._intake.held and (count := pipeline.finish_pending(PENDING_BATCH)):
                 log.info("Finished %d sweeps that had only been stored.", count)
 
-    def _handle(self, event: StationEvent | None) -> None:
+    def _handle_events(self, patience: float) -> None:
+        with suppress(queue.Empty):
+            self._handle(self._events.get(timeout=patience))
+        for _ in range(self._events.qsize()):
+            self._handle(self._events.get())
+
+    def _handle(self, event: _Notice | None) -> None:
         match event:
             case None:
                 pass
-            case Measured():
-                self._record(event)
             case RelayOperated(tracer):
                 self._intake.count_relay_operation(tracer)
             case Declined(token, reason):
@@ -144,6 +157,10 @@ class Station:
                 self._accept(event)
             case _ if self._client:
                 self._client.handle(event)
+
+    def _record_waiting(self, most: int) -> None:
+        for _ in range(min(most, len(self._waiting))):
+            self._record(self._waiting.popleft())
 
     def _record(self, measured: Measured) -> None:
         record = self._intake.record(measured)

@@ -16,7 +16,7 @@ from support import needs
 from support.mosquitto import Mosquitto, Subscriber
 from support.processes import json_lines, pvsweep, running, wait_for
 from support.stations import query, write_config
-from support.trials import backlog_trial, daemon, kill_trial, simulator
+from support.trials import backlog_trial, busy_station, daemon, kill_trial, simulator
 
 
 def test_mosquitto_sub_shows_the_rows_of_sweeps_and_sigterm_is_clean(tmp_path):
@@ -82,11 +82,9 @@ def test_status_knows_of_a_full_disk_that_the_database_cannot(tmp_path):
 def test_sigkills_lose_nothing(tmp_path):
     outcome = kill_trial(tmp_path, kills=5)
     assert outcome["sweeps"] > 0
-    assert (outcome["integrity"], outcome["without a result"], outcome["never heard"]) == (
-        "ok",
-        0,
-        0,
-    )
+    assert outcome["integrity"] == "ok"
+    assert outcome["without a result"] == outcome["never heard"] == 0
+    assert outcome["heard but not stored"] == 0
 
 
 def test_a_backlog_drains_in_order_while_sweeps_go_on(tmp_path):
@@ -99,6 +97,7 @@ from pathlib import Path
 if sys.argv[2] == "without":
     sys.modules["systemd"] = None
 from pvsweep.daemon.cli import main
+from pvsweep.daemon.service import station
 from pvsweep.daemon.service.upkeep import Upkeep
 
 def step(self, step=Upkeep.step):
@@ -110,6 +109,7 @@ def step(self, step=Upkeep.step):
     return step(self)
 
 Upkeep.step = step
+station._MOST_SWEEPS_WAITING = 3
 main(["run", "-c", sys.argv[1]])
 """
 
@@ -135,6 +135,21 @@ def test_systemd_hears_readiness_and_pings_only_while_the_loop_runs(tmp_path, ex
             (tmp_path / "hang").unlink()
             assert systemd.recv(999).startswith(b"WATCHDOG=1")
         assert b"STOPPING=1" in drain(systemd)
+
+
+def test_a_tracer_waits_for_a_main_loop_that_has_fallen_behind(tmp_path):
+    with busy_station(tmp_path, None, modules=20, interval=2) as config:
+        (tmp_path / "hang").touch()
+        command = [sys.executable, "-c", HANGING_DAEMON, config, "without"]
+        with running(*command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+            assert process.stdout.readline() == "hanging\n"
+            before = len(query(config, "SELECT id FROM sweeps"))
+            assert any("faster than they can be analysed" in line for line in process.stderr)
+            time.sleep(1)  # ten more sweeps' worth
+            released = time.time()
+            (tmp_path / "hang").unlink()
+            wait_for(lambda: len(query(config, "SELECT id FROM sweeps")) > before + 3)
+    assert len(query(config, "SELECT id FROM raw_sweeps WHERE time < ?", [released])) == before + 3
 
 
 def drain(receiver):

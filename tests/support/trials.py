@@ -16,6 +16,7 @@ from .stations import START, bench, column, write_config
 
 UNPACED = "backlog_rate = 100000"
 _CHANNELS = 20
+_UNSWEPT = '[[module]]\nid = "spare"\ncells = 60\n'
 
 
 @contextmanager
@@ -59,27 +60,27 @@ def kill_trial(folder, kills, seed=0):
     with (
         Mosquitto(folder / "broker", persistent=True) as broker,
         Subscriber(broker.port, "pvsweep/+/+/sweep", session="archive") as subscriber,
-        busy_station(folder, broker.port, modules=8 * _CHANNELS, interval=2) as config,
     ):
-        for kill in range(kills):
-            with daemon(config) as process:
-                # Every fifth kill may hit the start-up; the others hit the work.
+        with busy_station(folder, broker.port, modules=8 * _CHANNELS, interval=2) as config:
+            for kill in range(kills):
+                with daemon(config) as process:
+                    # Every fifth kill may hit the start-up; the others hit the work.
+                    if kill % 5:
+                        wait_for((folder / "roof.db.sock").exists)
+                    time.sleep(rng.uniform(0, 1.2))
+                    process.kill()
+                (folder / "roof.db.sock").unlink(missing_ok=True)
                 if kill % 5:
-                    wait_for((folder / "roof.db.sock").exists)
-                time.sleep(rng.uniform(0, 1.2))
-                process.kill()
-            (folder / "roof.db.sock").unlink(missing_ok=True)
-            if kill % 5:
-                cut_short += _was_cut_short(config)
-            if kill % 2:
-                broker.restart()
+                    cut_short += _was_cut_short(config)
+                if kill % 2:
+                    broker.restart()
+            with daemon(config):
+                wait_for(lambda: subscriber.heard)
+        # Without tracers nothing new is queued, so the outbox can run empty.
+        write_config(folder, port=broker.port, modules=(), rest=_UNSWEPT)
         with daemon(config):
             wait_for((folder / "roof.db.sock").exists)
-            wait_for(lambda: not column(config, "SELECT id FROM pending") and subscriber.heard)
-            time.sleep(2)
-            (last,) = column(config, "SELECT max(id) FROM sweeps")
-            old = f"SELECT id FROM outbox WHERE sweep <= {last} LIMIT 1"
-            wait_for(lambda: not column(config, old), timeout=600)
+            wait_for(lambda: not _was_cut_short(config) and not backlog(config), timeout=600)
         stored = column(config, "SELECT id FROM raw_sweeps")
         with suppress(AssertionError):  # what is missing is counted below
             wait_for(lambda: set(stored) <= set(subscriber.ids()), timeout=20)
@@ -90,6 +91,7 @@ def kill_trial(folder, kills, seed=0):
             "integrity": column(config, "PRAGMA integrity_check")[0],
             "without a result": len(set(stored) - set(column(config, "SELECT id FROM sweeps"))),
             "never heard": len(set(stored) - set(subscriber.ids())),
+            "heard but not stored": len(set(subscriber.ids()) - set(stored)),
             "heard twice": len(subscriber.ids()) - len(set(subscriber.ids())),
         }
 

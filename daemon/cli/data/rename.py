@@ -98,10 +98,8 @@ def _rename(store: Store, config: Config, old: str, new: str, merge: bool) -> tu
 def _prepare_to_join(store: Store, config: Config, old: str, new: str, merge: bool) -> None:
     """The earlier history keeps its baseline, and the later one is to be assessed against that."""
     old_period, new_period = renaming.period_of(store, old), renaming.period_of(store, new)
-    later, begins = (
-        new if old_period else old,
-        END_OF_TIME,
-    )  # sweeps without a time need no assessing
+    later = new if old_period else old
+    begins = END_OF_TIME  # sweeps without a time need no assessing
     if old_period and new_period:
         begins, later = max((old_period.first, old), (new_period.first, new))
         if begins <= (ends := min(old_period.last, new_period.last)):

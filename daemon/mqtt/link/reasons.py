@@ -48,13 +48,9 @@ def explain_end(config: MqttConfig, session: Session) -> str:
 
 def objection(session: Session) -> str | None:
     """How it ended, unless the broker gave a reason that has nothing to do with what we sent."""
-    if session.disconnect_reason is None:
+    if (reason := session.disconnect_reason) is None:
         return "no reason given" if session.is_accepted else None
-    return (
-        session.disconnect_reason.text
-        if session.disconnect_reason.code in ABOUT_A_MESSAGE
-        else None
-    )
+    return reason.text if reason.code in ABOUT_A_MESSAGE else None
 
 
 def explain_error(config: MqttConfig, error: OSError | Failure) -> str:

@@ -10,7 +10,7 @@ from support.commands import records
 from support.mosquitto import Mosquitto, Subscriber, add_user, make_certificate
 from support.needs import ROOT
 from support.processes import free_port, wait_for
-from support.stations import QUICK_BASELINE, bench, write_config
+from support.stations import QUICK_BASELINE, bench, column, measured, write_config
 from support.trials import UNPACED, backlog, queue_backlog
 
 
@@ -67,6 +67,19 @@ def test_a_broker_that_stops_answering_is_left_and_nothing_is_lost(tmp_path, clo
                 station.until(lambda: "lost" in station.station.summary())
                 assert backlog(config) == 1
             station.until(lambda: backlog(config) == 0 and subscriber.ids())
+
+
+def test_a_station_that_has_fallen_behind_goes_on_publishing(tmp_path, clock, broker):
+    modules = [f"m{number}" for number in range(40)]
+    config = write_config(tmp_path, port=broker.port, mqtt=UNPACED, modules=modules)
+    with Subscriber(broker.port) as subscriber, bench(config, clock) as station:
+        station.until(station.station.is_up_to_date)
+        for module in modules * 4:
+            clock.sleep(1)
+            station.station.post(measured(clock, module))
+        while len(subscriber.ids()) < 160:
+            station.station.turn(0)
+            wait_for(lambda: subscriber.ids() == sorted(column(config, "SELECT id FROM sweeps")))
 
 
 def test_ids_are_one_topic_level_each(tmp_path, clock, broker):
