@@ -59,7 +59,8 @@ def listening(database: Path, emit: Callable[[Request], None]) -> Iterator[None]
                 server.shutdown(socket.SHUT_RDWR)
 
 
-def ask_for_sweep(database: Path, module: str) -> Record:
+def ask_for_sweep(database: Path, module: str) -> tuple[Record, str | None]:
+    """The result, and what to say if the sweep overloaded the tracer."""
     try:
         reply = _ask(database, module, _SWEEP_TIMEOUT)
     except OSError as error:
@@ -69,7 +70,7 @@ def ask_for_sweep(database: Path, module: str) -> Record:
         ) from None
     if "error" in reply:
         raise Failure(reply["error"])
-    return dict(reply["result"])
+    return reply["result"], reply.get("overload")
 
 
 def ask_for_unsaved_alarms(database: Path) -> list[Alarm]:

@@ -167,7 +167,7 @@ class Station:
         self._sweeps += 1
         log.debug("Sweep %d of %s: %s.", record["id"], measured.module, record["quality"])
         self._refresh_state(measured.module)
-        self._answer(measured.request, {"result": record})
+        self._answer(measured.request, {"result": record, "overload": measured.overload})
 
     def _accept(self, request: Request) -> None:
         if request.module is None:

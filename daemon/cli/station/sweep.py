@@ -37,7 +37,7 @@ def command(config: Config, module: str, as_json: bool) -> None:
         raise InputError(f'module "{module}" has no tracer. Set tracer in its [[module]].')
     with working("Sweeping"):  # the tracer may have to rest first
         if daemon_is_running(config.station.database):
-            record, overload = ask_for_sweep(config.station.database, module), None
+            record, overload = ask_for_sweep(config.station.database, module)
         else:
             record, overload = _sweep_here(config, module)
     if as_json:
@@ -55,7 +55,7 @@ def command(config: Config, module: str, as_json: bool) -> None:
 
 
 def _sweep_here(config: Config, module: str) -> tuple[Record, str | None]:
-    """The result, and what to say if the sweep overloaded the tracer."""
+    """What `ask_for_sweep` gives, without a daemon."""
     clock = SystemClock()
     with writing(config.station.database) as store, closing(Rig(config, clock)) as rig:
         try:

@@ -51,6 +51,16 @@ def test_a_relay_board_at_13_amperes_fails_and_the_sweep_is_kept(tmp_path):
     assert column(config, "SELECT i_sc FROM sweeps") == [pytest.approx(12.7, abs=0.4)]
 
 
+def test_an_overload_fails_the_sweep_that_a_daemon_takes_too(tmp_path):
+    light = [900]
+    with served("iv-swinger-2", tmp_path / "tty", [lambda: lamp(*light)]) as keys:
+        config = configured(tmp_path, **keys)
+        with daemon(config):
+            wait_for(lambda: records("history", "-c", config))
+            light[0] = 1400
+            assert "overloaded" in sweep(config, exit_code=1).stderr
+
+
 @pytest.mark.parametrize("driver", DRIVERS)
 @pytest.mark.parametrize(
     ("limit", "irradiance", "message"),
@@ -110,14 +120,9 @@ def test_a_key_of_the_iv_swinger_board_on_another_tracer_gets_a_warning(tmp_path
 
 
 class BrownOut(SimulatedSwinger):
-    sweeps = 0
-
     def answer(self, request):
         reply = super().answer(request)
-        if b"Go" not in request:
-            return reply
-        self.sweeps += 1
-        return reply.partition(b"Bandgap")[0] + self.restart()
+        return reply.partition(b"Bandgap")[0] + self.restart() if b"Go" in request else reply
 
 
 def test_the_daemon_counts_a_failed_sweep_as_wear(tmp_path):
