@@ -129,7 +129,7 @@ def test_damage_found_while_running_keeps_the_history_and_the_baseline(aged, clo
 
 
 def test_a_lock_is_named_as_a_lock_and_loses_nothing(tmp_path, clock, monkeypatch, caplog):
-    monkeypatch.setattr("pvsweep.daemon.service.storage._BUSY_TIMEOUT", 0.01)
+    monkeypatch.setattr("pvsweep.daemon.service.store_guard._BUSY_TIMEOUT", 0.01)
     config = write_config(tmp_path)
     with bench(config, clock) as station, closing(sqlite3.connect(tmp_path / "roof.db")) as other:
         other.execute("BEGIN IMMEDIATE")
