@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ...firmware_bridge.device import Capture
+from ...model.sweep import Quality
 from ..clock import Stamp
 
 
@@ -11,7 +12,8 @@ from ..clock import Stamp
 class Measured:
     """A sweep was taken. `request` is the token of `request_sweep`, if it was asked for.
 
-    `overload` is a message with the fix, if it went beyond the tracer's limits.
+    `overload` is a message with the fix, if it went beyond the tracer's limits. `defect` is what
+    the capture shows to be wrong with it, under the tracer's calibration and before any analysis.
     """
 
     module: str
@@ -20,6 +22,7 @@ class Measured:
     capture: Capture
     request: int | None = None
     overload: str | None = None
+    defect: Quality | None = None
 
 
 @dataclass(frozen=True)

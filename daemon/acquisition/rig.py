@@ -49,9 +49,10 @@ class Rig:
             # A sweep that failed may still have charged the capacitor.
             self._rested_at[tracer] = self._clock.monotonic() + info.rest_time
         capture = self._with_readings(capture, module, before)
-        excess = measured_excess(to_sweep(capture, self._settings[tracer].correction()), info)
+        sweep = to_sweep(capture, self._settings[tracer].correction())
+        excess = measured_excess(sweep, info)
         overload = excess and overload_message(module, excess)
-        return Measured(module_id, tracer, stamp, capture, overload=overload)
+        return Measured(module_id, tracer, stamp, capture, overload=overload, defect=sweep.defect)
 
     def check_limits(self, module_id: str) -> None:
         """Raises DeviceError unless the module's tracer answers and may sweep it."""

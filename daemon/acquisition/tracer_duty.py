@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from ...firmware_bridge.curve import to_sweep
 from ...firmware_bridge.device import DeviceError, Overload
 from ...model.sweep import Quality
 from ...model.weather import DARK_IRRADIANCE
@@ -150,7 +149,7 @@ class TracerDuty:
     def _serve_request(self) -> None:
         module, token = self.requests.popleft()
         try:
-            measured, _ = self._sweep(self._slots[module])
+            measured = self._sweep(self._slots[module])
         except DeviceError as error:
             self._site.emit(Declined(token, sentence(str(error))))
         else:
@@ -162,18 +161,17 @@ class TracerDuty:
             slot.advance(now)
             return
         try:
-            measured, is_intact = self._sweep(slot)
+            measured = self._sweep(slot)
         except (Unsuitable, Overload):
             slot.advance(now)
-            return
         except DeviceError:
-            is_intact = False
+            slot.retake_or_advance(now)
         else:
             self._site.emit(measured)
-        if is_intact:
-            slot.advance(now)
-        else:
-            slot.retake_or_advance(now)
+            if measured.defect is Quality.CORRUPT:
+                slot.retake_or_advance(now)
+            else:
+                slot.advance(now)
 
     def _has_light(self, slot: _Slot, now: float) -> bool:
         if self._site.sky.is_surely_night():
@@ -184,8 +182,7 @@ class TracerDuty:
             hinted_dark = irradiance is not None and irradiance < DARK_IRRADIANCE
         return slot.gate.is_open(now, hinted_dark=hinted_dark)
 
-    def _sweep(self, slot: _Slot) -> tuple[Measured, bool]:
-        """The sweep, and whether it arrived intact."""
+    def _sweep(self, slot: _Slot) -> Measured:
         now = self._site.clock.monotonic()
         slot.overloads.require_rested(now)
         try:
@@ -201,7 +198,7 @@ class TracerDuty:
             slot.note_missed(now, str(error))
             raise
         self._log_cautions(measured.capture.details)
-        defect = to_sweep(measured.capture).defect
+        defect = measured.defect
         if measured.overload:
             slot.overloads.note_overload(now, measured.overload)
         elif defect is None:
@@ -212,7 +209,7 @@ class TracerDuty:
             slot.note_missed(now, str(damage))
         else:
             self._note_success(slot, now, was_dark=defect is Quality.DARK)
-        return measured, defect is not Quality.CORRUPT
+        return measured
 
     def _measure(self, module: str) -> Measured:
         try:

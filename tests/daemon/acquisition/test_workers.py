@@ -1,15 +1,20 @@
 import threading
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import pytest
 
+from pvsweep.daemon.acquisition.daylight import Sky
+from pvsweep.daemon.acquisition.duty import Site
 from pvsweep.daemon.acquisition.events import Condition, Declined, Measured
+from pvsweep.daemon.acquisition.rig import Rig
+from pvsweep.daemon.acquisition.tracer_duty import TracerDuty
 from pvsweep.daemon.acquisition.workers import Acquisition
 from pvsweep.daemon.clock import SystemClock
+from pvsweep.simulator.devices.iv_swinger import Board
 from pvsweep.simulator.devices.modbus import RtuBus
 from pvsweep.simulator.devices.modbus_tracer import SimulatedTracer
 from pvsweep.simulator.devices.serving import PtyServer
-from support.hardware import DRIVERS, lamp, result_of, served, station
+from support.hardware import DRIVERS, lamp, result_of, served, simulated_clock, station
 from support.processes import free_port, wait_for
 
 
@@ -71,6 +76,29 @@ def test_two_tracers_share_one_bus(tmp_path):
         wait_for(lambda: len(sweeps(events)) == 2)
     currents = {sweep.tracer: result_of(sweep.capture).i_sc for sweep in sweeps(events)}
     assert currents["t"] == pytest.approx(2 * currents["u"], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("eeprom", "bandgap", "supply", "quality"),
+    [({56: 1.4e6}, 1.1, 5.0, "good"), ({}, 1.2, 5.2, "corrupt")],
+    ids=["mends the EEPROM's", "gives an impossible supply"],
+)
+def test_the_schedule_judges_a_sweep_by_the_configured_bandgap(
+    tmp_path, eeprom, bandgap, supply, quality
+):
+    board, clock, events = Board(eeprom=eeprom, supply=supply), simulated_clock(), []
+    with served("iv-swinger-2", tmp_path / "tty", board=board) as keys:
+        config = station([keys | {"bandgap_voltage": bandgap}], [{"interval": 60}])
+        site = Site(Rig(config, clock), clock, Sky(config.station, clock), events.append)
+        with closing(TracerDuty("t", config.modules, site)) as duty:
+            while duty.next_at() < 90:
+                clock.sleep(max(duty.next_at() - clock.monotonic(), 0))
+                duty.work()
+    correction = config.tracers[0].correction()
+    qualities = [result_of(sweep.capture, correction).quality for sweep in sweeps(events)]
+    raised = [event.kind for event in events if isinstance(event, Condition) and event.problem]
+    assert qualities == [quality] * (2 if quality == "good" else 4)  # a damaged one is retaken
+    assert raised == ([] if quality == "good" else ["tracer"])
 
 
 def test_every_request_is_answered(tmp_path):
