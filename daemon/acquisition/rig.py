@@ -1,13 +1,22 @@
 """The station's tracers and sensors, worked one sweep at a time."""
 
+import logging
 import math
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from ...firmware_bridge.curve import to_sweep
-from ...firmware_bridge.device import Capture, DeviceError, Overload, Reading, TracerInfo
+from ...firmware_bridge.device import (
+    Capture,
+    DeviceError,
+    Overload,
+    Reading,
+    Sensor,
+    Tracer,
+    TracerInfo,
+)
 from ..clock import Clock
 from ..config.schema import Config, ModuleConfig
 from .cautions import cautions
@@ -15,8 +24,12 @@ from .drivers import Drivers
 from .events import Measured
 from .limits import measured_excess, overload_message, require_suitable
 
+log = logging.getLogger(__name__)
+
 _SENSOR_PAUSE = 120.0  # s for which sweeps do not wait on a sensor that has failed
 _FRESH = 5.0  # s for which a reading still tells day from night
+
+_Driver = TypeVar("_Driver", bound=Tracer | Sensor)
 
 
 class Rig:
@@ -31,6 +44,7 @@ class Rig:
         self._rested_at: dict[str, float] = {}
         self._sensor_failed_at: dict[str, float] = {}
         self._latest: dict[str, tuple[float, Reading]] = {}
+        self._crashed: set[Tracer | Sensor] = set()
 
     def measure(self, module_id: str) -> Measured:
         """Sweep a module once its tracer has rested. Raises DeviceError; never for a sensor."""
@@ -40,7 +54,8 @@ class Rig:
         before = self._read(module.irradiance_sensor)
         stamp = self._clock.stamp()
         try:
-            capture = self._drivers.tracers[tracer].sweep(module.channel)
+            with self._guarded(tracer, self._drivers.tracers) as driver:
+                capture = driver.sweep(module.channel)
         except Overload as error:
             named = Overload(overload_message(module, str(error)))
             named.operated_relay = error.operated_relay
@@ -60,7 +75,8 @@ class Rig:
 
     def probe_tracer(self, id: str) -> TracerInfo:
         """Connect if need be. The limits are those that apply, after the configuration's."""
-        info, settings = self._drivers.tracers[id].connect(), self._settings[id]
+        with self._guarded(id, self._drivers.tracers) as driver:
+            info, settings = driver.connect(), self._settings[id]
         return replace(
             info,
             max_voltage=settings.max_voltage or info.max_voltage,
@@ -73,7 +89,8 @@ class Rig:
 
     def probe_sensor(self, id: str) -> Reading:
         try:
-            reading = self._drivers.sensors[id].read()
+            with self._guarded(id, self._drivers.sensors) as driver:
+                reading = driver.read()
         except DeviceError:
             self._sensor_failed_at[id] = self._clock.monotonic()
             raise
@@ -102,6 +119,21 @@ class Rig:
             tracer.close()
         for sensor in self._drivers.sensors.values():
             sensor.close()
+
+    @contextmanager
+    def _guarded(self, id: str, drivers: Mapping[str, _Driver]) -> Iterator[_Driver]:
+        """A bug in one driver must not end the work of the others. Its traceback is logged once."""
+        driver = drivers[id]
+        try:
+            yield driver
+        except DeviceError:
+            raise
+        except Exception as error:
+            if driver not in self._crashed:
+                self._crashed.add(driver)
+                log.exception('The driver of "%s" failed.', id)
+            driver.close()
+            raise DeviceError(f"its driver failed ({error!r}): please report this") from error
 
     def _suitable_tracer(self, module: ModuleConfig) -> tuple[str, TracerInfo]:
         if module.tracer is None:

@@ -3,9 +3,9 @@
 import logging
 import math
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 from ...firmware_bridge.device import DeviceError, Overload
 from ...model.sweep import Quality
@@ -19,8 +19,6 @@ from .limits import Unsuitable
 from .overloads import OverloadGuard
 
 log = logging.getLogger(__name__)
-
-T = TypeVar("T")
 
 _BACK_OFF = (1.0, 2.0, 4.0, 8.0)  # s
 _LINK_PATIENCE = Patience(3, 10.0)
@@ -71,7 +69,6 @@ class TracerDuty:
         self._is_connected = False
         self._sweep_failed_last = False
         self._retry_at = -math.inf
-        self._has_logged_a_bug = False
         self._logged_cautions: set[str] = set()
 
     @property
@@ -109,7 +106,7 @@ class TracerDuty:
 
     def _connect(self) -> None:
         try:
-            info = self._guarded(lambda: self._site.rig.probe_tracer(self._id))
+            info = self._site.rig.probe_tracer(self._id)
         except DeviceError as error:
             self._note_failure(error, in_sweep=False)
             self.decline_requests(f'tracer "{self._id}": {error}')
@@ -186,7 +183,7 @@ class TracerDuty:
         now = self._site.clock.monotonic()
         slot.overloads.require_rested(now)
         try:
-            measured = self._guarded(lambda: self._measure(slot.module.id))
+            measured = self._measure(slot.module.id)
         except Unsuitable as error:
             slot.limits.fail(now, str(error))
             raise
@@ -239,16 +236,3 @@ class TracerDuty:
         self._is_connected = False
         self._sweep_failed_last = in_sweep
         self._retry_at = now + _BACK_OFF[min(self._link.failures, len(_BACK_OFF)) - 1]
-
-    def _guarded(self, action: Callable[[], T]) -> T:
-        """A surprise from one driver must not end the sweeps of the others."""
-        try:
-            return action()
-        except DeviceError:
-            raise
-        except Exception as error:
-            if not self._has_logged_a_bug:
-                self._has_logged_a_bug = True
-                log.exception('the driver of tracer "%s" failed', self._id)
-            self._site.rig.close_tracer(self._id)
-            raise DeviceError(f"its driver failed ({error!r}): please report this") from error

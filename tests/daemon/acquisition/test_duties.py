@@ -236,9 +236,10 @@ def test_requests_ignore_the_night_but_not_the_rest(bench):
     assert answers == [(Measured, 1), (Measured, 2), (Declined, 3), (Declined, 4)]
 
 
-def test_a_dead_sensor_raises_and_clears_while_sweeps_go_on(bench):
+@pytest.mark.parametrize("error", [DeviceError("silent"), ZeroDivisionError()])
+def test_a_dead_sensor_raises_and_clears_while_sweeps_go_on(bench, error):
     station = bench({"irradiance_sensor": "sun"})
-    station.sensor_error = DeviceError("silent")
+    station.sensor_error = error
     assert len(station.run(590)) == 10
     station.sensor_error, station.irradiance = None, None
     station.run(HOUR)
