@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ...firmware_bridge.iv_swinger.calibration import NOMINAL_REFERENCE
 from ...firmware_bridge.iv_swinger.codec import FIRST_WITH_BANDGAP, version_number
 from ..config.hardware import BOARD_KEYS, TracerConfig
 
@@ -53,8 +54,9 @@ def _unused_bandgap(config: TracerConfig, details: Mapping[str, Any]) -> Iterato
         calibration = "The bandgap in the EEPROM"
     else:
         return
+    supply = config.reference_voltage or NOMINAL_REFERENCE
     yield (
         f"{calibration} has no effect, as sketches before 1.4.2 do not measure their supply. It is "
-        f"taken as {config.reference_voltage or 5:g} V, and each 1 % of error is 2 % of the power. "
+        f"taken as {supply:g} V, and each 1 % of error is 2 % of the power. "
         f"{_UPDATE} Or measure the 5 V pin, and give only reference_voltage."
     )

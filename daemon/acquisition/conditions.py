@@ -11,14 +11,14 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Patience:
+class AlarmDelay:
     """A problem is reported after this many failures in a row, over at least this many seconds."""
 
     failures: int
     seconds: float
 
 
-AT_ONCE = Patience(1, 0.0)
+AT_ONCE = AlarmDelay(1, 0.0)
 
 
 class Watch:
@@ -29,12 +29,12 @@ class Watch:
         kind: Literal["tracer", "sensor", "no_data"],
         subject: str,
         cause: str,
-        patience: Patience,
+        delay: AlarmDelay,
         emit: Callable[[Event], None],
     ) -> None:
         self.failures = 0
         self._key = kind, subject, cause
-        self._patience = patience
+        self._delay = delay
         self._emit = emit
         self._since = 0.0
         self._is_raised: bool | None = None
@@ -44,8 +44,8 @@ class Watch:
             self._since = now
             log.debug("%s", problem)
         self.failures += 1
-        patience = self._patience
-        is_lasting = self.failures >= patience.failures and now - self._since >= patience.seconds
+        delay = self._delay
+        is_lasting = self.failures >= delay.failures and now - self._since >= delay.seconds
         if is_lasting and not self._is_raised:
             self._is_raised = True
             self._emit(Condition(*self._key, sentence(problem)))

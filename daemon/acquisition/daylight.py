@@ -6,7 +6,7 @@ from ..clock import Clock
 from ..config.schema import StationConfig
 
 LOWEST_SUN = 2.0  # degrees above the horizon
-LONGEST_PAUSE = 1200.0  # s between tries in the dark
+_LONGEST_PAUSE = 1200.0  # s between tries in the dark
 
 _J2000 = 946_728_000  # Unix time
 
@@ -29,25 +29,25 @@ def sun_elevation(time: float, latitude: float, longitude: float) -> float:
     return math.degrees(math.asin(min(max(height, -1), 1)))
 
 
-class Sky:
+class Sun:
     """The sun over the station, if its location is known."""
 
     def __init__(self, station: StationConfig, clock: Clock) -> None:
         self._latitude, self._longitude = station.latitude, station.longitude
         self._clock = clock
 
-    def is_sun_below(self, degrees: float) -> bool:
+    def is_below(self, degrees: float) -> bool:
         if self._latitude is None or self._longitude is None:
             return False
         return sun_elevation(self._clock.time(), self._latitude, self._longitude) < degrees
 
     def is_surely_night(self) -> bool:
         """A clock that was never set may be wrong by half a day."""
-        return self.is_sun_below(LOWEST_SUN) and self._clock.stamp().synced
+        return self.is_below(LOWEST_SUN) and self._clock.stamp().synced
 
 
-class LightGate:
-    """One module's memory of the dark. Times are monotonic seconds.
+class DarkBackOff:
+    """Spaces out one module's sweeps while they find no light. Times are monotonic seconds.
 
     A sensor or an unset clock that says "dark" is only a hint. It is put to the test now and
     then, and is ignored for as long as sweeps find light, so a covered sensor loses no day.
@@ -60,11 +60,11 @@ class LightGate:
         self._hinted_dark = False
         self._hint_is_wrong = False
 
-    def is_open(self, now: float, *, hinted_dark: bool) -> bool:
+    def allows_sweep(self, now: float, *, hinted_dark: bool) -> bool:
         if self._hinted_dark and not hinted_dark:
             self._pause, self._hint_is_wrong = 0.0, False  # dawn
         self._hinted_dark = hinted_dark
-        pause = LONGEST_PAUSE if hinted_dark and not self._hint_is_wrong else self._pause
+        pause = _LONGEST_PAUSE if hinted_dark and not self._hint_is_wrong else self._pause
         # Half an interval of slack, as sweeps come due only once in each.
         return not pause or now - self._tried_at >= pause - self._interval / 2
 
@@ -72,4 +72,4 @@ class LightGate:
         self._tried_at = now
         self._hint_is_wrong = self._hinted_dark and not was_dark
         doubled = max(2 * self._pause, self._interval)
-        self._pause = min(doubled, LONGEST_PAUSE) if was_dark else 0.0
+        self._pause = min(doubled, _LONGEST_PAUSE) if was_dark else 0.0

@@ -18,7 +18,7 @@ class Unsuitable(DeviceError):
     """The tracer works, but must not sweep this module."""
 
 
-def cold_voc(module: ModuleConfig, temperature: float) -> float:
+def _cold_voc(module: ModuleConfig, temperature: float) -> float:
     """Voc in V at 1000 W/m² and `temperature` °C, linear in temperature as datasheets give it."""
     v_oc = module.v_oc or module.cells * _CELL_VOC
     return v_oc + (module.beta_voc or v_oc * _VOC_PER_KELVIN) * (temperature - 25)
@@ -58,7 +58,7 @@ def _sustained_peak(samples: Floats) -> float:
 def _problem(module: ModuleConfig, tracer: TracerInfo, coldest: float) -> str | None:
     if module.channel >= tracer.channels:
         return f"it has no channel {module.channel}: use 0 to {tracer.channels - 1}"
-    if (voltage := cold_voc(module, coldest)) > tracer.max_voltage:
+    if (voltage := _cold_voc(module, coldest)) > tracer.max_voltage:
         source = "correct v_oc" if module.v_oc else "give the datasheet's v_oc"
         return (
             f"Voc reaches {voltage:.1f} V at {coldest:g} °C, above the limit of "

@@ -160,6 +160,6 @@ class Rig:
             )
         if module.temperature_sensor is not None:
             is_same = module.temperature_sensor == module.irradiance_sensor
-            heat = after if is_same else self._read(module.temperature_sensor)
-            capture = replace(capture, temperature=heat.temperature)
+            reading = after if is_same else self._read(module.temperature_sensor)
+            capture = replace(capture, temperature=reading.temperature)
         return capture

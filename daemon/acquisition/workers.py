@@ -7,16 +7,15 @@ from collections.abc import Callable, Sequence
 
 from ..clock import Clock
 from ..config.schema import Config
-from .daylight import Sky
-from .duty import Duty, Site
+from .daylight import Sun
 from .events import Declined, Event
 from .rig import Rig
-from .sensor_duty import SensorDuty
-from .tracer_duty import TracerDuty
+from .sensor_task import SensorTask
+from .task import Context, Task
+from .tracer_task import TracerTask
 
 _LONGEST_WORK = 300.0  # s; every device call has a time limit well inside this
-_WAIT_FOR_SWEEP = 8.0  # s, at shutdown
-_WAIT_FOR_OTHER_WORK = 0.5
+_WAIT_FOR_SWEEP, _WAIT_FOR_OTHER_WORK = 8.0, 0.5  # s, at shutdown
 
 
 class Acquisition:
@@ -24,17 +23,17 @@ class Acquisition:
 
     def __init__(self, config: Config, clock: Clock, emit: Callable[[Event], None]) -> None:
         self._emit = emit
-        site = Site(Rig(config, clock), clock, Sky(config.station, clock), emit)
-        tracers = _tracer_duties(config, site)
-        sensors = _sensor_duties(config, site)
+        context = Context(Rig(config, clock), clock, Sun(config.station, clock), emit)
+        tracers = _tracer_tasks(config, context)
+        sensors = _sensor_tasks(config, context)
         bus_of = {tracer.id: tracer.bus for tracer in config.tracers}
-        duties: dict[str, list[Duty]] = defaultdict(list)
-        for id, duty in tracers.items():
-            duties[bus_of[id]].append(duty)
+        tasks: dict[str, list[Task]] = defaultdict(list)
+        for id, task in tracers.items():
+            tasks[bus_of[id]].append(task)
         for sensor in config.sensors:
             if sensor.id in sensors:
-                duties[sensor.bus].append(sensors[sensor.id])
-        self._workers = {bus: _Worker(bus, on_bus, clock) for bus, on_bus in duties.items()}
+                tasks[sensor.bus].append(sensors[sensor.id])
+        self._workers = {bus: _Worker(bus, on_bus, clock) for bus, on_bus in tasks.items()}
         self._routes = {
             module.id: (tracers[module.tracer], self._workers[bus_of[module.tracer]])
             for module in config.modules
@@ -58,33 +57,33 @@ class Acquisition:
         if module_id not in self._routes:
             self._emit(Declined(token, f'There is no module "{module_id}" with a tracer.'))
             return
-        duty, worker = self._routes[module_id]
-        duty.requests.append((module_id, token))
+        task, worker = self._routes[module_id]
+        task.requests.append((module_id, token))
         if not worker.wake():
-            duty.decline_requests("the daemon is stopping")
+            task.decline_requests("the daemon is stopping")
 
     def is_stalled(self) -> bool:
         return any(worker.is_stalled() for worker in self._workers.values())
 
 
-def _tracer_duties(config: Config, site: Site) -> dict[str, TracerDuty]:
+def _tracer_tasks(config: Config, context: Context) -> dict[str, TracerTask]:
     modules = {t.id: [m for m in config.modules if m.tracer == t.id] for t in config.tracers}
-    return {id: TracerDuty(id, own, site) for id, own in modules.items() if own}
+    return {id: TracerTask(id, own, context) for id, own in modules.items() if own}
 
 
-def _sensor_duties(config: Config, site: Site) -> dict[str, SensorDuty]:
+def _sensor_tasks(config: Config, context: Context) -> dict[str, SensorTask]:
     """Only for sensors that a swept module uses, and only for what it uses them for."""
     quantities: dict[str, set[str]] = defaultdict(set)
     for module in config.modules:
         for quantity in ("irradiance", "temperature"):
             if module.tracer and (sensor := getattr(module, f"{quantity}_sensor")):
                 quantities[sensor].add(quantity)
-    return {id: SensorDuty(id, sorted(used), site) for id, used in quantities.items()}
+    return {id: SensorTask(id, sorted(used), context) for id, used in quantities.items()}
 
 
 class _Worker:
-    def __init__(self, bus: str, duties: Sequence[Duty], clock: Clock) -> None:
-        self._duties = duties
+    def __init__(self, bus: str, tasks: Sequence[Task], clock: Clock) -> None:
+        self._tasks = tasks
         self._clock = clock
         self._thread = threading.Thread(target=self._run, name=bus, daemon=True)
         self._woken = threading.Event()
@@ -105,9 +104,9 @@ class _Worker:
         self._woken.set()
 
     def finish(self, began: float) -> None:
-        for patience in (_WAIT_FOR_OTHER_WORK, _WAIT_FOR_SWEEP):
+        for timeout in (_WAIT_FOR_OTHER_WORK, _WAIT_FOR_SWEEP):
             if self._thread.is_alive():
-                self._thread.join(max(began + patience - time.monotonic(), 0))
+                self._thread.join(max(began + timeout - time.monotonic(), 0))
             if not self._may_be_sweeping:
                 return
 
@@ -121,19 +120,19 @@ class _Worker:
     def _run(self) -> None:
         try:
             while not self._is_stopping:
-                duty = min(self._duties, key=lambda duty: duty.next_at())
-                wait = duty.next_at() - self._clock.monotonic()
+                task = min(self._tasks, key=lambda task: task.next_at())
+                wait = task.next_at() - self._clock.monotonic()
                 if wait > 0:
                     self._woken.wait(wait)
                     self._woken.clear()
                 else:
-                    self._work(duty)
+                    self._work(task)
         finally:
-            for duty in self._duties:
-                duty.close()
+            for task in self._tasks:
+                task.close()
 
-    def _work(self, duty: Duty) -> None:
-        self._may_be_sweeping = isinstance(duty, TracerDuty) and duty.is_connected
+    def _work(self, task: Task) -> None:
+        self._may_be_sweeping = isinstance(task, TracerTask) and task.is_connected
         self._working_since = self._clock.monotonic()
-        duty.work()
+        task.work()
         self._working_since, self._may_be_sweeping = None, False

@@ -15,8 +15,8 @@ from ...firmware_bridge.sensors.modbus import PRESETS, Model, SensorRegister
 from .section import HOST_PATTERN, FilePath, Id, Section
 from .toml_file import load_profile
 
-_TCP_PORT = 502
-_BAUD = 19200
+_TCP_PORT, _BAUD = 502, 19200  # the defaults of the Modbus standard
+_LAST_SERIAL_UNIT = 247  # those above are reserved, and 0 is a broadcast
 _SONGLE_RELAY_LIFE = 100_000  # operations under load, for the relay of a stock IV Swinger 2
 
 _SOCKET_URL = re.compile(r"socket://\[?([^\]/]+)\]?:(\d+)")
@@ -106,8 +106,8 @@ class DeviceConfig(Section):
                 raise ValueError("port must be a number without quotes, such as port = 502")
         elif "port" in own and not isinstance(self.port, str):
             raise ValueError('port must name the serial port, such as port = "/dev/ttyUSB0"')
-        if self.driver == "modbus-rtu" and not 1 <= self.unit <= 247:
-            raise ValueError("unit must be from 1 to 247 on a serial bus")
+        if self.driver == "modbus-rtu" and not 1 <= self.unit <= _LAST_SERIAL_UNIT:
+            raise ValueError(f"unit must be from 1 to {_LAST_SERIAL_UNIT} on a serial bus")
         return self
 
 
@@ -156,6 +156,7 @@ class TracerConfig(DeviceConfig):
     @model_validator(mode="before")
     @classmethod
     def _stock_relay(cls, table: Any) -> Any:  # noqa: ANN401 (not yet validated)
+        """A board with a mechanical relay gets that relay's life, unless the table gives one."""
         if not isinstance(table, dict):
             return table
         variant = table.get("variant", "emr" if table.get("driver") == "iv-swinger-2" else None)

@@ -3,11 +3,11 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from pvsweep.daemon.acquisition.daylight import Sky
-from pvsweep.daemon.acquisition.duty import Site
+from pvsweep.daemon.acquisition.daylight import Sun
 from pvsweep.daemon.acquisition.events import Condition, Declined, Measured
 from pvsweep.daemon.acquisition.rig import Rig
-from pvsweep.daemon.acquisition.tracer_duty import TracerDuty
+from pvsweep.daemon.acquisition.task import Context
+from pvsweep.daemon.acquisition.tracer_task import TracerTask
 from pvsweep.daemon.acquisition.workers import Acquisition
 from pvsweep.daemon.clock import SystemClock
 from pvsweep.simulator.devices.iv_swinger import Board
@@ -89,11 +89,11 @@ def test_the_schedule_judges_a_sweep_by_the_configured_bandgap(
     board, clock, events = Board(eeprom=eeprom, supply=supply), simulated_clock(), []
     with served("iv-swinger-2", tmp_path / "tty", board=board) as keys:
         config = station([keys | {"bandgap_voltage": bandgap}], [{"interval": 60}])
-        site = Site(Rig(config, clock), clock, Sky(config.station, clock), events.append)
-        with closing(TracerDuty("t", config.modules, site)) as duty:
-            while duty.next_at() < 90:
-                clock.sleep(max(duty.next_at() - clock.monotonic(), 0))
-                duty.work()
+        context = Context(Rig(config, clock), clock, Sun(config.station, clock), events.append)
+        with closing(TracerTask("t", config.modules, context)) as task:
+            while task.next_at() < 90:
+                clock.sleep(max(task.next_at() - clock.monotonic(), 0))
+                task.work()
     correction = config.tracers[0].correction()
     qualities = [result_of(sweep.capture, correction).quality for sweep in sweeps(events)]
     raised = [event.kind for event in events if isinstance(event, Condition) and event.problem]

@@ -4,37 +4,37 @@ import math
 from collections.abc import Sequence
 
 from ...firmware_bridge.device import DeviceError
-from .conditions import Patience, Watch
-from .duty import Site
+from .conditions import AlarmDelay, Watch
+from .task import Context
 
 _SENSOR_POLL, _FAILING_SENSOR_POLL = 60.0, 15.0  # s
-_SENSOR_PATIENCE = Patience(3, 20.0)
+_SENSOR_DELAY = AlarmDelay(3, 20.0)
 # A probe under melting snow can sit for hours at the 0 °C that also means "absent".
-_VALUE_PATIENCE = {"irradiance": Patience(3, 600.0), "temperature": Patience(3, 12 * 3600.0)}
+_VALUE_DELAY = {"irradiance": AlarmDelay(3, 600.0), "temperature": AlarmDelay(3, 12 * 3600.0)}
 
 
-class SensorDuty:
+class SensorTask:
     """Reads one sensor now and then, so that no sweep has to wait to learn that it is dead."""
 
-    def __init__(self, id: str, quantities: Sequence[str], site: Site) -> None:
+    def __init__(self, id: str, quantities: Sequence[str], context: Context) -> None:
         self._id = id
-        self._site = site
+        self._context = context
         self._due = -math.inf
-        self._link = Watch("sensor", id, "link", _SENSOR_PATIENCE, site.emit)
+        self._link = Watch("sensor", id, "link", _SENSOR_DELAY, context.emit)
         self._values = {
-            q: Watch("sensor", id, q, _VALUE_PATIENCE[q], site.emit) for q in quantities
+            q: Watch("sensor", id, q, _VALUE_DELAY[q], context.emit) for q in quantities
         }
 
     def next_at(self) -> float:
         return self._due
 
     def work(self) -> None:
-        now = self._site.clock.monotonic()
+        now = self._context.clock.monotonic()
         try:
-            reading = self._site.rig.probe_sensor(self._id)
+            reading = self._context.rig.probe_sensor(self._id)
         except DeviceError as error:
             self._link.fail(now, f'sensor "{self._id}": {error}')
-            self._due = self._site.clock.monotonic() + _FAILING_SENSOR_POLL
+            self._due = self._context.clock.monotonic() + _FAILING_SENSOR_POLL
             return
         self._link.succeed()
         self._due = now + _SENSOR_POLL
@@ -46,4 +46,4 @@ class SensorDuty:
                 watch.succeed()
 
     def close(self) -> None:
-        self._site.rig.close_sensor(self._id)
+        self._context.rig.close_sensor(self._id)

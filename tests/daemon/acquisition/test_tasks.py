@@ -8,11 +8,11 @@ import pvlib
 import pytest
 
 from pvsweep.daemon.acquisition import rig as rig_module
-from pvsweep.daemon.acquisition.daylight import Sky, sun_elevation
-from pvsweep.daemon.acquisition.duty import Site
+from pvsweep.daemon.acquisition.daylight import Sun, sun_elevation
 from pvsweep.daemon.acquisition.events import Condition, Declined, Measured
-from pvsweep.daemon.acquisition.sensor_duty import SensorDuty
-from pvsweep.daemon.acquisition.tracer_duty import TracerDuty
+from pvsweep.daemon.acquisition.sensor_task import SensorTask
+from pvsweep.daemon.acquisition.task import Context
+from pvsweep.daemon.acquisition.tracer_task import TracerTask
 from pvsweep.firmware_bridge.device import Capture, DeviceError, Overload, Reading, TracerInfo
 from support.hardware import MIDSUMMER_MIDNIGHT, simulated_clock, station
 
@@ -35,11 +35,11 @@ class Bench:
         self.tracers, self.sensors = {"t": self}, {"sun": self}
         monkeypatch.setattr(rig_module, "Drivers", lambda *_: self)
         config = station([LINK], modules, [SUN], **location)
-        rig, sky = rig_module.Rig(config, self.clock), Sky(config.station, self.clock)
-        site = Site(rig, self.clock, sky, self.events.append)
-        self.duties = [
-            TracerDuty("t", config.modules, site),
-            SensorDuty("sun", ["irradiance"], site),
+        rig, sun = rig_module.Rig(config, self.clock), Sun(config.station, self.clock)
+        context = Context(rig, self.clock, sun, self.events.append)
+        self.tasks = [
+            TracerTask("t", config.modules, context),
+            SensorTask("sun", ["irradiance"], context),
         ]
 
     def connect(self):
@@ -65,9 +65,9 @@ class Bench:
     def run(self, seconds):
         """The times of the sweeps in this span, from the start of the clock."""
         end, seen = self.clock.monotonic() + seconds, len(self.events)
-        while (duty := min(self.duties, key=lambda duty: duty.next_at())).next_at() < end:
-            self.clock.sleep(max(duty.next_at() - self.clock.monotonic(), 0))
-            duty.work()
+        while (task := min(self.tasks, key=lambda task: task.next_at())).next_at() < end:
+            self.clock.sleep(max(task.next_at() - self.clock.monotonic(), 0))
+            task.work()
         self.clock.sleep(max(end - self.clock.monotonic(), 0))
         return [event.stamp.uptime for event in self.events[seen:] if isinstance(event, Measured)]
 
@@ -227,10 +227,10 @@ def test_sweeps_resume_after_a_passing_overload_and_its_alarm_stays_a_week(bench
 
 def test_requests_ignore_the_night_but_not_the_rest(bench):
     station = bench(**LONDON)
-    station.duties[0].requests.extend([("m0", 1), ("m0", 2)])
+    station.tasks[0].requests.extend([("m0", 1), ("m0", 2)])
     assert np.diff(station.run(5)) == pytest.approx([0.25])
     station.link_error = DeviceError("unplugged")
-    station.duties[0].requests.extend([("m0", 3), ("m0", 4)])
+    station.tasks[0].requests.extend([("m0", 3), ("m0", 4)])
     station.run(0.5)
     answers = [(type(e), e.request) for e in station.events if not isinstance(e, Condition)]
     assert answers == [(Measured, 1), (Measured, 2), (Declined, 3), (Declined, 4)]

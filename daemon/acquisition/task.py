@@ -1,16 +1,16 @@
-"""A duty is the recurring work of one device. It has no thread, and never waits for its turn."""
+"""A task is the recurring work of one device. It has no thread, and never waits for its turn."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
 from ..clock import Clock
-from .daylight import Sky
+from .daylight import Sun
 from .events import Event
 from .rig import Rig
 
 
-class Duty(Protocol):
+class Task(Protocol):
     def next_at(self) -> float:
         """The monotonic time at which there is next something to do."""
 
@@ -21,10 +21,10 @@ class Duty(Protocol):
 
 
 @dataclass(frozen=True)
-class Site:
-    """What all duties share."""
+class Context:
+    """What all tasks share."""
 
     rig: Rig
     clock: Clock
-    sky: Sky
+    sun: Sun
     emit: Callable[[Event], None]

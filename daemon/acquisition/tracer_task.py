@@ -11,34 +11,36 @@ from ...firmware_bridge.device import DeviceError, Overload
 from ...model.sweep import Quality
 from ...model.weather import DARK_IRRADIANCE
 from ..config.schema import ModuleConfig
-from .conditions import AT_ONCE, Patience, Watch, sentence
-from .daylight import LOWEST_SUN, LightGate
-from .duty import Site
+from .conditions import AT_ONCE, AlarmDelay, Watch, sentence
+from .daylight import LOWEST_SUN, DarkBackOff
 from .events import Declined, Measured, RelayOperated
 from .limits import Unsuitable
 from .overloads import OverloadGuard
+from .task import Context
 
 log = logging.getLogger(__name__)
 
-_BACK_OFF = (1.0, 2.0, 4.0, 8.0)  # s
-_LINK_PATIENCE = Patience(3, 10.0)
-_MISSING_PATIENCE = Patience(3, 600.0)
-_DARK_PATIENCE = Patience(3, 26 * 3600.0)
+_RECONNECT_PAUSES = (1.0, 2.0, 4.0, 8.0)  # s; the last is repeated
+_LINK_DELAY = AlarmDelay(3, 10.0)
+_MISSING_DELAY = AlarmDelay(3, 600.0)
+_DARK_DELAY = AlarmDelay(3, 26 * 3600.0)  # long enough to hold a whole day's light
 _HIGH_SUN = 10.0  # degrees; a dark sweep under a lower sun proves nothing
 
 
 class _Slot:
     """A module's place in its tracer's schedule."""
 
-    def __init__(self, module: ModuleConfig, site: Site) -> None:
+    def __init__(self, module: ModuleConfig, context: Context) -> None:
         self.module = module
-        self.due = site.clock.monotonic()
+        self.due = context.clock.monotonic()
         self.is_retake = False
-        self.gate = LightGate(module.interval)
-        self.limits = Watch("tracer", module.id, "limits", AT_ONCE, site.emit)
-        self.overloads = OverloadGuard(Watch("tracer", module.id, "overload", AT_ONCE, site.emit))
-        self.missing = Watch("no_data", module.id, "missing", _MISSING_PATIENCE, site.emit)
-        self.dark = Watch("no_data", module.id, "dark", _DARK_PATIENCE, site.emit)
+        self.back_off = DarkBackOff(module.interval)
+        self.limits = Watch("tracer", module.id, "limits", AT_ONCE, context.emit)
+        self.overloads = OverloadGuard(
+            Watch("tracer", module.id, "overload", AT_ONCE, context.emit)
+        )
+        self.missing = Watch("no_data", module.id, "missing", _MISSING_DELAY, context.emit)
+        self.dark = Watch("no_data", module.id, "dark", _DARK_DELAY, context.emit)
 
     def advance(self, now: float) -> None:
         """Keep the rhythm after a small delay. After a long one, start anew without a burst."""
@@ -57,35 +59,30 @@ class _Slot:
         self.missing.fail(now, f'module "{self.module.id}" gives no sweeps: {reason}')
 
 
-class TracerDuty:
+class TracerTask:
     """Sweeps one tracer's modules, the longest overdue first, and keeps its link alive."""
 
-    def __init__(self, id: str, modules: Sequence[ModuleConfig], site: Site) -> None:
+    def __init__(self, id: str, modules: Sequence[ModuleConfig], context: Context) -> None:
         self.requests: deque[tuple[str, int]] = deque()  # module and token; for any thread
         self._id = id
-        self._site = site
-        self._slots = {module.id: _Slot(module, site) for module in modules}
-        self._link = Watch("tracer", id, "link", _LINK_PATIENCE, site.emit)
-        self._is_connected = False
+        self._context = context
+        self._slots = {module.id: _Slot(module, context) for module in modules}
+        self._link = Watch("tracer", id, "link", _LINK_DELAY, context.emit)
+        self.is_connected = False  # until it is, `work` cannot start a sweep
         self._sweep_failed_last = False
         self._retry_at = -math.inf
         self._logged_cautions: set[str] = set()
 
-    @property
-    def is_connected(self) -> bool:
-        """Until it is, `work` cannot start a sweep."""
-        return self._is_connected
-
     def next_at(self) -> float:
-        rested_at = self._site.rig.rested_at(self._id)
+        rested_at = self._context.rig.rested_at(self._id)
         if self.requests:
             return rested_at
-        if not self._is_connected:
+        if not self.is_connected:
             return self._retry_at
         return max(min(slot.due for slot in self._slots.values()), rested_at)
 
     def work(self) -> None:
-        if not self._is_connected:
+        if not self.is_connected:
             self._connect()
         elif self.requests:
             self._serve_request()
@@ -94,7 +91,7 @@ class TracerDuty:
 
     def close(self) -> None:
         self.decline_requests("the daemon is stopping")
-        self._site.rig.close_tracer(self._id)
+        self._context.rig.close_tracer(self._id)
 
     def decline_requests(self, reason: str) -> None:
         while True:
@@ -102,11 +99,11 @@ class TracerDuty:
                 _, token = self.requests.popleft()
             except IndexError:
                 return
-            self._site.emit(Declined(token, sentence(reason)))
+            self._context.emit(Declined(token, sentence(reason)))
 
     def _connect(self) -> None:
         try:
-            info = self._site.rig.probe_tracer(self._id)
+            info = self._context.rig.probe_tracer(self._id)
         except DeviceError as error:
             self._note_failure(error, in_sweep=False)
             self.decline_requests(f'tracer "{self._id}": {error}')
@@ -114,7 +111,7 @@ class TracerDuty:
             return
         log.info("Connected to tracer %s: %s.", self._id, info.identity)
         self._log_cautions(info.details)
-        self._is_connected = True
+        self.is_connected = True
         # A tracer that answers but fails every sweep is not well until it gives one.
         if not self._sweep_failed_last:
             self._link.succeed()
@@ -122,22 +119,22 @@ class TracerDuty:
             self._check_limits(slot)
 
     def _log_cautions(self, details: Mapping[str, Any]) -> None:
-        for caution in self._site.rig.cautions(self._id, details):
+        for caution in self._context.rig.cautions(self._id, details):
             if caution not in self._logged_cautions:
                 self._logged_cautions.add(caution)
                 log.warning("Tracer %s: %s", self._id, caution)
 
     def _check_limits(self, slot: _Slot) -> None:
         try:
-            self._site.rig.check_limits(slot.module.id)
+            self._context.rig.check_limits(slot.module.id)
         except Unsuitable as error:
-            slot.limits.fail(self._site.clock.monotonic(), str(error))
+            slot.limits.fail(self._context.clock.monotonic(), str(error))
         else:
             slot.limits.succeed()
 
     def _note_all_missed(self) -> None:
-        now = self._site.clock.monotonic()
-        if self._site.sky.is_sun_below(LOWEST_SUN):
+        now = self._context.clock.monotonic()
+        if self._context.sun.is_below(LOWEST_SUN):
             return
         for slot in self._slots.values():
             if now - slot.due >= slot.module.interval:
@@ -148,12 +145,12 @@ class TracerDuty:
         try:
             measured = self._sweep(self._slots[module])
         except DeviceError as error:
-            self._site.emit(Declined(token, sentence(str(error))))
+            self._context.emit(Declined(token, sentence(str(error))))
         else:
-            self._site.emit(replace(measured, request=token))
+            self._context.emit(replace(measured, request=token))
 
     def _serve_schedule(self, slot: _Slot) -> None:
-        now = self._site.clock.monotonic()
+        now = self._context.clock.monotonic()
         if not self._has_light(slot, now):
             slot.advance(now)
             return
@@ -164,23 +161,23 @@ class TracerDuty:
         except DeviceError:
             slot.retake_or_advance(now)
         else:
-            self._site.emit(measured)
+            self._context.emit(measured)
             if measured.defect is Quality.CORRUPT:
                 slot.retake_or_advance(now)
             else:
                 slot.advance(now)
 
     def _has_light(self, slot: _Slot, now: float) -> bool:
-        if self._site.sky.is_surely_night():
+        if self._context.sun.is_surely_night():
             return False
-        hinted_dark = self._site.sky.is_sun_below(LOWEST_SUN)
+        hinted_dark = self._context.sun.is_below(LOWEST_SUN)
         if not hinted_dark:
-            irradiance = self._site.rig.recent_irradiance(slot.module.id)
+            irradiance = self._context.rig.recent_irradiance(slot.module.id)
             hinted_dark = irradiance is not None and irradiance < DARK_IRRADIANCE
-        return slot.gate.is_open(now, hinted_dark=hinted_dark)
+        return slot.back_off.allows_sweep(now, hinted_dark=hinted_dark)
 
     def _sweep(self, slot: _Slot) -> Measured:
-        now = self._site.clock.monotonic()
+        now = self._context.clock.monotonic()
         slot.overloads.require_rested(now)
         try:
             measured = self._measure(slot.module.id)
@@ -210,20 +207,20 @@ class TracerDuty:
 
     def _measure(self, module: str) -> Measured:
         try:
-            return self._site.rig.measure(module)
+            return self._context.rig.measure(module)
         except DeviceError as error:
             if error.operated_relay:
-                self._site.emit(RelayOperated(self._id))
+                self._context.emit(RelayOperated(self._id))
             raise
 
     def _note_success(self, slot: _Slot, now: float, *, was_dark: bool) -> None:
         self._sweep_failed_last = False
         self._link.succeed()
         slot.missing.succeed()
-        slot.gate.note_sweep(now, was_dark=was_dark)
+        slot.back_off.note_sweep(now, was_dark=was_dark)
         if not was_dark:
             slot.dark.succeed()
-        elif not self._site.sky.is_sun_below(_HIGH_SUN):
+        elif not self._context.sun.is_below(_HIGH_SUN):
             slot.dark.fail(
                 now,
                 f'module "{slot.module.id}" gives no current: check for snow or a cover, then its '
@@ -231,8 +228,9 @@ class TracerDuty:
             )
 
     def _note_failure(self, error: DeviceError, *, in_sweep: bool) -> None:
-        now = self._site.clock.monotonic()
+        now = self._context.clock.monotonic()
         self._link.fail(now, f'tracer "{self._id}": {error}')
-        self._is_connected = False
+        self.is_connected = False
         self._sweep_failed_last = in_sweep
-        self._retry_at = now + _BACK_OFF[min(self._link.failures, len(_BACK_OFF)) - 1]
+        step = min(self._link.failures, len(_RECONNECT_PAUSES)) - 1
+        self._retry_at = now + _RECONNECT_PAUSES[step]
