@@ -50,14 +50,14 @@ def rtu_gateway(port=0):
 
 
 def test_one_slow_reply_does_not_shift_the_later_ones(tmp_path):
-    delays = iter([0.4, 0.4, 1.8])
+    timeout, delays = 0.25, iter([0.4, 0.4, 1.8])  # s, and multiples of that
 
     def slow(_, reply):
-        time.sleep(next(delays, 0.4))
+        time.sleep(timeout * next(delays, 0.4))
         return reply
 
     readings = []
-    with rig_on(Line(slow), tmp_path / "tty") as rig:
+    with rig_on(Line(slow), tmp_path / "tty", timeout=timeout) as rig:
         while len(readings) < 4:
             with suppress(DeviceError):
                 readings.append(rig.probe_sensor("sun"))
