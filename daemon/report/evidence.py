@@ -89,7 +89,7 @@ class Evidence:
         if found is None:
             return
         index, after = found
-        is_before = _comparable(day, residual) & (day.sample.sweeps.time < since)
+        is_before = _comparable(day, residual) & self._without_fault(alarm, since, day)
         if alarm.evidence.get("cause") == "open":  # it takes the same shadow to show
             is_before &= np.isfinite(values)
         elif residual.is_shape:
@@ -112,6 +112,15 @@ class Evidence:
         if line and not residual.is_shape:
             caption += " Light and heat are only roughly the same."
         yield Chart(f"P-V curve {title}, W", caption, charts.curves(lines, as_power=True))
+
+    def _without_fault(self, alarm: Alarm, since: float, day: Day) -> Mask:
+        """The sweeps before the onset, less those of earlier alarms of this kind."""
+        time = day.sample.sweeps.time
+        is_sound = time < since
+        for other in self._store.alarms.not_cleared_before(self._module, ""):
+            if other.kind == alarm.kind and other.cleared_at:
+                is_sound &= (time < _onset(other)) | (time > to_seconds(other.cleared_at))
+        return is_sound
 
     def _first_stored(self, day: Day, indices: list[int]) -> tuple[int, _Curve] | None:
         """Raw curves expire, so the best sweep may not have one."""

@@ -8,12 +8,14 @@ from pvsweep.daemon.config.reader import load_config
 from pvsweep.daemon.local_time import LocalTime
 from pvsweep.daemon.pipeline.analyst import Analyst
 from pvsweep.daemon.report.evidence import Evidence
-from pvsweep.daemon.report.page import module_section
+from pvsweep.daemon.report.page import module_section, render
 from pvsweep.daemon.store.opening import reading, writing
 from pvsweep.model.diagnosis import Kind
 from support.browser import assert_loads_cleanly
 from support.commands import invoke
-from support.stations import bench, write_config
+from support.stations import bench, write_config, write_history
+
+RESISTORS_HEAT = 0.1 * 7.9**2  # W: I²R at about 930 W/m²
 
 
 def report(config):
@@ -38,12 +40,32 @@ def charts_of_the_alarm(config):
     return charts
 
 
+def watts_lost(chart):
+    after, before = map(float, re.findall(r"([\d.]+) W", chart.caption))
+    return before - after
+
+
 def test_the_curves_before_and_after_differ_by_the_resistors_heat(aged):
     curves, power, _ = charts_of_the_alarm(aged)
     after, before = re.findall(r"2026-\d\d-\d\d", curves.caption)
     assert before < "2026-05-04" <= after
-    now, then = map(float, re.findall(r"([\d.]+) W", power.caption))
-    assert then - now == pytest.approx(0.1 * 7.9**2, rel=0.2)  # I²R at about 930 W/m²
+    assert watts_lost(power) == pytest.approx(RESISTORS_HEAT, rel=0.2)
+
+
+def test_a_cleared_alarm_shows_its_fault_and_a_later_one_does_not_take_that_for_before(aged):
+    mended = write_history(aged.with_name("mended.csv"), range(39, 65))
+    again = write_history(aged.with_name("again.csv"), [65, 66, 67, 96], added_ohms=0.1)
+    invoke("import", "-c", aged, "--module", "east", mended, again)
+    config = load_config(aged)
+    with reading(config.station.database) as store:
+        section = module_section(config, store, "east")
+    (cleared,), (present,) = section.past, section.alarms
+    for alarm in (cleared, present):
+        _, power, residual = section.evidence[alarm.id]
+        assert watts_lost(power) == pytest.approx(RESISTORS_HEAT, rel=0.2)
+        assert residual.title == "Added series resistance, Ω"
+    earlier = render(config, [section], [], 0).partition("Earlier alarms")[2]
+    assert all(chart.source in earlier for chart in section.evidence[cleared.id])
 
 
 def test_every_kind_of_alarm_has_a_residual_even_with_damaged_evidence(aged):
