@@ -73,6 +73,10 @@ _LIGHT = _words("light incident input in lamp sun illumination optical")
 _FOREIGN_UNIT = re.compile(r"%|/\s*nm|nm-1|\blux\b|\blx\b|\ba\.u\b|\bcounts\b|wh/|ohm|Ω", re.I)
 _BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _TRAILING_UNIT = re.compile(r"(.*?\S)(?:\s+in\s+|\s*/\s*|[\s_,-]+)(\S+)")
+# Spellings that are a unit wherever they stand. In "100 mV/A" or "500 mA fuse" they are not ours.
+_UNIT_WITHIN = re.compile(
+    r"(?<![A-Za-z\d/])(?<!\d )([kmµμun][AV])(?:DC)?(?![A-Za-z/])|([°º˚][CF]|(?<=[Tt]emp)[CF])\b"
+)
 _JOINED = re.compile(r"\b([vuij])(meas|pv|mod|out|raw|load|opc|stc|corr?|dark|for|fwd?|rev|rv)\b")
 
 
@@ -227,10 +231,15 @@ def split_unit(heading: str) -> tuple[str, str]:
     if (trailing := _TRAILING_UNIT.fullmatch(heading)) and _is_known_unit(trailing[2]):
         name, unit = trailing.groups()
         # In "PV_V" the last word is the name.
-        if any(_split_words(name) & names for names in _NAMES.values()):
-            return name, unit
-        return heading, unit
+        return name if _names_a_role(name) else heading, unit
+    name = _UNIT_WITHIN.sub(" ", heading)
+    if (within := _UNIT_WITHIN.search(heading)) and _names_a_role(name):
+        return name, within[1] or within[2]
     return heading, ""
+
+
+def _names_a_role(name: str) -> bool:
+    return any(_split_words(name) & names for names in _NAMES.values())
 
 
 def _is_known_unit(text: str) -> bool:

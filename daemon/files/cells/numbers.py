@@ -2,11 +2,10 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Iterable
 
 from ..errors import Unreadable, quoted
-from .units import BASE_UNIT, Role, Unit, find_unit, role_of_unit
+from .units import BASE_UNIT, Role, Unit, find_unit, normalized, role_of_unit
 
 _MISSING = frozenset(("", "-", "--", "---", "–", "—", "?", "na", "n/a", "nan", "null", "none"))
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|[a-z/0]+[!?]|#{3,})|=na\(\)")
@@ -65,9 +64,7 @@ def _match(cell: str) -> re.Match[str] | None:
     if len(cell) > _LONGEST_NUMBER:
         return None
     # Spreadsheets guard text with a leading apostrophe or write it as ="text".
-    bare = (
-        unicodedata.normalize("NFKC", cell).strip().removeprefix("=").strip("'\"").replace("−", "-")
-    )
+    bare = normalized(cell).strip().removeprefix("=").strip("'\"")
     return _NUMBER.fullmatch(_GROUPING_SPACE.sub("", bare))
 
 

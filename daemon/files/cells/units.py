@@ -61,11 +61,17 @@ def _prefixed(names: str) -> dict[str, Unit]:
     }
 
 
+def _per_square(name: str, length: str, factor: float) -> dict[str, Unit]:
+    forms = ("{}/{}2", "{}{}2", "{}{}-2", "{}/sq{}")
+    return {form.format(name, length): Unit(factor) for form in forms}
+
+
 _LIGHT = {
-    **dict.fromkeys(("w/m2", "wm2", "wm-2", "w/sqm"), BASE_UNIT),
-    **dict.fromkeys(("kw/m2", "kwm2", "sun", "suns"), Unit(1e3)),
-    **dict.fromkeys(("mw/cm2", "mwcm2", "mwcm-2"), Unit(10.0)),
-    "w/cm2": Unit(1e4),
+    **_per_square("w", "m", 1.0),
+    **_per_square("kw", "m", 1e3),
+    **_per_square("mw", "cm", 10.0),
+    **_per_square("w", "cm", 1e4),
+    **dict.fromkeys(("sun", "suns"), Unit(1e3)),
 }
 _UNITS = {
     Role.VOLTAGE: _prefixed("v volt volts vdc"),
@@ -93,11 +99,16 @@ def is_density(text: str) -> bool:
     return _spelling(text).endswith("2")
 
 
+def normalized(text: str) -> str:
+    """With one form each of the degree sign, the minus sign and the like."""
+    return unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°")).replace("−", "-")
+
+
 @functools.lru_cache(maxsize=1024)
 def _spelling(text: str) -> str:
-    spelt = unicodedata.normalize("NFKC", text).lower().replace("μ", "u").replace("−", "-")
+    spelt = normalized(text).lower().replace("μ", "u")
     # "â" is what a degree or micro sign drags along when UTF-8 has been taken for Latin-1.
-    return re.sub(r"[\s^°º*·.()\[\]â]", "", spelt)
+    return re.sub(r"[\s^°*·.()\[\]â]", "", spelt)
 
 
 def role_of_unit(text: str) -> Role | None:

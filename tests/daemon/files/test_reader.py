@@ -89,6 +89,12 @@ def test_one_curve_however_it_was_saved(read, content):
         ("Tensão,Corrente", 1),
         ("V,J (mA/cm²)", 1e3),
         ("CH1 (V),CH2 (A)", 1),
+        ("Voltage (VDC),Current (mADC)", 1e3),
+        ("Voltage (V DC),Current (mA DC)", 1e3),
+        ("U_V_meas,I_mA_meas", 1e3),
+        ("Voltage,µA current", 1e6),
+        ("Voltage,Current (probe 100 mV/A)", 1),
+        ("Voltage,Current (500 mA fuse)", 1),
     ],
 )
 def test_usual_headings(read, headings, per_ampere):
@@ -101,6 +107,10 @@ def test_usual_headings(read, headings, per_ampere):
     ("headings", "cells"),
     [
         ("G,T", "800,45"),
+        ("Irradiance (kW m-2),Temp (ºF)", "0.8,113"),
+        ("G [kW·m⁻²],Temp (˚F)", "0.8,113"),
+        ("G (kW/sqm),TempF", "0.8,113"),
+        ("G (mW/sq cm),Temp°F", "80,113"),
         ("POA [kW/m²],Tmod (K)", "0.8,318.15"),
         ("Ambient temperature,Module temperature (°F),Irradiance", "20,113,800"),
     ],
