@@ -15,7 +15,7 @@ WHERE a.cleared_at IS NULL
     AND ((a.card <> s.card AND a.revision <= s.card_revision)
          OR s.status = 'removed' OR m.is_removed
          OR (m.timestamp > a.raised_at AND NOT m.alarms ? a.kind)) IS NOT TRUE
-    AND NOT EXISTS (
+    AND NOT EXISTS (  -- a lower id or another card may be later only by a wrong clock
         SELECT FROM alarms later
         WHERE (later.station, later.kind) = (a.station, a.kind)
             AND later.module IS NOT DISTINCT FROM a.module
@@ -36,6 +36,7 @@ WITH troubles AS (
         string_agg(kind, ', ' ORDER BY severity, kind) AS alarms,
         string_agg(message, E'\n' ORDER BY severity, kind) AS message
     FROM open_alarms WHERE severity <> 'info' GROUP BY station, module),
+-- Where no alarm gives a loss, the latest day's does.
 costed AS (
     SELECT station, module, severity, hot_spot, since, acknowledged, alarms, message,
         coalesce(loss_watts, (
@@ -56,7 +57,7 @@ FROM costed ORDER BY rank;
 CREATE VIEW silent_stations AS
 SELECT station, status, last_sweep, coalesce(offline_since, last_sweep, first_heard) AS since
 FROM stations, LATERAL (
-    -- A later sweep disproves a will that another collector was slow to store.
+    -- A later sweep disproves an "offline" that another collector was slow to store.
     SELECT CASE WHEN status = 'offline' AND (last_sweep > status_since) IS NOT TRUE
                 THEN status_since END AS offline_since) offline
 WHERE status IS DISTINCT FROM 'removed'

@@ -32,11 +32,12 @@ from .writer import Writer
 log = logging.getLogger(__name__)
 
 _BATCH = RECEIVE_MAXIMUM // 2  # the next one arrives while this one is committed
-_TURN = 1.0  # s
-# A commit costs as much as some dozens of rows, so they gather until there is a lull.
-_LULL = 0.005
+# Times are in seconds.
+_LONGEST_WAIT = 1.0  # before it looks for a signal and feeds the watchdog
+# A commit costs as much as some dozens of rows, so they gather until there is a pause.
+_PAUSE = 0.005
 _LONGEST_GATHERING = 0.5
-_LONGEST_RETRY = 10.0
+_FIRST_RETRY, _LONGEST_RETRY = 1.0, 10.0
 _SHARE = "$share/pvsweep/"
 
 
@@ -60,7 +61,7 @@ class Collector:
         """Until a signal. It waits for the broker and the database, however long they are away."""
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, self._on_signal)
-        self._commit()  # a database that will never do ends it here, before it has a session
+        self._commit()  # an unsuitable database ends it here, before the broker queues for it
         self._link.start()
         systemd.notify("READY=1")
         try:
@@ -81,21 +82,22 @@ class Collector:
 
     def _post(self, event: LinkEvent) -> None:
         if isinstance(event, Received) and len(event.payload) > LARGEST_PAYLOAD:
+            # One byte more, so that it is still seen to be too large.
             event = replace(event, payload=event.payload[: LARGEST_PAYLOAD + 1])
         while not self._is_stopping:
             with suppress(queue.Full):
-                return self._events.put(event, timeout=_TURN)
+                return self._events.put(event, timeout=_LONGEST_WAIT)
         return None
 
     def _gather(self) -> None:
         if len(self._batch) >= _BATCH:  # the database is away
-            time.sleep(_TURN)
+            time.sleep(_LONGEST_WAIT)
             return
         with suppress(queue.Empty):
-            self._handle(self._events.get(timeout=_TURN))
+            self._handle(self._events.get(timeout=_LONGEST_WAIT))
             deadline = time.monotonic() + _LONGEST_GATHERING
             while len(self._batch) < _BATCH and time.monotonic() < deadline:
-                self._handle(self._events.get(timeout=_LULL))
+                self._handle(self._events.get(timeout=_PAUSE))
 
     def _handle(self, event: LinkEvent) -> None:
         match event:
@@ -104,14 +106,14 @@ class Collector:
             case Connected(session):
                 self._subscribe(session)
             case Disconnected(problem):
-                self._note("MQTT", problem)
+                self._set_problem("MQTT", problem)
             case Acknowledged(session, mid, refusal) if topic := self._subscribing.pop(mid, None):
                 if refusal:
                     fix = "Let this user read pvsweep/#, or set [fleet] shared = false."
-                    self._note("MQTT", f"the broker refused {topic} ({refusal}). {fix}")
+                    self._set_problem("MQTT", f"the broker refused {topic} ({refusal}). {fix}")
                     session.end()
                 elif not self._subscribing and not session.ended.is_set():
-                    self._note("MQTT", None)
+                    self._set_problem("MQTT", None)
                     log.info("Collecting, with MQTT %s.", session.protocol)
 
     def _subscribe(self, session: Session) -> None:
@@ -122,7 +124,7 @@ class Collector:
         plain, shared = list(FILTERS), [_SHARE + topic for topic in FILTERS]
         wanted, unwanted = plain, shared if session.is_resumed else []
         if self._fleet.shared:
-            # A shared subscription gets no retained messages, so a passing plain one fetches them.
+            # A shared subscription gets no retained messages, so a brief plain one fetches them.
             wanted, unwanted = [*shared, *RETAINED_FILTERS], plain
         self._subscribing = {session.send(Subscription(topic, qos=1)): topic for topic in wanted}
         for topic in unwanted:
@@ -139,21 +141,21 @@ class Collector:
             return
         if self._retry_delay:
             log.info("The database works again.")
-            self._note("PostgreSQL", None)
+            self._set_problem("PostgreSQL", None)
         for message in self._batch:
             message.acknowledge()
         self._committed += len(self._batch)
         self._batch, self._retry_delay = [], 0.0
 
     def _lose_database(self, error: psycopg.Error) -> None:
-        self._note("PostgreSQL", f"{explain(error)} Messages wait at the broker.")
+        self._set_problem("PostgreSQL", f"{explain(error)} Messages wait at the broker.")
         if self._writer:
             self._writer.close()
         self._writer = None
-        self._retry_delay = min(2 * self._retry_delay or _TURN, _LONGEST_RETRY)
+        self._retry_delay = min(2 * self._retry_delay or _FIRST_RETRY, _LONGEST_RETRY)
         self._retry_at = time.monotonic() + self._retry_delay
 
-    def _note(self, peer: str, problem: str | None) -> None:
+    def _set_problem(self, peer: str, problem: str | None) -> None:
         if problem and problem != self._problems.get(peer):
             log.warning("%s: %s", peer, problem)
         self._problems[peer] = problem

@@ -33,11 +33,11 @@ _SETTINGS = "SET TIME ZONE 'UTC'; SET DateStyle = ISO; SET jit = off"
 
 
 class Lock(IntEnum):
-    """PostgreSQL's advisory locks."""
+    """PostgreSQL's advisory locks. Each begins with "PVS" in ASCII."""
 
     MIGRATING = 0x50565301
     WRITING = 0x50565302
-    COLLECTING = 0x50565303
+    COLLECTING = 0x50565303  # shared by the collectors, so that `status` can count them
 
 
 def open_for_collecting(config: FleetSection) -> Connection:

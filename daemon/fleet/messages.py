@@ -1,7 +1,7 @@
 """What a message says. Who says it is taken from the topic alone, which the broker guards."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 # Five times as fast as json, and strict about NaN, half a surrogate pair and endless nesting.
@@ -10,23 +10,25 @@ from pydantic_core import from_json, to_json
 from ..config.section import checked_id
 from ..mqtt.topics import STATION_LEVEL, id_of
 from ..records import CHANGED_TABLES, SEVERITIES, ClockStatus, Record
-from .tables import ID, LIST, OBJECT, TIMESTAMP, Malformed, Table, Type
+from .tables import ID, LIST, OBJECT, TIMESTAMP, Malformed, Table, ValueType
 
 LARGEST_PAYLOAD = 128 * 1024  # a state takes 8 kB, and an alarm that lists 200 problems 50 kB
 RETAINED_FILTERS = ("pvsweep/+/status", "pvsweep/+/+/state", "pvsweep/+/+/alarm/+")
 FILTERS = (*RETAINED_FILTERS, *(f"pvsweep/+/+/{leaf}" for leaf in ("sweep", *CHANGED_TABLES)))
 
+# `sweep` and `alarm` carry no revision. They get one below any real one, and a higher one for a
+# later stage of the row: a result once its clock is corrected, an alarm as it worsens and clears.
+_FIRST_STAGE, _LAST_STAGE = -1 - len(SEVERITIES), -1
+
 _STATE_KEYS = {"timestamp": TIMESTAMP, "alarms": LIST, "baseline": OBJECT, "trends": OBJECT}
-_CARD = Type("a short word", lambda value: type(value) is str and re.fullmatch(r"\w{1,64}", value))
+_CARD = ValueType(
+    "a short word", lambda value: type(value) is str and re.fullmatch(r"\w{1,64}", value)
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Change:
-    """A row to write or to remove. `json` is `row` for PostgreSQL, and `key` its key as JSON.
-
-    The topics of the first release carry no revision. Theirs is negative, so that any real one
-    outranks it, and says how far along its usual course the row is.
-    """
+    """A row to write or to remove. `json` is `row` for PostgreSQL, and `key` its key as JSON."""
 
     station: str
     table: str
@@ -57,36 +59,40 @@ class Status:
 
 
 @dataclass(frozen=True)
-class Refused:
+class SetAside:
     station: str | None
     reason: str
 
 
-Meaning = Change | State | Status | Refused
+Content = Change | State | Status | SetAside
 
 
 @dataclass(frozen=True)
 class Parsed:
     topic: str
     payload: bytes
-    meaning: Meaning
+    content: Content
 
 
 def parse(topic: str, payload: bytes, tables: Mapping[str, Table]) -> Parsed | None:
     """None for a message that says nothing, as when a retained alarm is cleared away."""
-    station, meaning = None, None
+    station = None
+    station_level, *levels = topic.partition("/")[2].split("/")
     try:
-        _, station_level, *rest = [*topic.split("/"), ""]
         station = _id(station_level)
-        meaning = _meaning(station, rest[:-1], payload, tables)
+        content = _content(station, levels, payload, tables)
     except Malformed as reason:
-        meaning = Refused(station, str(reason))
-    return None if meaning is None else Parsed(topic, payload, meaning)
+        content = SetAside(station, str(reason))
+    return None if content is None else Parsed(topic, payload, content)
 
 
-def _meaning(
+def json_array(items: Iterable[Change | State]) -> str:
+    return f"[{','.join(item.json for item in items)}]"
+
+
+def _content(
     station: str, levels: list[str], payload: bytes, tables: Mapping[str, Table]
-) -> Meaning | None:
+) -> Content | None:
     if len(payload) > LARGEST_PAYLOAD:
         raise Malformed(f"it is too large: the limit is {LARGEST_PAYLOAD} bytes")
     match levels:
@@ -98,7 +104,7 @@ def _meaning(
             return _state(station, _id(module), payload)
         case [module, "sweep"]:
             row = _row(tables["sweeps"], module, _object(payload))
-            revision = -1 if row.get("clock") == ClockStatus.CORRECTED else -2
+            revision = _LAST_STAGE if row.get("clock") == ClockStatus.CORRECTED else _FIRST_STAGE
             return _change(station, tables["sweeps"], row, revision)
         case [module, "alarm", _kind]:
             return _alarm(station, tables["alarms"], module, payload) if payload else None
@@ -110,9 +116,9 @@ def _meaning(
 def _state(station: str, module: str, payload: bytes) -> State:
     row: Record = {"station": station, "module": module, "is_removed": not payload}
     state = _object(payload) if payload else {}
-    for name, type in _STATE_KEYS.items():
+    for name, value_type in _STATE_KEYS.items():
         if state.get(name) is not None:
-            type.check(name, state[name])
+            value_type.check(name, state[name])
             row[name] = state[name]
     if baseline := row.pop("baseline", None):
         TIMESTAMP.check("the baseline's start", baseline.get("starts"))
@@ -122,13 +128,13 @@ def _state(station: str, module: str, payload: bytes) -> State:
 
 def _alarm(station: str, table: Table, module: str, payload: bytes) -> Change:
     row = _row(table, module, _object(payload))
-    stage = len(SEVERITIES) if "cleared_at" in row else SEVERITIES.index(row["severity"])
-    return _change(station, table, row, revision=stage - len(SEVERITIES) - 1)
+    stage = _LAST_STAGE if "cleared_at" in row else _FIRST_STAGE + SEVERITIES.index(row["severity"])
+    return _change(station, table, row, stage)
 
 
 def _revised(station: str, table: Table, module: str, message: Record) -> Change:
-    for name, type in (("revision", ID), ("card", _CARD), ("row", OBJECT)):
-        type.check(name, message.get(name))
+    for name, value_type in (("revision", ID), ("card", _CARD), ("row", OBJECT)):
+        value_type.check(name, message.get(name))
     is_removal = message.get("removed") is True
     row = _row(table, module, message["row"], key_only=is_removal) | {"card": message["card"]}
     return _change(station, table, row, message["revision"], is_removal)

@@ -7,13 +7,14 @@ from collections.abc import Iterable, Sequence
 
 from psycopg import sql
 
-from ..records import SEVERITIES
+from ..records import SEVERITIES, ClockStatus
 from .database import Connection
-from .messages import Change
+from .messages import Change, json_array
 from .tables import Table
 
+# The column that partitions a table, and how much of its text names a partition.
 _PARTITIONS = {"sweeps": ("timestamp", len("2026-05")), "daily": ("date", len("2026"))}
-_FINAL_CLOCKS = ("synced", "imported")
+_FINAL_CLOCKS = (ClockStatus.SYNCED, ClockStatus.IMPORTED)  # never corrected
 
 # A station of the first release corrects a time without a word, and may then send that result.
 # Only its Isc and Voc tell it from a new card's with that id, and dark sweeps are all alike.
@@ -51,8 +52,8 @@ def add_partitions(db: Connection, changes: Iterable[Change]) -> None:
         db.execute("SELECT add_partition(%s, %s)", table_and_period)
 
 
-def needs_to_be_alone(change: Change) -> bool:
-    """A removal could miss a row that another collector has not committed yet."""
+def needs_exclusive_lock(change: Change) -> bool:
+    """A removal, also of an alarm without an id, could miss another collector's uncommitted row."""
     return change.is_removal or ("id" not in change.row and change.table == "alarms")
 
 
@@ -73,7 +74,7 @@ def apply(db: Connection, table: Table, changes: Sequence[Change]) -> list[Chang
     if written == len(changes):
         return []
     unrevised = [change for change in changes if change.revision < 0]
-    return [unrevised[row["place"]] for row in db.execute(_CONTRADICTED, [_json(unrevised)])]
+    return [unrevised[row["place"]] for row in db.execute(_CONTRADICTED, [json_array(unrevised)])]
 
 
 def _later_wins_a_tie(table: Table) -> bool:
@@ -120,7 +121,7 @@ def _remove(db: Connection, table: Table, removals: list[Change]) -> None:
         """DELETE FROM {table} old USING json_populate_recordset(NULL::{table}, %s) gone
            WHERE old.station = gone.station AND {same_key} AND old.revision < gone.revision"""
     ).format(table=sql.Identifier(table.name), same_key=same_key)
-    db.execute(query, [_json(removals)])
+    db.execute(query, [json_array(removals)])
 
 
 def _write(db: Connection, table: Table, changes: list[Change]) -> int:
@@ -136,7 +137,7 @@ def _write(db: Connection, table: Table, changes: list[Change]) -> int:
         new=_names(table.columns, "excluded"),
         outranks=sql.SQL(">=" if _later_wins_a_tie(table) else ">"),
     )
-    return db.execute(query, [_json(changes)]).rowcount
+    return db.execute(query, [json_array(changes)]).rowcount
 
 
 def _names(columns: Iterable[str], *table: str) -> sql.Composed:
@@ -145,7 +146,3 @@ def _names(columns: Iterable[str], *table: str) -> sql.Composed:
 
 def _keys(changes: Sequence[Change]) -> tuple[list[str], list[str]]:
     return [change.station for change in changes], [change.key for change in changes]
-
-
-def _json(changes: Iterable[Change]) -> str:
-    return f"[{','.join(change.json for change in changes)}]"

@@ -3,17 +3,17 @@
 import json
 from collections.abc import Sequence
 
-from ..records import Record
+from ..records import ClockStatus, Record
 from .database import Connection
-from .messages import Change, State, Status
+from .messages import Change, State, Status, json_array
 
-_TRUSTED_CLOCKS = ("synced", "corrected", "imported")
+_TRUSTED_CLOCKS = (ClockStatus.SYNCED, ClockStatus.CORRECTED, ClockStatus.IMPORTED)
 
 _ADD_MODULES = """
     INSERT INTO modules (station, module)
     SELECT * FROM unnest(%s::text[], %s::text[]) ON CONFLICT DO NOTHING"""
-# A state has no revision, but its result has a time. One that lies ahead was wrong.
-_NOTE_STATES = """
+# A state has no revision, but its result has a time. A stored one in the future was wrong.
+_UPDATE_STATES = """
     INSERT INTO modules AS old SELECT * FROM json_populate_recordset(NULL::modules, %s)
     ON CONFLICT (station, module) DO UPDATE
     SET (timestamp, alarms, baseline_starts, trends, is_removed) =
@@ -22,11 +22,12 @@ _NOTE_STATES = """
     WHERE excluded.is_removed OR old.timestamp IS NULL OR old.timestamp > now()
         OR excluded.timestamp >= old.timestamp"""
 # The state of a result that has been taken back must not outrank those that follow.
-_UNDATE_STATES = """
+_FORGET_STATE_TIMES = """
     UPDATE modules SET timestamp = NULL
     WHERE (station, module, timestamp) IN (
         SELECT station, module, timestamp FROM json_populate_recordset(NULL::modules, %s))"""
-_NOTE_STATIONS = """
+# A status that is only repeated keeps its time, unless the station has swept in between.
+_UPDATE_STATIONS = """
     INSERT INTO stations AS old (station, status, status_since, last_sweep, card, card_revision)
     SELECT station, status, now(),
         CASE WHEN last_sweep > now() THEN now() ELSE last_sweep END, card, card_revision
@@ -41,34 +42,34 @@ _NOTE_STATIONS = """
         card_revision = coalesce(excluded.card_revision, old.card_revision)"""
 
 
-def note_modules(db: Connection, changes: Sequence[Change], states: Sequence[State]) -> None:
+def update_modules(db: Connection, changes: Sequence[Change], states: Sequence[State]) -> None:
     named = {
         (c.station, c.row["module"]) for c in changes if "module" in c.row and not c.is_removal
     }
     if named:
         db.execute(_ADD_MODULES, [list(column) for column in zip(*sorted(named), strict=True)])
-    if removed := [c.json for c in changes if c.is_removal and c.table == "sweeps"]:
-        db.execute(_UNDATE_STATES, [f"[{','.join(removed)}]"])
+    if removed := [c for c in changes if c.is_removal and c.table == "sweeps"]:
+        db.execute(_FORGET_STATE_TIMES, [json_array(removed)])
     newest: dict[tuple[str, str], State] = {}
     for state in states:
         known = newest.setdefault((state.station, state.module), state)
         if state.is_removed or (state.timestamp or "") >= (known.timestamp or ""):
             newest[state.station, state.module] = state
     if newest:
-        db.execute(_NOTE_STATES, [f"[{','.join(newest[key].json for key in sorted(newest))}]"])
+        db.execute(_UPDATE_STATES, [json_array(newest[key] for key in sorted(newest))])
 
 
-def note_stations(db: Connection, said: Sequence[Change | State | Status]) -> None:
-    stations: dict[str, Record] = {item.station: {"station": item.station} for item in said}
-    for item in said:
+def update_stations(db: Connection, contents: Sequence[Change | State | Status]) -> None:
+    stations: dict[str, Record] = {item.station: {"station": item.station} for item in contents}
+    for item in contents:
         station = stations[item.station]
         if isinstance(item, Status):
             station["status"] = item.status
         elif isinstance(item, Change) and "card" in item.row:
             station |= {"card": item.row["card"], "card_revision": item.revision}
         elif isinstance(item, Change) and item.table == "sweeps":
-            # Where the station's clock is in doubt, the time of arrival stands in.
+            # Where the station's clock is in doubt, "infinity" becomes the time of arrival.
             is_dated = item.row.get("clock") in _TRUSTED_CLOCKS
             time: str = item.row["timestamp"] if is_dated else "infinity"
             station["last_sweep"] = max(time, station.get("last_sweep", time))
-    db.execute(_NOTE_STATIONS, [json.dumps(list(stations.values()), ensure_ascii=False)])
+    db.execute(_UPDATE_STATIONS, [json.dumps(list(stations.values()), ensure_ascii=False)])

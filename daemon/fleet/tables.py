@@ -18,7 +18,7 @@ _KEYS = {
     "daily": ("module", "date", "card"),
     "alarms": ("kind", "module", "raised_at", "id"),
 }
-_NEVER_FROM_A_ROW = ("station", "card", "extra", "revision")
+_COLLECTORS_COLUMNS = ("station", "card", "extra", "revision")
 
 
 class Malformed(Exception):
@@ -26,7 +26,7 @@ class Malformed(Exception):
 
 
 @dataclass(frozen=True)
-class Type:
+class ValueType:
     description: str
     accepts: Callable[[Any], object]
 
@@ -35,11 +35,13 @@ class Type:
             raise Malformed(f"{name} is not {self.description}")
 
 
-def _integer(limit: int) -> Type:
-    return Type("a whole number in range", lambda value: type(value) is int and 0 <= value < limit)
+def _integer(limit: int) -> ValueType:
+    return ValueType(
+        "a whole number in range", lambda value: type(value) is int and 0 <= value < limit
+    )
 
 
-def _time(description: str, pattern: str) -> Type:
+def _time(description: str, pattern: str) -> ValueType:
     """PostgreSQL itself would take words such as "now". Years near 0 and 9999 overflow."""
     matches = re.compile(r"[1-8]\d{3}" + pattern, re.ASCII).fullmatch
 
@@ -49,32 +51,32 @@ def _time(description: str, pattern: str) -> Type:
         except ValueError:
             return False
 
-    return Type(description, accepts)
+    return ValueType(description, accepts)
 
 
 ID = _integer(LARGEST_ID)
-TEXT = Type("text", lambda value: type(value) is str)
-OBJECT = Type("an object", lambda value: type(value) is dict)
-LIST = Type("a list", lambda value: type(value) is list)
-TIMESTAMP = _time("a time such as 2026-05-04T12:00:00Z", r"-\d\d-\d\dT\d\d:\d\d:\d\dZ")
+OBJECT = ValueType("an object", lambda value: type(value) is dict)
+LIST = ValueType("a list", lambda value: type(value) is list)
+# Not 24:00, which would be a second spelling of one key.
+TIMESTAMP = _time("a time such as 2026-05-04T12:00:00Z", r"-\d\d-\d\dT(?!24)\d\d:\d\d:\d\dZ")
 _BY_TYPE = {
     "int8": ID,
     "int4": _integer(2**31),
-    "float8": Type(
+    "float8": ValueType(
         "a number in range",
         lambda value: type(value) in (float, int) and abs(value) < _LARGEST_NUMBER,
     ),
-    "bool": Type("0 or 1", lambda value: type(value) in (bool, int) and value in (0, 1)),
-    "text": TEXT,
+    "bool": ValueType("0 or 1", lambda value: type(value) in (bool, int) and value in (0, 1)),
+    "text": ValueType("text", lambda value: type(value) is str),
     "date": _time("a date such as 2026-05-04", r"-\d\d-\d\d"),
     "timestamptz": TIMESTAMP,
 }
 _BY_NAME = {
     "evidence": OBJECT,
     "step_details": LIST,
-    "severity": Type(f"one of {', '.join(SEVERITIES)}", SEVERITIES.__contains__),
+    "severity": ValueType(f"one of {', '.join(SEVERITIES)}", SEVERITIES.__contains__),
 }
-_ANYTHING = Type("JSON", lambda _value: True)
+_ANYTHING = ValueType("JSON", lambda _value: True)
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ class Table:
 
     name: str
     key: tuple[str, ...]
-    types: Mapping[str, Type]
+    types: Mapping[str, ValueType]
     required: frozenset[str]
     columns: tuple[str, ...]
 
@@ -91,10 +93,10 @@ class Table:
         """What is known of the row, with the keys of a later release gathered in `extra`."""
         known, extra = {}, {}
         for name, value in row.items():
-            if (type := self.types.get(name)) is None:
+            if (value_type := self.types.get(name)) is None:
                 extra[name] = value
             elif value is not None:
-                type.check(name, value)
+                value_type.check(name, value)
                 known[name] = value
         required = self.required.intersection(self.key) if key_only else self.required
         if missing := required - known.keys():
@@ -109,7 +111,7 @@ def read_tables(db: Connection) -> dict[str, Table]:
     tables = {}
     for name, key in _KEYS.items():
         columns = db.execute(sql, [name]).fetchall()
-        filled = [column for column in columns if column["name"] not in _NEVER_FROM_A_ROW]
+        filled = [column for column in columns if column["name"] not in _COLLECTORS_COLUMNS]
         tables[name] = Table(
             name,
             key,

@@ -9,7 +9,7 @@ import psycopg
 from ..config.fleet import FleetSection
 from . import mirror, roster
 from .database import Lock, cause, open_for_collecting
-from .messages import LARGEST_PAYLOAD, Change, Parsed, Refused, State, parse
+from .messages import LARGEST_PAYLOAD, Change, Parsed, SetAside, State, parse
 from .tables import read_tables
 
 log = logging.getLogger(__name__)
@@ -59,24 +59,24 @@ class Writer:
         if len(batch) > 1:
             self._write(batch[: len(batch) // 2])
             return self._write(batch[len(batch) // 2 :])
-        return self._commit([_refused(batch[0], reason)])
+        return self._commit([_as_set_aside(batch[0], reason)])
 
     def _commit(self, batch: Sequence[Parsed]) -> None:
         db = self._db
-        said = [item.meaning for item in batch if not isinstance(item.meaning, Refused)]
-        changes = [meaning for meaning in said if isinstance(meaning, Change)]
+        contents = [item.content for item in batch if not isinstance(item.content, SetAside)]
+        changes = [content for content in contents if isinstance(content, Change)]
         mirror.add_partitions(db, changes)
         with db.transaction():
-            if any(map(mirror.needs_to_be_alone, changes)):
+            if any(map(mirror.needs_exclusive_lock, changes)):
                 db.execute("SELECT pg_advisory_xact_lock(%s)", [Lock.WRITING.value])
             else:
                 db.execute("SELECT pg_advisory_xact_lock_shared(%s)", [Lock.WRITING.value])
             contradicted = self._apply(changes)
-            unstored = (item for item in batch if item.meaning in contradicted)
-            self._set_aside([*batch, *(_refused(item, _CONTRADICTION) for item in unstored)])
+            unstored = (item for item in batch if item.content in contradicted)
+            self._set_aside([*batch, *(_as_set_aside(item, _CONTRADICTION) for item in unstored)])
             # Last, because every collector wants these rows and must wait for our commit.
-            roster.note_modules(db, changes, [item for item in said if isinstance(item, State)])
-            roster.note_stations(db, said)
+            roster.update_modules(db, changes, [c for c in contents if isinstance(c, State)])
+            roster.update_stations(db, contents)
 
     def _apply(self, changes: Sequence[Change]) -> set[Change]:
         contradicted: set[Change] = set()
@@ -87,14 +87,9 @@ class Writer:
 
     def _set_aside(self, batch: Iterable[Parsed]) -> None:
         rows = [
-            (
-                refused.station,
-                _shortened(item.topic),
-                refused.reason,
-                item.payload[:LARGEST_PAYLOAD],
-            )
+            (aside.station, _shortened(item.topic), aside.reason, item.payload[:LARGEST_PAYLOAD])
             for item in batch
-            if isinstance(refused := item.meaning, Refused)
+            if isinstance(aside := item.content, SetAside)
         ]
         if not rows:
             return
@@ -109,5 +104,5 @@ def _shortened(topic: str) -> str:
     return topic.encode()[:_LONGEST_TOPIC].decode(errors="ignore")
 
 
-def _refused(item: Parsed, reason: str) -> Parsed:
-    return replace(item, meaning=Refused(item.meaning.station, reason))
+def _as_set_aside(item: Parsed, reason: str) -> Parsed:
+    return replace(item, content=SetAside(item.content.station, reason))
