@@ -1,6 +1,7 @@
 """Gathering the rows of a table into curves."""
 
 import itertools
+import re
 import statistics
 from collections import deque
 from collections.abc import Iterator
@@ -102,9 +103,10 @@ class Gatherer:
             samples = self._samples(cells)
         except Unreadable as error:
             measured = [cells[index] for index in self._channels]
-            if any(map(is_list, measured)) or (any(map(is_number, measured)) and is_number(row[0])):
+            has_number = any(map(is_number, measured))
+            if any(map(is_list, measured)) or (has_number and self._begins_like_a_sample(row)):
                 raise
-            if any(map(is_number, measured)):
+            if has_number:
                 self.deferred_error = self.deferred_error or error.at(line)
             return self._take_text(line, row)
         if not samples and not self._is_empty_curve(row):
@@ -123,6 +125,11 @@ class Gatherer:
                 "or tell the curves apart with a column `sweep`."
             )
         return ended
+
+    def _begins_like_a_sample(self, row: Row) -> bool:
+        """With a number, or as the row above does but for its digits. A footer does neither."""
+        first, above = (re.sub(r"\d+", "0", cells[0]) for cells in (row, self._above or [""]))
+        return is_number(row[0]) or first == above != ""
 
     def _samples(self, row: Row) -> dict[int, list[float]]:
         """The voltages, currents and times of a row by their column, if it has any."""

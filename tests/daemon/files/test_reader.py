@@ -282,6 +282,14 @@ REFUSALS = {
     "a word for a number": (PLAIN.replace("8.45", "8.4x5"), "line 4: .*'8.4x5'"),
     "a word that begins a row": (PLAIN.replace("20.25", "about 20"), "line 4: .*'about 20'"),
     "a number in brackets": (PLAIN.replace("0.0,", "(0.1),", 1), r"line 2: .*'\(0.1\)'"),
+    "a bad last row under a label": (
+        "sweep,V,I\n" + rows("a,{v},{i}").replace("-0.125", "(0.125)"),
+        r"line 7: .*'\(0.125\)'",
+    ),
+    "a bad last row under a time": (
+        dated("2019-03-14 15:09:2{n}").replace("-0.125", "0.125-"),
+        "line 7: .*'0.125-'",
+    ),
     "day or month": (dated("03/01/2019"), "line 2: .*--date-order"),
     "no such day": (dated("2019-02-30"), "line 2: .*not a date"),
     "unequal lists": ('V,I\n"[1, 2, 3]","[1, 2]"\n', "line 2: .*3 voltages but 2 currents"),
