@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import asdict
 
-from ..model.diagnosis import Baseline, ModuleState, Trend
+from ..model.diagnosis import Baseline, Trend
 from .config.schema import Config
 from .records import RESULT_FIELDS, Alarm, Record
 from .store.store import Store
@@ -19,21 +19,17 @@ def module_ids(config: Config, store: Store) -> list[str]:
 
 def module_overview(store: Store, module: str) -> Record:
     """The latest result's keys, with health, open alarm kinds, baseline and trends beside them."""
-    state = store.assessments.current(module).state
+    state = store.assessments.summary(module)
     alarms = store.alarms.open_for(module)
     return (store.results.latest(module) or _NO_RESULT) | {
         "module": module,
-        "health": health(state, alarms),
+        "health": worst_trouble(alarms) or ("ok" if state.baseline else "learning"),
         "alarms": sorted(alarm.kind for alarm in alarms),
         "baseline_days": state.learned_days,
         "baseline": state.baseline and _baseline_record(state.baseline),
         "trends": {name: _trend_record(trend) for name, trend in state.trends.items()},
         "blind_spots": list(state.blind_spots),
     }
-
-
-def health(state: ModuleState, alarms: Iterable[Alarm]) -> str:
-    return worst_trouble(alarms) or ("ok" if state.baseline else "learning")
 
 
 def worst_trouble(alarms: Iterable[Alarm]) -> str | None:

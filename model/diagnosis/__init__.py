@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 from ..lazy import loader
 from .records import Baseline, DailyValues, Finding, Kind, Observation, Severity, Trend
 from .settings import Settings
-from .state import ModuleState
 
 if TYPE_CHECKING:
     from .diagnose import (
@@ -20,8 +19,9 @@ if TYPE_CHECKING:
         reference_datasheet,
         restart_baseline,
     )
+    from .state import ModuleState
 else:
-    # Commands that only show a stored state start sooner without the stages.
+    # Commands that only show what is stored start sooner without the stages and their state.
     _STAGES = (
         "RECENT_SWEEPS",
         "close_day",
@@ -29,7 +29,7 @@ else:
         "reference_datasheet",
         "restart_baseline",
     )
-    __getattr__ = loader(__name__, dict.fromkeys(_STAGES, ".diagnose"))
+    __getattr__ = loader(__name__, dict.fromkeys(_STAGES, ".diagnose") | {"ModuleState": ".state"})
 
 __all__ = [
     "RECENT_SWEEPS",

@@ -121,4 +121,4 @@ def test_showing_what_is_stored_needs_no_scipy(command, tmp_path):
     config = write_config(tmp_path)
     invoke("import", "-c", config, "--module", "east", write_history(tmp_path / "a.csv", [1, 2]))
     loaded = modules_loaded_by(command, "-c", str(config))
-    assert not loaded & {"scipy", "rich.progress", "pvsweep.model.diagnosis.diagnose"}
+    assert not loaded & {"scipy", "rich.progress", "pvsweep.model.diagnosis.state"}

@@ -12,14 +12,13 @@ from datetime import datetime
 from functools import cache
 from typing import Any
 
-from pydantic import TypeAdapter
 from pydantic_core import from_json
 
-from ....model.diagnosis import ModuleState
 from ....model.result import Source, Step
 from ....model.sweep import Quality
 from ...records import CHANGED_TABLES, LARGEST_ID, SEVERITIES, ClockStatus, Record, compact_json
 from ..layout import layout
+from ..states import decode_state
 
 Parser = Callable[[Any], Any]
 
@@ -28,7 +27,6 @@ _LARGEST_NUMBER = 1e100  # beyond any quantity, and its square does not overflow
 _LONGEST_TIME = 3e10  # s; nearly a thousand years
 _CHECKSUM = "crc32"
 _STRICT_JSON = json.JSONEncoder(allow_nan=False, ensure_ascii=False)
-_SHOWN = ("baseline", "trends", "findings", "blind_spots")
 
 
 def text_or_bytes(stored: bytes) -> str | bytes:
@@ -49,10 +47,6 @@ def parsers(table: str) -> dict[str, Parser]:
     return found
 
 
-def encode_state(state: ModuleState) -> bytes:
-    return zlib.compress(_state_codec().dump_json(state))
-
-
 def encode_fact(fact: Record) -> str:
     """With a checksum, because a fact has no fixed shape to check."""
     return compact_json(fact | {_CHECKSUM: _checksum(fact)})
@@ -60,11 +54,6 @@ def encode_fact(fact: Record) -> str:
 
 def _checksum(fact: Record) -> int:
     return zlib.crc32(compact_json(fact).encode())
-
-
-@cache
-def _state_codec() -> TypeAdapter[ModuleState]:
-    return TypeAdapter(ModuleState)
 
 
 def _checked(is_valid: Callable[[Any], object]) -> Parser:
@@ -156,14 +145,6 @@ def _samples(packed: bytes) -> bytes:
     return packed
 
 
-def _state(packed: bytes) -> ModuleState:
-    text = zlib.decompress(packed)
-    if b'"is_outdated"' not in text:  # format 1, of which only what people are shown carries over
-        old = json.loads(text)
-        text = compact_json({key: old[key] for key in _SHOWN} | {"is_outdated": True}).encode()
-    return _state_codec().validate_json(text)
-
-
 # Format 1 had these two facts, and no checksum.
 _clock_fact = _shaped(
     boot=_text,
@@ -211,7 +192,7 @@ _BY_NAME: dict[str, Parser] = {
     "step_details": _json(_steps),
     "evidence": _json(_evidence),
     "samples": _samples,
-    "state": _state,
+    "state": decode_state,
     "announced.module": _or("", _name),
     "announced.payload": _json(_alarm),
     "changes.key": _json(_object),

@@ -1,11 +1,14 @@
 """What the diagnosis remembers of each module, and the `daily` table that it fills."""
 
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 
-from ....model.diagnosis import DailyValues, ModuleState
+from ....model import diagnosis
+from ....model.diagnosis import DailyValues
 from ...records import Record
 from ...timestamps import END_OF_TIME
-from ..damage.values import encode_state
+from ..damage.values import UNREADABLE
+from ..states import Summary, decode_summary, encode_state
 from .changes import NotingTables
 from .results import Selection
 
@@ -18,7 +21,7 @@ class Checkpoint:
     """
 
     timestamp: str = ""
-    state: ModuleState = field(default_factory=ModuleState)
+    state: "diagnosis.ModuleState" = field(default_factory=lambda: diagnosis.ModuleState())
     is_fallback: bool = False
 
 
@@ -40,6 +43,13 @@ class Assessments(NotingTables):
             return Checkpoint(row["timestamp"], row["state"])
         older = self.checkpoint_before(module, END_OF_TIME)
         return replace(older, is_fallback=bool(older.timestamp))
+
+    def summary(self, module: str) -> Summary:
+        """Of the latest state, and much quicker to read than that."""
+        if row := self._row("module_states", "module = ?", [module], unchecked=["state"]):
+            with suppress(*UNREADABLE):
+                return decode_summary(row["state"])
+        return Summary.of(self.current(module).state)
 
     def save_current(self, module: str, current: Checkpoint) -> None:
         state = encode_state(current.state)

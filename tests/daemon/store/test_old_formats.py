@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 
 from pvsweep.daemon.store.migrations import FORMAT_VERSION
+from pvsweep.daemon.store.opening import reading
+from pvsweep.daemon.store.states import Summary
 from pvsweep.daemon.timestamps import DAY
 from support.commands import invoke, records
 from support.mosquitto import Subscriber
@@ -40,6 +42,18 @@ def test_it_opens_whole_and_its_raw_sweeps_give_the_same_results(folder):
         assert new["p_mp"] == pytest.approx(old["p_mp"], rel=0.002)
     (alarm,) = records("alarms", "-c", config)
     assert (alarm["kind"], alarm["note"]) == ("series_resistance", "seen")
+
+
+def test_a_summary_says_what_the_whole_state_does(folder):
+    config = write_config(folder, modules=MODULES)
+    for _ in ("as it was stored", "while it is learning anew"):
+        with reading(folder / "roof.db") as store:
+            summaries = [store.assessments.summary(module) for module in MODULES]
+            states = [store.assessments.current(module).state for module in MODULES]
+        assert summaries == list(map(Summary.of, states))
+        assert summaries[0].learned_days > 0
+        invoke("reanalyse", "-c", config)
+    assert summaries[0].baseline is None
 
 
 def test_the_daemon_goes_on_with_it(folder, broker, clock):
