@@ -21,6 +21,7 @@ _MOST_USUAL_JOBS = 8  # one process reads and stores, and cannot feed more
 _CHUNK_ITEMS = 24  # a tenth of a second's work, against a millisecond to hand it over
 _CHUNK_BYTES = 1_000_000
 _CHUNKS_AHEAD = 3  # for each worker, so that it has work while a day is being assessed
+_WORKER_NICENESS = 10  # the process that feeds them, and a running daemon, come first
 
 
 class Jobs:
@@ -114,6 +115,7 @@ def _fork_workers(pool: "Executor") -> None:
 
 
 def _become_worker() -> None:
+    os.nice(_WORKER_NICENESS)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 

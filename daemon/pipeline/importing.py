@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import tee
+from typing import NamedTuple
 
 from ...firmware_bridge.device import Capture
 from ...model.sweep import Datasheet, Floats, Quality, Sweep
@@ -27,6 +29,27 @@ class Incoming:
     sweep: Sweep
     time: float
     is_dated: bool
+
+
+class Packed(NamedTuple):
+    """A curve in the form in which it is stored."""
+
+    raw: RawSweep
+    clock: ClockStatus
+
+    @classmethod
+    def of(cls, curve: Incoming) -> "Packed":
+        stamp = Stamp(curve.time, uptime=0.0, boot="", synced=False)
+        raw = RawSweep.of(_capture(curve.sweep), None, stamp, _fingerprint(curve))
+        return cls(raw, ClockStatus.IMPORTED if curve.is_dated else ClockStatus.WRONG)
+
+    @property
+    def is_dated(self) -> bool:
+        return self.clock != ClockStatus.WRONG
+
+    @property
+    def timestamp(self) -> str:
+        return to_timestamp(self.raw.stamp.time)
 
 
 @dataclass
@@ -53,13 +76,15 @@ class Spool:
         self.count = 0
         self.newest = 0.0
 
-    def extend(self, curves: Iterable[Incoming]) -> None:
-        for curve in curves:
-            self._db.execute("INSERT INTO curves VALUES (?, ?)", [curve.time, pickle.dumps(curve)])
+    def extend(self, curves: Iterable[Incoming], jobs: Jobs) -> None:
+        """The workers pack them, while this process reads on."""
+        for curve in jobs.map(Packed.of, curves):
+            time = curve.raw.stamp.time
+            self._db.execute("INSERT INTO curves VALUES (?, ?)", [time, pickle.dumps(curve)])
             self.count += 1
-            self.newest = max(self.newest, curve.time if curve.is_dated else 0)
+            self.newest = max(self.newest, time if curve.is_dated else 0)
 
-    def in_time_order(self) -> Iterator[Incoming]:
+    def in_time_order(self) -> Iterator[Packed]:
         self._db.execute("CREATE INDEX by_time ON curves (time)")
         for (blob,) in self._db.execute("SELECT curve FROM curves ORDER BY time, rowid"):
             yield pickle.loads(blob)
@@ -69,54 +94,51 @@ class Spool:
 
 
 def import_curves(
-    pipeline: Pipeline, module: str, curves: Iterable[Incoming], jobs: Jobs, *, publish: bool
+    pipeline: Pipeline, module: str, curves: Iterable[Packed], jobs: Jobs, *, publish: bool
 ) -> ImportSummary:
-    """The workers pack and analyse the curves. Storing and assessing them goes in order, here."""
+    """The workers analyse the curves. Storing and assessing them goes in order, here."""
     summary = ImportSummary()
 
-    def unseen() -> Iterator[tuple[Incoming, Datasheet]]:
+    def unseen() -> Iterator[Packed]:
         for curve in curves:
             if _is_stored(pipeline.store, module, curve):
                 summary.repeated += 1
             else:
-                yield curve, pipeline.reference(module)
+                yield curve
 
-    for raw, clock, ahead in jobs.map(partial(_prepared, pipeline.analyst), unseen()):
-        entry = Entry(0, module, to_timestamp(raw.stamp.time), clock, publish)
+    to_store, to_analyse = tee(unseen())
+    tasks = ((curve.raw, pipeline.reference(module)) for curve in to_analyse)
+    precomputed = jobs.map(partial(_precompute, pipeline.analyst), tasks)
+    for ahead, curve in zip(precomputed, to_store, strict=True):
+        entry = Entry(0, module, curve.timestamp, curve.clock, publish)
         try:
-            entry = pipeline.admit(entry, raw)
+            entry = pipeline.admit(entry, curve.raw)
         except Repeat:  # of one that was still under way
             summary.repeated += 1
         else:
-            summary.count(pipeline.finish(entry, raw, ahead))
+            summary.count(pipeline.finish(entry, curve.raw, ahead))
     return summary
 
 
-def _is_stored(store: Store, module: str, curve: Incoming) -> bool:
+def _is_stored(store: Store, module: str, curve: Packed) -> bool:
     """Asked before the analysis, to spare it. Only `admit` can tell for certain."""
-    if curve.is_dated and store.results.has_unfingerprinted(module, to_timestamp(curve.time)):
+    if curve.is_dated and store.results.has_unfingerprinted(module, curve.timestamp):
         return True
-    return bool(store.raw.with_fingerprint(module, _fingerprint(curve)))
+    return bool(store.raw.with_fingerprint(module, curve.raw.fingerprint))
 
 
-def _prepared(
-    analyst: Analyst, task: tuple[Incoming, Datasheet]
-) -> tuple[RawSweep, ClockStatus, Precomputed]:
-    curve, reference = task
-    stamp = Stamp(curve.time, uptime=0.0, boot="", synced=False)
-    raw = RawSweep.of(_capture(curve.sweep), None, stamp, _fingerprint(curve))
-    clock = ClockStatus.IMPORTED if curve.is_dated else ClockStatus.WRONG
-    return raw, clock, analyst.precompute(raw, reference)
+def _precompute(analyst: Analyst, task: tuple[RawSweep, Datasheet]) -> Precomputed:
+    return analyst.precompute(*task)
 
 
-def withdraw_curve(store: Store, module: str, curve: Incoming) -> int:
+def withdraw_curve(store: Store, module: str, curve: Packed) -> int:
     """Remove what importing this curve had stored. Returns the number of sweeps removed."""
     with store.transaction():
-        ids = store.raw.with_fingerprint(module, _fingerprint(curve))
+        ids = store.raw.with_fingerprint(module, curve.raw.fingerprint)
         for id in ids:
             store.raw.remove_with_result(id)
             if curve.is_dated:
-                store.assessments.mark_stale(module, to_timestamp(curve.time))
+                store.assessments.mark_stale(module, curve.timestamp)
     return len(ids)
 
 

@@ -59,7 +59,7 @@ def command(
     if publish and config.mqtt is None:
         raise InputError("--publish needs an [mqtt] section in the configuration.")
     with closing(Spool()) as spool, writing(config.station.database) as store:
-        spool.extend(_read(files, options, file_times))
+        spool.extend(_read(files, options, file_times), jobs)
         pipeline = Pipeline(store, config)
         if undo:
             _undo(pipeline, module, spool, jobs, as_json)
