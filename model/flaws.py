@@ -4,10 +4,10 @@ import math
 
 from .curve.key_points import HIGHEST_END, KeyPoints
 from .curve.points import Curve, Flaw
-from .curve.series import changes, highest, lowest, median
 from .diode.translation import effective_irradiance
 from .figures import ideality_of
 from .fitting.methods import Fit
+from .numerics.arrays import differences, highest, lowest, median
 from .result import Step
 from .sweep import Datasheet, Quality, Sweep, Technology, sane_irradiance
 from .weather import DARK_IRRADIANCE, Weather
@@ -105,7 +105,7 @@ def missing_part(curve: Curve, keys: KeyPoints) -> Flaw | None:
     if keys.v_mp is None:
         return Flaw(Quality.TRUNCATED, "the sweep does not pass its maximum power")
     # The current never rises, so across a gap with no fall to speak of the curve is known.
-    gaps = changes(curve.voltage)[changes(curve.current) < -_LEVEL * keys.i_sc]
+    gaps = differences(curve.voltage)[differences(curve.current) < -_LEVEL * keys.i_sc]
     widest = highest(gaps) if gaps.size else 0.0
     if widest > _WIDEST_GAP * keys.v_oc:
         return Flaw(Quality.SPARSE, f"the points leave a gap of {widest:.3g} V")

@@ -5,12 +5,20 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ..numerics.arrays import (
+    MAD_TO_SIGMA,
+    differences,
+    highest,
+    lowest,
+    median,
+    median_of_sorted,
+    ordered,
+    running_median,
+)
 from ..sweep import Floats
 from .points import Channel
-from .series import changes, highest, lowest, median, middle_of, ordered, running_median
 
 _MOST_NOISE_SAMPLES = 400
-_MEDIAN_TO_SIGMA = 1.4826
 _LEAST_NOISE = 1e-7  # of the scale; computed curves have none, and weights need some
 _FEWEST_STEEP = 8
 _FEWEST_CLIPPED = 6
@@ -81,7 +89,7 @@ def _is_crowded(progress: Floats) -> bool:
 
     Sorting hides the noise of such samples. Their order of measurement shows it.
     """
-    moves = changes(progress)
+    moves = differences(progress)
     turns = np.count_nonzero(moves[1:] * moves[:-1] <= 0)
     return bool(moves.size > 30 and turns > 0.15 * moves.size and median(abs(moves)) < 0.15)
 
@@ -102,7 +110,7 @@ def _channel(
 
 def _quantum(values: Floats) -> float:
     """The converter's step, if values recur. An even grid of set voltages is no such step."""
-    gaps = changes(ordered(values))
+    gaps = differences(ordered(values))
     if gaps.size - np.count_nonzero(gaps) < 3:
         return 0.0
     repeated = gaps == 0
@@ -116,7 +124,7 @@ def _lattice(gaps: Floats) -> float:
     if not gaps.size:
         return 0.0
     # Gaps that differ by a trifle are one gap, written with too few digits.
-    finer, least = changes(gaps), gaps.item(0)
+    finer, least = differences(gaps), gaps.item(0)
     finer = finer[finer > 0.02 * least]
     return min(lowest(finer), least) if finer.size else least
 
@@ -179,7 +187,7 @@ def _spread(values: Floats, quantum: float = 0.0) -> float:
     """The standard deviation about zero, without the outliers."""
     size = np.abs(values)
     size.sort()
-    limit = 4 * _MEDIAN_TO_SIGMA * middle_of(size) + 2.5 * quantum
+    limit = 4 * MAD_TO_SIGMA * median_of_sorted(size) + 2.5 * quantum
     kept = size[: size.searchsorted(limit, "right")]
     return math.sqrt(float(kept.dot(kept)) / kept.size)
 

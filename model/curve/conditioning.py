@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from ..sweep import Floats, Quality, Sweep
-from .channels import current_is_clipped, describe, polarity, scales, voltage_is_clipped
-from .light import current_rise
-from .points import Channel, Curve, NoCurve
-from .series import (
-    changes,
+from ..numerics.arrays import (
     deepest_fall,
+    differences,
     highest,
-    line,
     lowest,
     median,
     running_mean,
     running_median,
 )
+from ..numerics.least_squares import fit_line
+from ..sweep import Floats, Quality, Sweep
+from .channels import current_is_clipped, describe, polarity, scales, voltage_is_clipped
+from .light import current_rise
+from .points import Channel, Curve, NoCurve
 from .transient import Charge, find_charge
 
 FEWEST_POINTS = 6
@@ -161,7 +161,7 @@ def _without_blocked_end(voltage: Floats, current: Floats, volts: Channel) -> tu
     end = current.nonzero()[0].item(-1) + 1
     if (
         FEWEST_POINTS <= end <= voltage.size - 3
-        and lowest(changes(voltage[end:])) > 3 * volts.noise
+        and lowest(differences(voltage[end:])) > 3 * volts.noise
     ):
         return voltage[:end], current[:end]
     return voltage, current
@@ -220,7 +220,7 @@ def _without_false_start(
     v_next, i_next = voltage[head : head + count], current[head : head + count]
     if v_next.size < 3:
         return voltage, current
-    intercept, slope = line(v_next, i_next)
+    intercept, slope = fit_line(v_next, i_next)
     tolerance = _tolerance(amps)
     # A curve flattens toward 0 V, so it runs between its tangent and the level that it has reached.
     v_reached = v_next.item(0)
@@ -256,7 +256,7 @@ def _merged(
     is_edge = np.empty(voltage.size + 1, dtype=bool)
     is_edge[0], is_edge[1:-1], is_edge[-1] = True, place[1:] != place[:-1], True
     edges = is_edge.nonzero()[0]
-    starts, counts = edges[:-1], changes(edges.astype(float))
+    starts, counts = edges[:-1], differences(edges.astype(float))
     voltage = np.add.reduceat(voltage, starts) / counts
     current = np.add.reduceat(current, starts) / counts
     _require_points(voltage)

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..numerics.arrays import highest, lowest, running_median
+from ..numerics.least_squares import cross_products, solve_normal, solve_sums
+from ..numerics.linear import dot
 from ..sweep import Floats
-from .linear import dot
 from .points import Curve
-from .series import highest, lowest, products, running_median, solve_normal, solve_sums
 
 # How far the curve may be extended to an axis, in Voc and in Isc.
 _LATEST_START = 0.45
@@ -53,7 +54,7 @@ class KeyPoints:
 
 
 class _LocalFit(NamedTuple):
-    """The coefficients, the indices of the points used, and those points' `products`."""
+    """The coefficients, the indices of the points used, and those points' `cross_products`."""
 
     coefficients: list[float]
     chosen: Indices
@@ -110,7 +111,7 @@ def _local_fit(
         used = rows.take(chosen, axis=1)
         if chosen.size < len(rows) - 1:
             used[chosen.size : -1] = 0  # so few points fix only the first terms
-        sums = products(used, weight)
+        sums = cross_products(used, weight)
         coefficients, squares = solve_sums(sums)
         if count <= fewest or squares <= 4 * chosen.size * variance:
             return _LocalFit(coefficients, chosen, sums)

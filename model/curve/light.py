@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ..numerics.arrays import deepest_fall, running_mean, running_median
 from ..sweep import Floats
 from .points import Channel
-from .series import deepest_fall, running_mean, running_median
 
 _MOST_RISE = 0.006  # of Isc
 _SIGMAS = 6  # the span from the lowest to the highest of a few hundred noisy samples

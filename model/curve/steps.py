@@ -11,10 +11,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ..numerics.arrays import running_mean
+from ..numerics.least_squares import fit_line
 from ..result import Step
 from ..sweep import Floats
 from .points import Curve
-from .series import line, running_mean
 
 SHALLOWEST_STEP = 0.02  # of Isc; the cells of a sound module differ by nearly this much
 _LEAST_FALL = 0.015  # of Isc, from the knee of one level to the start of the next
@@ -183,7 +184,7 @@ def _level(path: _Path, first: int, last: int) -> _Level:
     level = (v >= v[0] + 0.2 * width) & (v <= v[0] + 0.7 * width)
     start, current, slope = float(i[0]), float(i[knee]), 0.0
     if np.count_nonzero(level) >= 2:
-        intercept, slope = line(v[level], i[level])
+        intercept, slope = fit_line(v[level], i[level])
         start = min(intercept + slope * float(v[0]), float(i[: knee + 1].max()))
         current = max(min(intercept + slope * float(v[knee]), float(i[level].mean())), current)
     return _Level(float(v[0]), start, float(v[knee]), max(current, 0.0), slope)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..numerics.arrays import highest, median, running_mean, running_median
+from ..numerics.least_squares import regress
 from ..sweep import Floats
 from .channels import describe, scales
-from .series import highest, median, regress, running_mean, running_median
 
 _FEWEST_SAMPLES = 20
 _FEWEST_IDLE = 4

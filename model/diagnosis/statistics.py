@@ -5,11 +5,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..numerics.arrays import MAD_TO_SIGMA
 from ..sweep import Floats
 
 T = TypeVar("T")
-
-MAD_TO_SIGMA = 1.4826
 
 
 def medians(rows: Floats) -> Floats:
@@ -33,7 +32,17 @@ def median(values: Floats) -> float:
 
 def spread(values: Floats) -> float:
     """The standard deviation, from the median absolute deviation."""
-    return MAD_TO_SIGMA * median(np.abs(values - median(values)))
+    return sigma_of(values - median(values))
+
+
+def sigma_of(deviations: Floats) -> float:
+    """The same for deviations from a known centre."""
+    return MAD_TO_SIGMA * median(np.abs(deviations))
+
+
+def sigmas_of(deviations: Floats) -> Floats:
+    """The same for each column."""
+    return MAD_TO_SIGMA * medians(np.abs(deviations))
 
 
 def evenly(items: Sequence[T], most: int) -> list[T]:

@@ -22,7 +22,7 @@ from .explain.instruments import sensor_problems
 from .explain.resistance import apparent_of
 from .records import Baseline, DailyValues, Trend
 from .state import ModuleState
-from .statistics import MAD_TO_SIGMA, median
+from .statistics import median, sigma_of
 
 _COMPARED = (
     "resistance_series",
@@ -47,7 +47,7 @@ def baseline_of(expected: Expectation, days: Sequence[Summary], module: Datashee
         for change, day in zip(expected.changes(days), days, strict=True)
     ]
     scatter = {
-        name: MAD_TO_SIGMA * median(np.array([abs(row.get(name, base) - base) for row in rows]))
+        name: sigma_of(np.array([row.get(name, base) - base for row in rows]))
         for name, base in values.items()
     }
     level, parameters = expected.level, expected.standard.parameters()

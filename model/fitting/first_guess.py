@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..curve.series import highest, line, ordered, products, solve_sums
+from ..numerics.arrays import highest, ordered
+from ..numerics.least_squares import cross_products, fit_line, solve_sums
 from ..sweep import Floats
 from .solver import Unknowns
 
@@ -16,7 +17,7 @@ def first_guess(v: Floats, i: Floats) -> Unknowns:
     V = turn_on + a·ln D − Rs·I is linear in the other three.
     """
     flat = v <= max(0.4, ordered(v).item(2))
-    source, slope = line(v[flat], i[flat])
+    source, slope = fit_line(v[flat], i[flat])
     # Behind a large series resistance the curve has no flat part, and the slope is not the shunt's.
     leak = min(max(-slope, 0.0), 0.5)
     source = max(source if leak == -slope else highest(i[flat]), 0.1)
@@ -26,7 +27,7 @@ def first_guess(v: Floats, i: Floats) -> Unknowns:
         diode, v, i = diode[conducting], v[conducting], i[conducting]
         rows = np.array([v, np.log(diode), -i, v])
         rows[0] = 1
-        (turn_on, a, series), _ = solve_sums(products(rows, diode))
+        (turn_on, a, series), _ = solve_sums(cross_products(rows, diode))
         if 0.01 < a < 0.3 and series > -0.05 and 0.5 < turn_on < 2:
             return source, turn_on, a, max(series, 0.0), leak
         if 0.5 < turn_on < 2 and series > 0:

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ..curve.points import Curve
-from ..curve.series import median, total
 from ..diode.equation import Parameters
+from ..numerics.arrays import median, total
 from ..sweep import Floats
 from .first_guess import TYPICAL_A, first_guess
 from .solver import SERIES, TURN_ON, A, Diode, Solution, Unknowns, minimise, slope_of

@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import wrightomega
 
-from ..curve.linear import Equations, dot, solve
-from ..curve.series import products
+from ..numerics.least_squares import cross_products
+from ..numerics.linear import Equations, dot, solve
 from ..sweep import Floats
 
 SOURCE, TURN_ON, A, SERIES, LEAK = range(5)
@@ -103,7 +103,7 @@ def minimise(
         rows = model(unknowns)
         residual = rows[-1]
         np.subtract(target, residual, residual)
-        *equations, last = products(rows, weight)
+        *equations, last = cross_products(rows, weight)
         return Solution(unknowns, residual, rows[:-1], last[-1]), equations
 
     (best, equations), damping = evaluate(start), 1e-9

@@ -9,8 +9,8 @@ smoothly. So two models with seven unknowns each compete, and the weak cell has 
 import numpy as np
 
 from ..curve.points import Curve
-from ..curve.series import total
 from ..curve.steps import SHALLOWEST_STEP, knee_index
+from ..numerics.arrays import total
 from ..result import Step
 from ..sweep import Floats
 from .regression import Residuals

@@ -13,7 +13,7 @@ import numpy as np
 from ...sweep import Floats
 from ..measure import HARMLESS_DEPTH, Mask, Sweeps
 from ..solar_day import DAY
-from ..statistics import MAD_TO_SIGMA, median, medians, quantile, rounded, stored
+from ..statistics import medians, quantile, rounded, sigma_of, stored
 from .drift import Rate, rate
 from .history import PERIODS_A_YEAR, period_of
 
@@ -129,7 +129,7 @@ def _ratios(own: Sweeps, usable: Mask, other: Sweeps) -> Floats | None:
         return None
     ratios = (carried - _values(other))[paired]
     centre = medians(ratios)
-    error = MAD_TO_SIGMA * median(np.abs(ratios[:, 0] - centre[0])) / np.sqrt(len(ratios))
+    error = sigma_of(ratios[:, 0] - centre[0]) / np.sqrt(len(ratios))
     return centre if error < _AGREEMENT else None
 
 

@@ -16,7 +16,7 @@ from ..expect.baseline import Expectation
 from ..expect.losses import LARGE_RESISTOR
 from ..expect.regression import Channel, Conditions, Summary
 from ..solar_day import DAY
-from ..statistics import MAD_TO_SIGMA, median, medians, rounded
+from ..statistics import median, medians, rounded, sigmas_of
 from .drift import A_SEASON, season
 
 SETTLED = 10  # days, until which a step is measured again each day
@@ -99,7 +99,7 @@ class Window:
         times, weights = np.array([(day.time, day.weight) for day in self.days]).T
         usual = season(self.technology)
         moves = np.diff(self.changes, axis=0) / np.sqrt(1 / weights[1:] + 1 / weights[:-1])[:, None]
-        noise = np.fmax(MAD_TO_SIGMA * medians(np.abs(moves)), regression.noise)
+        noise = np.fmax(sigmas_of(moves), regression.noise)
         scatter = np.where(
             np.isnan(self.changes), _UNKNOWN * usual**2, noise**2 / weights[:, None]
         ).T

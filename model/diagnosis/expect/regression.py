@@ -17,7 +17,7 @@ from ...diode.translation import STC_IRRADIANCE, STC_TEMPERATURE
 from ...sweep import Floats
 from ..measure import Mask, Sweeps
 from ..solar_day import DAY
-from ..statistics import MAD_TO_SIGMA, medians, quantile, rounded, stored
+from ..statistics import medians, quantile, rounded, sigmas_of, stored
 from .scale import PEAK_RANK, Scale
 
 
@@ -201,7 +201,7 @@ class Regression:
         weight = sample.weight[chosen] * min(_INDEPENDENT_SWEEPS / len(terms), 1.0)
         corrected = channels - terms @ self.slopes.T
         misses = (corrected - medians(corrected)) * np.sqrt(sample.weight[chosen, None])
-        noise = MAD_TO_SIGMA * medians(np.abs(misses)) * len(terms) / max(len(terms) - 1.5, 1)
+        noise = sigmas_of(misses) * len(terms) / max(len(terms) - 1.5, 1)
         limit = _OUTLIER * np.fmax(noise, self.noise)
         weights = np.nan_to_num(weight[:, None] / (1 + (misses / limit) ** 2)).T
         shares = weights / weights.sum(axis=1, keepdims=True)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.ndimage import median_filter
 
-from pvsweep.model.curve.linear import solve
-from pvsweep.model.curve.series import deepest_fall, running_mean, running_median
+from pvsweep.model.numerics.arrays import deepest_fall, running_mean, running_median
+from pvsweep.model.numerics.linear import solve
 
 
 @pytest.mark.parametrize("ridge", [0, 0.3])

@@ -1,4 +1,4 @@
-"""Small operations on series of numbers.
+"""Small operations on arrays of one dimension.
 
 On a few dozen points `np.median`, `np.diff`, `max` and their like spend several times longer on
 their arguments than on the arithmetic, and a sweep needs them hundreds of times. For the same
@@ -8,9 +8,8 @@ reason the analysis writes `a.dot(b)` for `a @ b`, and counts a mask where it co
 import numpy as np
 
 from ..sweep import Floats
-from .linear import dot, solve
 
-_RIDGE = 1e-13  # so that repeated points give an answer and not a singular matrix
+MAD_TO_SIGMA = 1.4826  # the standard deviation of normal noise over its median absolute deviation
 
 
 def highest(values: Floats) -> float:
@@ -25,7 +24,7 @@ def total(values: Floats) -> float:
     return float(np.add.reduce(values))
 
 
-def changes(values: Floats) -> Floats:
+def differences(values: Floats) -> Floats:
     """From each value to the next."""
     return values[1:] - values[:-1]
 
@@ -37,10 +36,10 @@ def ordered(values: Floats) -> Floats:
 
 
 def median(values: Floats) -> float:
-    return middle_of(ordered(values))
+    return median_of_sorted(ordered(values))
 
 
-def middle_of(values: Floats) -> float:
+def median_of_sorted(values: Floats) -> float:
     """The median of values that are in order."""
     return (values.item((values.size - 1) // 2) + values.item(values.size // 2)) / 2
 
@@ -77,34 +76,3 @@ def running_mean(values: Floats, reach: int) -> Floats:
         means[:reach] = sums[widths] / widths
         means[: -reach - 1 : -1] = (sums[-1] - sums[-1 - widths]) / widths
     return means
-
-
-def regress(terms: Floats, target: Floats) -> Floats:
-    """Least squares with one row of `terms` for each coefficient, all of order one."""
-    return np.array(solve_sums(products(np.vstack((terms, target)), 1.0))[0])
-
-
-def products(rows: Floats, weight: Floats | float) -> list[list[float]]:
-    """The weighted sum of each row times each other."""
-    sums: list[list[float]] = (rows * weight).dot(rows.T).tolist()
-    return sums
-
-
-def solve_sums(sums: list[list[float]]) -> tuple[list[float], float]:
-    """From the `products` of some terms and a target below them: the best coefficients, and χ²."""
-    coefficients = solve(sums[:-1], _RIDGE)
-    return coefficients, sums[-1][-1] - dot(coefficients, sums[-1])
-
-
-def solve_normal(sums: list[list[float]], right_side: list[float]) -> list[float]:
-    """The normal equations of such a regression, for another right side."""
-    return solve([[*row[:-1], x] for row, x in zip(sums, right_side, strict=False)], _RIDGE)
-
-
-def line(x: Floats, y: Floats) -> tuple[float, float]:
-    """The least-squares line's intercept and slope."""
-    x_mean, y_mean = total(x) / x.size, total(y) / y.size
-    offset = x - x_mean
-    spread = float(offset.dot(offset))
-    slope = float(offset.dot(y)) / spread if spread > 0 else 0.0
-    return y_mean - slope * x_mean, slope

@@ -1,0 +1,1 @@
+"""Arithmetic that knows nothing of modules, made quick for small arrays."""

@@ -1,0 +1,40 @@
+"""Linear least squares with a few terms, by the normal equations."""
+
+import numpy as np
+
+from ..sweep import Floats
+from .arrays import total
+from .linear import dot, solve
+
+_RIDGE = 1e-13  # so that repeated points give an answer and not a singular matrix
+
+
+def regress(terms: Floats, target: Floats) -> Floats:
+    """Least squares with one row of `terms` for each coefficient, all of order one."""
+    return np.array(solve_sums(cross_products(np.vstack((terms, target)), 1.0))[0])
+
+
+def cross_products(rows: Floats, weight: Floats | float) -> list[list[float]]:
+    """The weighted sum of each row times each other."""
+    sums: list[list[float]] = (rows * weight).dot(rows.T).tolist()
+    return sums
+
+
+def solve_sums(sums: list[list[float]]) -> tuple[list[float], float]:
+    """From the `cross_products` of some terms and a target below them: the best coefficients, and χ²."""
+    coefficients = solve(sums[:-1], _RIDGE)
+    return coefficients, sums[-1][-1] - dot(coefficients, sums[-1])
+
+
+def solve_normal(sums: list[list[float]], right_side: list[float]) -> list[float]:
+    """The normal equations of such a regression, for another right side."""
+    return solve([[*row[:-1], x] for row, x in zip(sums, right_side, strict=False)], _RIDGE)
+
+
+def fit_line(x: Floats, y: Floats) -> tuple[float, float]:
+    """The least-squares line's intercept and slope."""
+    x_mean, y_mean = total(x) / x.size, total(y) / y.size
+    offset = x - x_mean
+    spread = float(offset.dot(offset))
+    slope = float(offset.dot(y)) / spread if spread > 0 else 0.0
+    return y_mean - slope * x_mean, slope
