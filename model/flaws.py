@@ -83,10 +83,10 @@ def changing_light(sweep: Sweep, curve: Curve) -> Flaw | None:
 
 def moved_voc(curve: Curve, keys: KeyPoints, steps: tuple[Step, ...]) -> Flaw | None:
     """Fading light can pass for a shunt or a step, but it also leaves Voc lower than it began."""
-    if not (curve.resting_voltage and keys.v_oc) or sum(step.depth for step in steps) > 0.8:
+    if not (curve.pretrigger_v_oc and keys.v_oc) or sum(step.depth for step in steps) > 0.8:
         return None  # on a low foot the end of the curve is too uncertain to tell
-    change = keys.v_oc - curve.resting_voltage
-    doubt = curve.volts.noise + curve.volts.quantum / 2
+    change = keys.v_oc - curve.pretrigger_v_oc
+    doubt = curve.volts.noise + curve.volts.resolution / 2
     doubt += 0.05 * keys.v_oc * max(float(curve.current.min()), 0.0) / curve.amps.scale
     if abs(change) > _MOST_VOC_CHANGE * keys.v_oc + doubt:
         return Flaw(Quality.UNSTABLE, f"Voc moved by {change:+.2g} V during the sweep")

@@ -1,4 +1,4 @@
-"""What the samples say about the two channels: sign, scale, resolution, noise and clipping."""
+"""What the samples say about the two channels: sign, scale, resolution and noise."""
 
 import math
 
@@ -8,21 +8,21 @@ from numpy.typing import NDArray
 from ..numerics.arrays import (
     MAD_TO_SIGMA,
     differences,
-    highest,
     lowest,
     median,
     median_of_sorted,
     ordered,
-    running_median,
 )
 from ..sweep import Floats
 from .points import Channel
 
 _MOST_NOISE_SAMPLES = 400
 _LEAST_NOISE = 1e-7  # of the scale; computed curves have none, and weights need some
-_FEWEST_STEEP = 8
-_FEWEST_CLIPPED = 6
-_ALTERNATING = np.array([-1.0, 1.0, -1.0, 1.0])
+_TOP_OF_PILE = 0.03  # of Isc
+_FEWEST_STEEP = 8  # points, to tell the noise of the voltage by
+_THIRD_DIFFERENCE_SIGNS = np.array([-1.0, 1.0, -1.0, 1.0])
+
+Scales = tuple[float, float]  # roughly Voc and Isc, in V and A
 
 
 def polarity(voltage: Floats, current: Floats) -> tuple[int, int]:
@@ -33,7 +33,7 @@ def polarity(voltage: Floats, current: Floats) -> tuple[int, int]:
     """
     usual = current[np.minimum(voltage, current) > 0]
     if usual.size > 0.75 * voltage.size and usual.argmax() < usual.size / 2:
-        return 1, 1
+        return 1, 1  # the usual case, told without the search
     scores = {}
     for signs in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
         inside = (signs[0] * voltage > 0) & (signs[1] * current > 0)
@@ -42,6 +42,7 @@ def polarity(voltage: Floats, current: Floats) -> tuple[int, int]:
 
 
 def _generator_score(voltage: Floats, current: Floats) -> float:
+    """The box that the samples span, weighted by how surely the current falls across it."""
     if voltage.size < 3:
         return 0.0
     v, i = voltage - voltage.mean(), current - current.mean()
@@ -50,19 +51,20 @@ def _generator_score(voltage: Floats, current: Floats) -> float:
     return float(np.ptp(voltage)) * median(current) * (1.001 - correlation) ** 2
 
 
-def scales(voltage: Floats, current: Floats) -> tuple[float, float]:
-    """Roughly Voc and Isc, untouched by a stray sample. Zeros if no power is generated."""
+def find_scales(voltage: Floats, current: Floats) -> Scales:
+    """A stray sample does not move them. Zeros if no power is generated."""
     generating = np.minimum(voltage, current) > 0
     voltage, current = voltage[generating], current[generating]
     if voltage.size < 3:
         return 0.0, 0.0
-    v_scale, i_scale = _high(voltage), _high(current)
+    v_scale, i_scale = _robust_maximum(voltage), _robust_maximum(current)
     # Under deep shade a capacitor passes the upper level in next to none of the samples.
     early = current[(voltage > 0.05 * v_scale) & (voltage < 0.25 * v_scale)]
     return v_scale, max(i_scale, median(early)) if early.size >= 3 else i_scale
 
 
-def _high(values: Floats) -> float:
+def _robust_maximum(values: Floats) -> float:
+    """About the 98th percentile."""
     values = ordered(values)
     nearly = values.item(-2 - values.size // 50)
     if values.size > 200:
@@ -71,25 +73,25 @@ def _high(values: Floats) -> float:
     return values.item(values.searchsorted(1.25 * nearly, "right") - 1)
 
 
-def describe(
-    voltage: Floats, current: Floats, known_scales: tuple[float, float] | None = None
+def describe_channels(
+    voltage: Floats, current: Floats, scales: Scales | None = None
 ) -> tuple[Channel, Channel]:
     """The voltage channel and the current channel of a curve that generates power."""
-    v_scale, i_scale = known_scales or scales(voltage, current)
+    v_scale, i_scale = scales or find_scales(voltage, current)
     v, i = voltage / v_scale, current / i_scale
-    away_from_pile = (i > 0.03) & (v > 0)
+    away_from_pile = (i > _TOP_OF_PILE) & (v > 0)
     v, i = v[away_from_pile], i[away_from_pile]
     v_noise, i_noise = _noise(v, i)
     crowd = away_from_pile if _is_crowded(v - i) else None
     return _channel(voltage, v_scale, v_noise, crowd), _channel(current, i_scale, i_noise, crowd)
 
 
-def _is_crowded(progress: Floats) -> bool:
+def _is_crowded(position: Floats) -> bool:
     """Whether the samples are in order, but closer together than their noise.
 
     Sorting hides the noise of such samples. Their order of measurement shows it.
     """
-    moves = differences(progress)
+    moves = differences(position)
     turns = np.count_nonzero(moves[1:] * moves[:-1] <= 0)
     return bool(moves.size > 30 and turns > 0.15 * moves.size and median(abs(moves)) < 0.15)
 
@@ -97,28 +99,29 @@ def _is_crowded(progress: Floats) -> bool:
 def _channel(
     values: Floats, scale: float, relative_noise: float, crowded: NDArray[np.bool_] | None
 ) -> Channel:
-    step = _quantum(values)
+    """Rounding has a variance of step²/12, and a second difference 6 times that of a sample."""
+    step = _resolution(values)
     noise = max(scale * relative_noise, step / math.sqrt(12), scale * _LEAST_NOISE)
     if crowded is not None:
         crowd = values[crowded]
         lag = min(1 + crowd.size // 500, 8)  # past what a slow probe has smoothed
         bends = crowd[2 * lag :] - 2 * crowd[lag:-lag] + crowd[: -2 * lag]
-        jitter = _spread(bends, step) / math.sqrt(6)
+        jitter = _trimmed_sigma(bends, step) / math.sqrt(6)
         noise = max(noise, jitter)
     return Channel(scale, noise, step)
 
 
-def _quantum(values: Floats) -> float:
+def _resolution(values: Floats) -> float:
     """The converter's step, if values recur. An even grid of set voltages is no such step."""
     gaps = differences(ordered(values))
     if gaps.size - np.count_nonzero(gaps) < 3:
         return 0.0
     repeated = gaps == 0
     recurring = np.count_nonzero(repeated[1:] & ~repeated[:-1])
-    return _lattice(gaps) if recurring >= 3 else 0.0
+    return grid_step(gaps) if recurring >= 3 else 0.0
 
 
-def _lattice(gaps: Floats) -> float:
+def grid_step(gaps: Floats) -> float:
     """The spacing of the coarsest grid that could hold values with these gaps between them."""
     gaps = ordered(gaps[gaps > 0])
     if not gaps.size:
@@ -157,9 +160,10 @@ def _noise(v: Floats, i: Floats) -> tuple[float, float]:
             [left[:-1] * three, middle[:-1] * two[1:], middle[1:] * two[:-1], right[1:] * three]
         )
     )
-    rough = _ALTERNATING.dot(factors * np.array([w[:-3], w[1:-2], w[2:-1], w[3:]]))
+    rough = _THIRD_DIFFERENCE_SIGNS.dot(factors * np.array([w[:-3], w[1:-2], w[2:-1], w[3:]]))
     rough /= np.sqrt(np.add.reduce(factors * factors))
 
+    # dw/du is 1 where the curve is level, and −1 where it is vertical.
     reach = v.size // 25
     before, after = index[:-3] - reach, index[3:] + reach
     rise = w.take(after, mode="clip") - w.take(before, mode="clip")
@@ -170,55 +174,23 @@ def _noise(v: Floats, i: Floats) -> tuple[float, float]:
     # In dim light the shunt tilts the whole flat part, and a few points would misjudge its noise.
     flat |= (v[2:-1] < 0.6) & (slope > 0.5)
     steep = slope <= max(-0.2, slopes.item(4))
-    i_noise = _spread(rough[flat] / np.maximum(1.0 + slope[flat], 1.0))
-    lean = median(slope[steep])
-    if lean > 0.6:
-        return i_noise, i_noise
-    across = _spread(rough[steep])
+    i_noise = _trimmed_sigma(rough[flat] / np.maximum(1.0 + slope[flat], 1.0))
+    steep_slope = median(slope[steep])
+    if steep_slope > 0.6:
+        return i_noise, i_noise  # no part is steep enough to show the voltage's own
+    across = _trimmed_sigma(rough[steep])
     # What the current's noise does not explain, but never less than a share of the whole.
-    v_part = math.sqrt(max(across**2 - ((1 + lean) * i_noise) ** 2, (0.3 * across) ** 2))
-    v_noise = v_part / (1 - lean)
+    v_part = math.sqrt(max(across**2 - ((1 + steep_slope) * i_noise) ** 2, (0.3 * across) ** 2))
+    v_noise = v_part / (1 - steep_slope)
     if slopes.searchsorted(0.0) < _FEWEST_STEEP or v.size < 4 * _FEWEST_STEEP:
         return min(v_noise, 3 * i_noise), i_noise  # what looks rough is mostly the knee itself
     return v_noise, i_noise
 
 
-def _spread(values: Floats, quantum: float = 0.0) -> float:
-    """The standard deviation about zero, without the outliers."""
+def _trimmed_sigma(values: Floats, resolution: float = 0.0) -> float:
+    """The standard deviation about zero, without what lies beyond four of them."""
     size = np.abs(values)
     size.sort()
-    limit = 4 * MAD_TO_SIGMA * median_of_sorted(size) + 2.5 * quantum
+    limit = 4 * MAD_TO_SIGMA * median_of_sorted(size) + 2.5 * resolution
     kept = size[: size.searchsorted(limit, "right")]
     return math.sqrt(float(kept.dot(kept)) / kept.size)
-
-
-def current_is_clipped(voltage: Floats, current: Floats, volts: Channel, amps: Channel) -> bool:
-    """Whether the current stays on one value and leaves it at a corner, where a knee is round."""
-    top = highest(current)
-    held = voltage[current == top]
-    if held.size < _FEWEST_CLIPPED or np.ptp(held) < 0.15 * volts.scale:
-        return False
-    if held.size < 0.8 * np.count_nonzero((voltage >= held.min()) & (voltage <= held.max())):
-        return False  # merely the highest value that the noise reaches
-    beyond = (voltage > held.max()) & (current < top)
-    if not beyond.any():
-        return False
-    near = beyond & (voltage <= max(held.max() + 0.03 * volts.scale, voltage[beyond].min()))
-    step = _lattice(np.diff(np.sort(current)))
-    return bool(top - current[near].min() > max(4 * step, 0.007 * amps.scale))
-
-
-def voltage_is_clipped(voltage: Floats, current: Floats, amps: Channel) -> bool:
-    """Whether the voltage stays on one value while the current goes on falling."""
-    top = highest(voltage)
-    held = current[voltage == top]
-    if held.size < _FEWEST_CLIPPED - 2:
-        return False
-    span = highest(held) - lowest(held)
-    if span < max(0.08 * amps.scale, 10 * amps.noise):
-        return False
-    if held.size < 0.8 * np.count_nonzero((current >= held.min()) & (current <= held.max())):
-        return False
-    before = voltage[(current > held.max()) & (current <= held.max() + span)]
-    step = _lattice(np.diff(np.sort(voltage)))
-    return bool(before.size and top - running_median(before, 1).min() > 3.5 * step)

@@ -6,32 +6,30 @@ from ..numerics.arrays import (
     deepest_fall,
     differences,
     highest,
-    lowest,
     median,
     running_mean,
     running_median,
 )
-from ..numerics.least_squares import fit_line
 from ..sweep import Floats, Quality, Sweep
-from .channels import current_is_clipped, describe, polarity, scales, voltage_is_clipped
+from .channels import Scales, describe_channels, find_scales, polarity
+from .clipping import current_is_clipped, voltage_is_clipped
 from .light import current_rise
-from .points import Channel, Curve, NoCurve
+from .outliers import end_of_start, without_blocked_end, without_false_start, without_spikes
+from .points import FEWEST_POINTS, Channel, Curve, NoCurve
 from .transient import Charge, find_charge
 
-FEWEST_POINTS = 6
 _MOST_SAMPLES = 100_000  # more would cost memory and tell nothing new
 _LARGEST_READING = 1e6  # V or A; instruments write 9.9e37 and the like for "over range"
-_SMALLEST_SCALE = 1e-12
+_LEAST_TIMED = 0.9  # of the samples; with fewer, the times are ignored
+_SMALLEST_SCALE = 1e-12  # V or A
 _BEYOND_THE_AXES = 0.4  # of Voc and Isc: further out, other physics takes over
+_NEAR_THE_ORIGIN = 0.1  # of Voc and Isc: nothing was connected
+_ONLY_NOISE = 0.15  # of Voc or Isc
 # A curve is about 2 long in units of Voc and Isc, so at most about 400 points remain.
 _MERGE_LENGTH = 0.005
-_UNRELIABLE_START = 0.05  # of Voc
-_ROOM_FOR_A_STEP = 0.25  # of Voc; a gap this wide may hide the fall to a bypassed section
 _HIGHEST_FOOT = 0.1  # of Isc
-_ONLY_NOISE = 0.15  # of Voc or Isc
-_DESPIKING_ROUNDS = 4
-
-_Extent = tuple[float, float]  # roughly Voc and Isc
+# Of Voc: how far short of it the record must end, with a current still flowing and with none.
+_SHORTFALL_IF_FLOWING, _SHORTFALL_IF_NOT = 0.01, 0.05
 
 
 def condition(sweep: Sweep) -> Curve:
@@ -40,30 +38,31 @@ def condition(sweep: Sweep) -> Curve:
     v_sign, i_sign = polarity(voltage, current)
     if (v_sign, i_sign) != (1, 1):
         voltage, current = v_sign * voltage, i_sign * current
-    extent = scales(voltage, current)
-    if charge := find_charge(voltage, current, time, extent):
-        extent = scales(charge.voltage, charge.current)
+    scales = find_scales(voltage, current)
+    if charge := find_charge(voltage, current, time, scales):
+        scales = find_scales(charge.voltage, charge.current)
     else:
         charge = Charge(voltage, current)
 
-    voltage, current, extent = _on_curve(charge.voltage, charge.current, extent)
-    volts, amps = describe(voltage, current, extent)
+    voltage, current, scales = _on_curve(charge.voltage, charge.current, scales)
+    volts, amps = describe_channels(voltage, current, scales)
     _require_light(voltage, current, volts, amps)
     # Judged before spikes go, since the top of a dip looks like one.
-    settled = voltage > max(lowest(voltage), 0.0) + _UNRELIABLE_START * volts.scale
+    settled = voltage > end_of_start(voltage, volts)
     rise = current_rise(voltage[settled], current[settled], volts, amps)
     voltage, current = _in_order(voltage, current, volts, amps)
-    voltage, current = _without_blocked_end(voltage, current, volts)
+    voltage, current = without_blocked_end(voltage, current, volts)
     if not rise:
-        voltage, current = _without_spikes(voltage, current, volts, amps)
-    voltage, current = _without_false_start(voltage, current, volts, amps)
+        voltage, current = without_spikes(voltage, current, volts, amps)
+    voltage, current = without_false_start(voltage, current, volts, amps)
     _require_points(voltage)
+    points = _merged(voltage, current, volts, amps)
     return Curve(
-        *_closed(_merged(voltage, current, volts, amps), charge.resting_voltage, volts, amps),
+        *_ended_at_voc(points, charge.pretrigger_v_oc, volts, amps),
         volts,
         amps,
-        given=(charge.voltage, charge.current),
-        resting_voltage=charge.resting_voltage,
+        unmerged=(charge.voltage, charge.current),
+        pretrigger_v_oc=charge.pretrigger_v_oc,
         capacitance=charge.capacitance,
         current_rise=rise,
         current_clipped=current_is_clipped(voltage, current, volts, amps),
@@ -95,7 +94,7 @@ def _readings(sweep: Sweep) -> tuple[Floats, Floats, Floats | None]:
     time = time[valid]
     time = np.where(np.isfinite(time), time, np.nan)  # which sorts last
     timed = ~np.isnan(time)
-    if np.count_nonzero(timed) < 0.9 * time.size or np.ptp(time[timed]) == 0:
+    if np.count_nonzero(timed) < _LEAST_TIMED * time.size or np.ptp(time[timed]) == 0:
         return voltage, current, None
     order = np.argsort(time, kind="stable")[: np.count_nonzero(timed)]
     return voltage[order], current[order], time[order]
@@ -107,20 +106,20 @@ def _require_points(voltage: Floats) -> None:
         raise NoCurve(Quality.SPARSE, reason)
 
 
-def _on_curve(voltage: Floats, current: Floats, extent: _Extent) -> tuple[Floats, Floats, _Extent]:
+def _on_curve(voltage: Floats, current: Floats, scales: Scales) -> tuple[Floats, Floats, Scales]:
     """Without the samples far beyond the axes, and those taken with nothing connected."""
-    _require_power(extent)
-    v, i = voltage / extent[0], current / extent[1]
-    kept = (np.minimum(v, i) > -_BEYOND_THE_AXES) & (np.maximum(v, i) > 0.1)
+    _require_power(scales)
+    v, i = voltage / scales[0], current / scales[1]
+    kept = (np.minimum(v, i) > -_BEYOND_THE_AXES) & (np.maximum(v, i) > _NEAR_THE_ORIGIN)
     if np.count_nonzero(kept) < kept.size:
         voltage, current = voltage[kept], current[kept]
-        _require_power(extent := scales(voltage, current))
+        _require_power(scales := find_scales(voltage, current))
     _require_points(voltage)
-    return voltage, current, extent
+    return voltage, current, scales
 
 
-def _require_power(extent: _Extent) -> None:
-    if min(extent) < _SMALLEST_SCALE:
+def _require_power(scales: Scales) -> None:
+    if min(scales) < _SMALLEST_SCALE:
         raise NoCurve(Quality.DARK, "the module generates no power")
 
 
@@ -134,7 +133,7 @@ def _require_light(voltage: Floats, current: Floats, volts: Channel, amps: Chann
         raise NoCurve(Quality.DARK, "the current grows with the voltage, as it does in the dark")
 
 
-def _progress(voltage: Floats, current: Floats, volts: Channel, amps: Channel) -> Floats:
+def _position(voltage: Floats, current: Floats, volts: Channel, amps: Channel) -> Floats:
     """A position along the curve, which grows on its flat and its steep part alike."""
     return voltage / volts.scale - current / amps.scale
 
@@ -146,113 +145,26 @@ def _in_order(
 
     The order of measurement is kept if it can be: unlike a sorted one it owes nothing to the noise.
     """
-    progress = _progress(voltage, current, volts, amps)
-    way = 1 if sorted(progress[-3:].tolist())[1] >= sorted(progress[:3].tolist())[1] else -1
-    path, reach = progress[::way], min(1 + progress.size // 100, 7)
+    position = _position(voltage, current, volts, amps)
+    first, last = sorted(position[:3].tolist())[1], sorted(position[-3:].tolist())[1]  # medians
+    way = 1 if last >= first else -1
+    path, reach = position[::way], min(1 + position.size // 100, 7)
+    # How far samples that are in order may yet seem to go backwards.
     slack = 0.02 + 8 * (volts.relative_noise + amps.relative_noise)
     if deepest_fall(path) <= slack or deepest_fall(running_median(path, reach)) <= slack:
         return voltage[::way], current[::way]
-    order = np.argsort(progress, kind="stable")
+    order = np.argsort(position, kind="stable")
     return voltage[order], current[order]
-
-
-def _without_blocked_end(voltage: Floats, current: Floats, volts: Channel) -> tuple[Floats, Floats]:
-    """A tracer that cannot read reverse current goes on past Voc, and writes zeros."""
-    end = current.nonzero()[0].item(-1) + 1
-    if (
-        FEWEST_POINTS <= end <= voltage.size - 3
-        and lowest(differences(voltage[end:])) > 3 * volts.noise
-    ):
-        return voltage[:end], current[:end]
-    return voltage, current
-
-
-def _without_spikes(
-    voltage: Floats, current: Floats, volts: Channel, amps: Channel
-) -> tuple[Floats, Floats]:
-    """Both channels of a true curve are monotonic, however it is stepped, so medians keep it."""
-    if voltage.size > 4 * FEWEST_POINTS and _leaves_the_pile(voltage, current, volts, amps):
-        voltage, current = voltage[:-1], current[:-1]
-    for _ in range(_DESPIKING_ROUNDS):
-        if voltage.size <= FEWEST_POINTS:
-            break
-        if deepest_fall(voltage) <= _tolerance(volts) and deepest_fall(-current) <= _tolerance(
-            amps
-        ):
-            break
-        excess = np.maximum(_stray(voltage, volts), _stray(current, amps))
-        if highest(excess) <= 1:
-            break
-        # A spike shifts the medians of its neighbours too, so only the worst of a group goes.
-        window = np.arange(excess.size)[:, None] + np.arange(-2, 3)
-        kept = (excess <= 1) | (excess < excess.take(window, mode="clip").max(axis=1))
-        voltage, current = voltage[kept], current[kept]
-    return voltage, current
-
-
-def _leaves_the_pile(voltage: Floats, current: Floats, volts: Channel, amps: Channel) -> bool:
-    """Medians cannot judge the last sample. But once the current has died, nothing should move."""
-    *pile, last = current[-6:].tolist()
-    if abs(sorted(pile)[2]) > amps.noise or max(pile) - min(pile) >= _tolerance(amps):
-        return False
-    has_moved = abs(voltage.item(-1) - median(voltage[-6:-1])) > _tolerance(volts)
-    return has_moved or abs(last) > _tolerance(amps)
-
-
-def _stray(values: Floats, channel: Channel) -> Floats:
-    """How far each value is out of order, with 1 as the most that noise explains."""
-    return np.abs(values - running_median(values, 2)) / _tolerance(channel)
-
-
-def _tolerance(channel: Channel) -> float:
-    return max(5.5 * channel.noise, 1.5 * channel.quantum, 0.004 * channel.scale)
-
-
-def _without_false_start(
-    voltage: Floats, current: Floats, volts: Channel, amps: Channel
-) -> tuple[Floats, Floats]:
-    """Without inrush, a slow rise of the current, or bypass diodes that conduct below 0 V."""
-    if voltage.size < 2 * FEWEST_POINTS:
-        return voltage, current
-    edge = max(lowest(voltage), 0.0) + _UNRELIABLE_START * volts.scale
-    head = max(int((voltage > edge).argmax()), 2 if voltage.size > 40 else 1)
-    count = max(int(np.count_nonzero(voltage[head:] < edge + 0.12 * volts.scale)), 3)
-    v_next, i_next = voltage[head : head + count], current[head : head + count]
-    if v_next.size < 3:
-        return voltage, current
-    intercept, slope = fit_line(v_next, i_next)
-    tolerance = _tolerance(amps)
-    # A curve flattens toward 0 V, so it runs between its tangent and the level that it has reached.
-    v_reached = v_next.item(0)
-    level, start = intercept + slope * v_reached, 0
-    for k, (v, i) in enumerate(zip(voltage[:head].tolist(), current[:head].tolist(), strict=True)):
-        low, high = sorted((intercept + slope * v, level))
-        may_hide_step = v_reached - max(v, 0) >= _ROOM_FOR_A_STEP * volts.scale
-        if i < low - tolerance or (i > high + tolerance and not may_hide_step):
-            start = k + 1
-    start = max(start, int(_starts_with_a_copy(voltage, current, volts)))
-    if not start or median(np.abs(i_next - slope * v_next - intercept)) > tolerance / 4:
-        return voltage, current  # a step that follows says nothing about what precedes it
-    return voltage[start:], current[start:]
-
-
-def _starts_with_a_copy(voltage: Floats, current: Floats, volts: Channel) -> bool:
-    """Whether the first point was not measured, but is the second one's current put at 0 V."""
-    gap = voltage.item(1) / volts.scale
-    first, second, third = current[:3].tolist()
-    if gap > _ROOM_FOR_A_STEP and second == third:
-        return False  # the curve is level to its last digit, so equal readings are to be expected
-    return bool(voltage.item(0) == 0 and first == second and gap > 0.02)
 
 
 def _merged(
     voltage: Floats, current: Floats, volts: Channel, amps: Channel
 ) -> tuple[Floats, Floats, Floats]:
     """Means of neighbouring samples and their counts. The pile at Voc becomes one point."""
-    progress = running_mean(_progress(voltage, current, volts, amps), voltage.size // 400)
+    position = running_mean(_position(voltage, current, volts, amps), voltage.size // 400)
     blur = 2 * (volts.relative_noise + amps.relative_noise)
-    pile = median(progress[progress >= progress.item(-1) - 3 * blur]) - blur
-    place = np.floor((np.minimum(np.maximum.accumulate(progress), pile) - pile) / _MERGE_LENGTH)
+    pile = median(position[position >= position.item(-1) - 3 * blur]) - blur
+    place = np.floor((np.minimum(np.maximum.accumulate(position), pile) - pile) / _MERGE_LENGTH)
     is_edge = np.empty(voltage.size + 1, dtype=bool)
     is_edge[0], is_edge[1:-1], is_edge[-1] = True, place[1:] != place[:-1], True
     edges = is_edge.nonzero()[0]
@@ -260,21 +172,25 @@ def _merged(
     voltage = np.add.reduceat(voltage, starts) / counts
     current = np.add.reduceat(current, starts) / counts
     _require_points(voltage)
-    order = _progress(voltage, current, volts, amps).argsort(kind="stable")
+    order = _position(voltage, current, volts, amps).argsort(kind="stable")
     return voltage[order], current[order], counts[order]
 
 
-def _closed(
-    points: tuple[Floats, Floats, Floats], resting: float | None, volts: Channel, amps: Channel
+def _ended_at_voc(
+    points: tuple[Floats, Floats, Floats],
+    pretrigger_v_oc: float | None,
+    volts: Channel,
+    amps: Channel,
 ) -> tuple[Floats, Floats, Floats]:
     """With Voc from before the trigger as the last point, if the charge was still creeping on.
 
     On the foot of a deeply shaded module the current is tiny, and a record often ends there.
     """
     voltage, current, counts = points
-    if resting is None or current[-1] > _HIGHEST_FOOT * amps.scale:
+    if pretrigger_v_oc is None or current[-1] > _HIGHEST_FOOT * amps.scale:
         return points
     is_flowing = current[-1] > 0.3 * amps.noise + 0.001 * amps.scale
-    if resting - voltage[-1] < (0.01 if is_flowing else 0.05) * volts.scale:
+    shortfall = _SHORTFALL_IF_FLOWING if is_flowing else _SHORTFALL_IF_NOT
+    if pretrigger_v_oc - voltage[-1] < shortfall * volts.scale:
         return points
-    return np.append(voltage, resting), np.append(current, 0.0), np.append(counts, 1.0)
+    return np.append(voltage, pretrigger_v_oc), np.append(current, 0.0), np.append(counts, 1.0)

@@ -22,10 +22,19 @@ _LATEST_START = 0.45
 HIGHEST_END = 0.3
 _LONGEST_EXTENSION = 0.12  # of Voc, from the last point to open circuit
 _STEEP_START = -0.1  # Isc per Voc
+_FEW_POINTS = 15  # a curve with no more gets the simplest fits
+# The widest windows, in Voc from the first point and in Isc from the last.
+_SHORT_CIRCUIT_WIDTH, _OPEN_CIRCUIT_WIDTH = 0.35, 0.6
+# The closest that each fit is asked to come, however small the noise: in Isc, Voc and Isc·Voc.
+_SHORT_CIRCUIT_MISFIT, _OPEN_CIRCUIT_MISFIT, _PEAK_MISFIT = 5e-4, 3e-4, 2e-4
+_AT_OPEN_CIRCUIT = 0.005  # of Isc
+_PAST_THE_PEAK = 0.97  # of Pmp; the power must be seen to fall to this
 _WIDEST_GAP_AT_PEAK = 0.23  # of Voc; the peak of a module lies about 0.2 short of Voc
 _PEAK_WIDTH = 0.16  # of Vmp
 _CORNER_SIGMAS = 5  # the highest of some dozens of noisy samples is often 3 above a round peak
-_SHRINK = 0.6
+_MOST_OVERSHOOT = 1.03  # times the highest point's power
+_SHRINK = 0.6  # the share of its points that a window keeps, each time that it is too wide
+_MOST_CHI_SQUARE = 4  # for each point: a fit may miss by twice the noise
 # Of Voc. No curve without a step strays this far from the secant's fit, so its window stays fixed.
 _SECANT_MISFIT = 1e-3
 _KNEE_TOP = 0.95  # of Isc; above it the current says little about the voltage
@@ -78,8 +87,8 @@ class _SteepPart(NamedTuple):
         v, i = curve.scaled[0], curve.current / i_sc
         rows = np.array([i, i, np.log1p(-np.minimum(i, 0.98)) + i, v])
         rows[0] = 1
-        lean = min(2 * abs(1 - v.item(np.abs(i - 0.5).argmin())), 1.0)  # about −dV/dI
-        noise = math.hypot(curve.volts.relative_noise, lean * curve.amps.noise / i_sc)
+        resistance = min(2 * abs(1 - v.item(np.abs(i - 0.5).argmin())), 1.0)  # about −dV/dI
+        noise = math.hypot(curve.volts.relative_noise, resistance * curve.amps.noise / i_sc)
         return cls(i_sc, i, rows, noise)
 
 
@@ -113,7 +122,7 @@ def _local_fit(
             used[chosen.size : -1] = 0  # so few points fix only the first terms
         sums = cross_products(used, weight)
         coefficients, squares = solve_sums(sums)
-        if count <= fewest or squares <= 4 * chosen.size * variance:
+        if count <= fewest or squares <= _MOST_CHI_SQUARE * chosen.size * variance:
             return _LocalFit(coefficients, chosen, sums)
         count = max(int(_SHRINK * count), fewest)
 
@@ -134,20 +143,24 @@ def _polynomial(x: Floats, degree: int, target: Floats) -> Floats:
 
 
 def _short_circuit(curve: Curve) -> tuple[float | None, float | None]:
+    """Isc (A) and Rsh0 (Ω), from a line or else a parabola."""
     v, i = curve.scaled
     start = max(lowest(v), 0.0)
     if start > _LATEST_START:
         return None, None
-    noise = max(curve.amps.relative_noise, 5e-4)
+    noise, width = (
+        max(curve.amps.relative_noise, _SHORT_CIRCUIT_MISFIT),
+        start + _SHORT_CIRCUIT_WIDTH,
+    )
 
     def fit(degree: int, fewest: int) -> list[float]:
         rows = _polynomial(v, degree, i)
-        return _local_fit(curve, rows, noise, np.abs(v), start + 0.35, fewest).coefficients
+        return _local_fit(curve, rows, noise, np.abs(v), width, fewest).coefficients
 
     # A far extension needs a long base.
-    fewest = max(int(np.count_nonzero(v <= 1.5 * start + 0.04)), 3 if v.size > 15 else 2)
+    fewest = max(int(np.count_nonzero(v <= 1.5 * start + 0.04)), 3 if v.size > _FEW_POINTS else 2)
     coefficients = fit(1, fewest)
-    if coefficients[1] < _STEEP_START and v.size > 15:
+    if coefficients[1] < _STEEP_START and v.size > _FEW_POINTS:
         # Behind a large series resistance the knee reaches back to 0 V.
         bent = fit(2, fewest + 2)
         coefficients = bent if bent[2] < 0 and bent[0] > 0.98 * i[0] else coefficients
@@ -159,22 +172,22 @@ def _short_circuit(curve: Curve) -> tuple[float | None, float | None]:
 
 
 def _open_circuit(curve: Curve, steep: _SteepPart) -> tuple[float | None, float | None]:
-    """With the logarithm: a straight tangent would overstate Rs0."""
+    """Voc (V) and Rs0 (Ω). The fit has the diode's logarithm: a line would overstate Rs0."""
     end = lowest(steep.i)
     if end > HIGHEST_END:
-        return curve.resting_voltage, None
-    noise, size = max(steep.noise, 3e-4), np.abs(steep.i)
+        return curve.pretrigger_v_oc, None
+    noise, size = max(steep.noise, _OPEN_CIRCUIT_MISFIT), np.abs(steep.i)
     (intercept, slope, _), chosen, _ = _local_fit(
-        curve, steep.rows, noise, size, max(end, 0) + 0.6, 4
+        curve, steep.rows, noise, size, max(end, 0) + _OPEN_CIRCUIT_WIDTH, 4
     )
     last = curve.scaled[0].item(chosen[0])
     if last <= 0:
         return None, None
     ohms = -slope * curve.volts.scale / steep.i_sc if slope < 0 else None
-    if size.item(chosen[0]) < 0.005 and abs(intercept - last) > 5 * noise:
+    if size.item(chosen[0]) < _AT_OPEN_CIRCUIT and abs(intercept - last) > 5 * noise:
         return last * curve.volts.scale, None  # a foot too small to follow, or a lone Voc reading
     if abs(intercept - last) > _LONGEST_EXTENSION and end > 0:
-        return curve.resting_voltage, None
+        return curve.pretrigger_v_oc, None
     return (intercept * curve.volts.scale if intercept > 0 else None), ohms
 
 
@@ -208,12 +221,12 @@ def _secant(curve: Curve, steep: _SteepPart) -> tuple[float | None, float | None
 
 
 def _maximum_power(curve: Curve) -> tuple[float | None, float | None]:
-    """The top of a quartic through the power near its peak, much as in ASTM E1036."""
+    """Vmp (V) and Imp (A): the top of a quartic through the power, much as in ASTM E1036."""
     v, i = curve.scaled
     power = np.maximum(v, 0.0) * i
     peak = int((running_median(power, 1) + power).argmax())
     v_peak, p_peak = v.item(peak), power.item(peak)
-    if p_peak <= 0 or peak in (0, v.size - 1) or lowest(power[peak:]) > 0.97 * p_peak:
+    if p_peak <= 0 or peak in (0, v.size - 1) or lowest(power[peak:]) > _PAST_THE_PEAK * p_peak:
         return None, None
     if v.item(peak + 1) - v_peak > _WIDEST_GAP_AT_PEAK:
         return None, None
@@ -221,13 +234,14 @@ def _maximum_power(curve: Curve) -> tuple[float | None, float | None]:
     # At the peak the slope is about −1, and it carries the voltage's noise into the power.
     slope = np.minimum(np.maximum(1.0 + 12.0 * offset, 0.3), 3.0)
     noise = np.maximum(
-        np.hypot(slope * curve.volts.relative_noise, curve.amps.relative_noise), 2e-4
+        np.hypot(slope * curve.volts.relative_noise, curve.amps.relative_noise), _PEAK_MISFIT
     )
     # The power falls about twice as fast above the peak as below it.
     distance = np.maximum(1.7 * offset, -offset)
     distance[peak - 1 : peak + 2] = 0
-    fewest = 5 + v.size // 30 if v.size > 15 else 3
+    fewest = 5 + v.size // 30 if v.size > _FEW_POINTS else 3
 
+    # Ten times the offset is of order one, as the normal equations need.
     coefficients, chosen, _ = _local_fit(
         curve, _polynomial(10 * offset, 4, power), noise, distance, _PEAK_WIDTH, fewest
     )
@@ -235,7 +249,10 @@ def _maximum_power(curve: Curve) -> tuple[float | None, float | None]:
     top, p_mp = _top_of(coefficients, 10 * lowest(spanned), 10 * highest(spanned))
     v_mp = v_peak * (1 + top / 10)
     # The peak of a stepped curve is a corner, which a polynomial rounds off.
-    if v_mp <= 0 or not p_peak - _CORNER_SIGMAS * noise.item(peak) < p_mp < 1.03 * p_peak:
+    if (
+        v_mp <= 0
+        or not p_peak - _CORNER_SIGMAS * noise.item(peak) < p_mp < _MOST_OVERSHOOT * p_peak
+    ):
         v_mp, p_mp = v_peak, p_peak
     return v_mp * curve.volts.scale, p_mp / v_mp * curve.amps.scale
 

@@ -9,7 +9,7 @@ from ..numerics.arrays import deepest_fall, running_mean, running_median
 from ..sweep import Floats
 from .points import Channel
 
-_MOST_RISE = 0.006  # of Isc
+_LEAST_RISE = 0.006  # of Isc
 _SIGMAS = 6  # the span from the lowest to the highest of a few hundred noisy samples
 _LEAST_ADVANCE = 0.01  # of Voc
 
@@ -21,7 +21,7 @@ def current_rise(voltage: Floats, current: Floats, volts: Channel, amps: Channel
     """
     if not voltage.size:
         return 0.0
-    least = _MOST_RISE * amps.scale + amps.quantum
+    least = _LEAST_RISE * amps.scale + amps.resolution
     # Where the curve is steep, noise in the voltage shuffles the samples by this much.
     advance = _LEAST_ADVANCE * volts.scale + _SIGMAS * volts.noise
     order = voltage.argsort(kind="stable")

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from ..sweep import Floats, Quality
 
+FEWEST_POINTS = 6  # one more than the model has parameters
+
 
 @dataclass(frozen=True, slots=True)
 class Flaw:
@@ -25,13 +27,13 @@ class NoCurve(Exception):
 class Channel:
     """One channel of a sweep, in its own unit.
 
-    `scale` is roughly Voc or Isc, `noise` the standard deviation of one sample, and `quantum` the
-    converter's step, or 0 if none shows.
+    `scale` is roughly Voc or Isc, `noise` the standard deviation of one sample, and `resolution`
+    the converter's step, or 0 if none shows.
     """
 
     scale: float
     noise: float
-    quantum: float
+    resolution: float
 
     @property
     def relative_noise(self) -> float:
@@ -42,8 +44,8 @@ class Channel:
 class Curve:
     """Points in V and A from short circuit to open circuit, generated power counted positive.
 
-    Each point is the mean of `samples` samples. `given` holds the voltages and currents before
-    any was dropped or merged. `resting_voltage` is Voc as read before the switch closed.
+    Each point is the mean of `samples` samples. `unmerged` holds the voltages and currents before
+    any was dropped or merged. `pretrigger_v_oc` is Voc as read before the switch closed.
     `current_rise` is the share of Isc by which changing light made the current rise.
     `scaled` holds the voltages and currents in units of their channels' scales.
     """
@@ -53,8 +55,8 @@ class Curve:
     samples: Floats
     volts: Channel
     amps: Channel
-    given: tuple[Floats, Floats]
-    resting_voltage: float | None = None
+    unmerged: tuple[Floats, Floats]
+    pretrigger_v_oc: float | None = None
     capacitance: float | None = None
     current_rise: float = 0.0
     current_clipped: bool = False

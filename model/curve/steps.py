@@ -2,6 +2,7 @@
 
 The curve of matched cells is concave, whatever their resistances and however many diodes describe
 them. So a hollow under the curve's concave hull is mismatch, if it is deeper than the noise.
+A hollow's *floor* is its deepest point. Between two floors lie a *level* of current and its knee.
 """
 
 import itertools
@@ -19,18 +20,20 @@ from .points import Curve
 
 SHALLOWEST_STEP = 0.02  # of Isc; the cells of a sound module differ by nearly this much
 _LEAST_FALL = 0.015  # of Isc, from the knee of one level to the start of the next
-_SHALLOWEST_HOLLOW = 0.007  # across the curve, in units of Voc and Isc
+# Hollows and knees are measured across the curve, in units of Voc and Isc.
+_SHALLOWEST_HOLLOW = 0.007
 _SHALLOWEST_FOOT = 0.012  # Voc is often read apart from the sweep, and a little off
 _FAINTEST_KNEE = 0.002
 _NARROW_STEP = 0.08  # of Voc, from floor to floor; ripple in the light is as narrow
 _CLEAR_KNEE = 0.007  # what tells a narrow step from such ripple
-_DEEP_HOLLOW = 0.03
+_DEEP_HOLLOW = 0.03  # what counts even where the noise is not known, or near 0 V
+_NEAR_OPEN_CIRCUIT = 0.05  # of Isc
 _FEWEST_FOR_VOLTAGE_NOISE = 45  # points; with fewer, too few are steep to show that noise
 _HULL_SIGMAS = 6  # the hull rides on the peaks of the noise, and a hollow's floor on its troughs
 
 
-class _Path:
-    """Smoothed points and their noise, in units of Voc and Isc."""
+class _SmoothedCurve:
+    """The points and their noise, in units of Voc and Isc."""
 
     def __init__(self, curve: Curve, i_sc: float) -> None:
         v, i = curve.scaled[0], curve.current / i_sc
@@ -54,8 +57,8 @@ class _Path:
         share = np.sqrt(running_mean(1 / self._curve.samples[self._generating], reach) / averaged)
         # Averaging does not remove the stairs of a converter that has little noise.
         return (
-            np.maximum(volts.noise * share, 0.15 * volts.quantum) / volts.scale,
-            np.maximum(amps.noise * share, 0.15 * amps.quantum) / self._i_sc,
+            np.maximum(volts.noise * share, 0.15 * volts.resolution) / volts.scale,
+            np.maximum(amps.noise * share, 0.15 * amps.resolution) / self._i_sc,
         )
 
     def may_be_hollow(self, first: int, last: int) -> bool:
@@ -90,14 +93,14 @@ class _Level:
 
 
 def find_steps(curve: Curve, i_sc: float) -> tuple[Step, ...]:
-    path = _Path(curve, i_sc)
-    last = path.v.size - 1
-    floors = _distinct(path, _hollows(path, 0, last)) if last >= 7 else []
+    """From short circuit to open circuit. `i_sc` is in A."""
+    smoothed = _SmoothedCurve(curve, i_sc)
+    last = smoothed.v.size - 1
+    floors = _distinct(smoothed, _hollows(smoothed, 0, last)) if last >= 7 else []
     if not floors:
         return ()
 
-    # Each stretch between two floors is a level followed by its knee.
-    levels = [_level(path, a, b) for a, b in itertools.pairwise([0, *floors, last])]
+    levels = [_level(smoothed, a, b) for a, b in itertools.pairwise([0, *floors, last])]
     steps, reached = [], 1.0
     for above, below in itertools.pairwise(levels):
         # A shunt tilts both levels, steeply in dim light, and what it takes is no fall.
@@ -114,9 +117,9 @@ def knee_index(v: Floats, i: Floats) -> int:
     return int(((v[-1] - v[0]) * (i - i[0]) + (i[0] - i[-1]) * (v - v[0])).argmax())
 
 
-def _hull(path: _Path, first: int, last: int) -> list[int]:
+def _hull(smoothed: _SmoothedCurve, first: int, last: int) -> list[int]:
     """The points that a string pulled tight over the curve would touch."""
-    points, hull = path.points, [first]
+    points, hull = smoothed.points, [first]
     for k in range(first + 1, last + 1):
         x, y = points[k]
         x_last, y_last = points[hull[-1]]
@@ -130,54 +133,58 @@ def _hull(path: _Path, first: int, last: int) -> list[int]:
     return hull
 
 
-def _hollows(path: _Path, first: int, last: int) -> list[tuple[int, float]]:
+def _hollows(smoothed: _SmoothedCurve, first: int, last: int) -> list[tuple[int, float]]:
     """The floor and the depth of each hollow, in order. A wide hollow may hold further ones."""
     found = []
-    for a, b in itertools.pairwise(_hull(path, first, last)):
-        if b - a < 2 or not path.may_be_hollow(a, b):
+    for a, b in itertools.pairwise(_hull(smoothed, first, last)):
+        if b - a < 2 or not smoothed.may_be_hollow(a, b):
             continue
-        depth, noise = path.below_chord(a, b)
+        depth, noise = smoothed.below_chord(a, b)
         # A hollow with only one point in it may be a stray sample, unless it is deep.
         backed = np.minimum(depth[1:-1], 3 * np.maximum(depth[:-2], depth[2:]) + depth[1:-1] / 8)
-        if (backed - _HULL_SIGMAS * noise[1:-1]).max() >= _least_hollow(path, a, b):
+        if (backed - _HULL_SIGMAS * noise[1:-1]).max() >= _least_hollow(smoothed, a, b):
             floor = a + 1 + int(depth[1:-1].argmax())
-            found += [*_hollows(path, a, floor), (floor, depth.max()), *_hollows(path, floor, b)]
+            found += [
+                *_hollows(smoothed, a, floor),
+                (floor, depth.max()),
+                *_hollows(smoothed, floor, b),
+            ]
     return found
 
 
-def _least_hollow(path: _Path, first: int, last: int) -> float:
-    is_steep = path.i[first] - path.i[last] > (path.v[last] - path.v[first]) / 2
-    if is_steep and path.v.size < _FEWEST_FOR_VOLTAGE_NOISE:
+def _least_hollow(smoothed: _SmoothedCurve, first: int, last: int) -> float:
+    is_steep = smoothed.i[first] - smoothed.i[last] > (smoothed.v[last] - smoothed.v[first]) / 2
+    if is_steep and smoothed.v.size < _FEWEST_FOR_VOLTAGE_NOISE:
         return _DEEP_HOLLOW
-    return _SHALLOWEST_FOOT if path.i[last] < 0.05 else _SHALLOWEST_HOLLOW
+    return _SHALLOWEST_FOOT if smoothed.i[last] < _NEAR_OPEN_CIRCUIT else _SHALLOWEST_HOLLOW
 
 
-def _distinct(path: _Path, hollows: list[tuple[int, float]]) -> list[int]:
+def _distinct(smoothed: _SmoothedCurve, hollows: list[tuple[int, float]]) -> list[int]:
     """Two floors with no level and knee between them are one hollow: the deeper is kept."""
     kept: list[tuple[int, float]] = []
     for floor, depth in hollows:
         before = kept[-1][0] if kept else 0
-        is_narrow = path.v[floor] - max(path.v[before], 0) < _NARROW_STEP
+        is_narrow = smoothed.v[floor] - max(smoothed.v[before], 0) < _NARROW_STEP
         if not kept:
             # So near 0 V there is no level to be seen, and the first samples are often off.
             kept += [(floor, depth)] if depth >= _DEEP_HOLLOW or not is_narrow else []
-        elif _knee_height(path, before, floor) > (_CLEAR_KNEE if is_narrow else _FAINTEST_KNEE):
+        elif _knee_height(smoothed, before, floor) > (_CLEAR_KNEE if is_narrow else _FAINTEST_KNEE):
             kept.append((floor, depth))
         elif depth > kept[-1][1]:
             kept[-1] = floor, depth
     return [floor for floor, _ in kept]
 
 
-def _knee_height(path: _Path, first: int, last: int) -> float:
+def _knee_height(smoothed: _SmoothedCurve, first: int, last: int) -> float:
     """How far the curve surely rises above the chord."""
-    depth, noise = path.below_chord(first, last)
+    depth, noise = smoothed.below_chord(first, last)
     return float((-depth - 3 * noise).max())
 
 
-def _level(path: _Path, first: int, last: int) -> _Level:
-    v, i = path.v[first : last + 1], path.i[first : last + 1]
+def _level(smoothed: _SmoothedCurve, first: int, last: int) -> _Level:
+    v, i = smoothed.v[first : last + 1], smoothed.i[first : last + 1]
     # A cell with no light of its own only leaks, and the curve runs straight down to Voc.
-    has_knee = first == 0 or _knee_height(path, first, last) > _FAINTEST_KNEE
+    has_knee = first == 0 or _knee_height(smoothed, first, last) > _FAINTEST_KNEE
     knee = knee_index(v, i) if has_knee else v.size - 1
     # The first of the level is still the foot of the fall, and the last is already the knee.
     width = v[knee] - v[0]

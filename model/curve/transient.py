@@ -8,11 +8,18 @@ from numpy.typing import NDArray
 from ..numerics.arrays import highest, median, running_mean, running_median
 from ..numerics.least_squares import regress
 from ..sweep import Floats
-from .channels import describe, scales
+from .channels import Scales, describe_channels, find_scales
 
 _FEWEST_SAMPLES = 20
-_FEWEST_IDLE = 4
+_FEWEST_IDLE = 4  # samples before the trigger
+_OPEN_CIRCUIT = 0.9  # of Voc; above it before the trigger, the probe is on the module's side
 _LARGEST_VOLTAGE_OFFSET = 0.015  # of Voc; more than this is charge left on the capacitor
+_LARGEST_IDLE_CURRENT, _LARGEST_FINAL_CURRENT = 0.25, 0.15  # of Isc; more is no offset
+_LEAST_CHARGING = 0.05  # of Isc; the current by which the capacitor is known to be connected
+_LEAST_SWING = 0.3  # of Voc; a smaller rise is no charge
+_DISCHARGE = 0.05  # of Voc; a fall by this much ends the charge
+_TRIGGER_EDGE = 0.7  # of Voc and Isc, from one sample to the next
+_CONTACT_GAP = 0.4  # of Isc; a valley this deep is an open contact
 _RINGING_ENDS_BY = 0.35  # of Voc
 _LEAST_BOUNCE = 0.1  # of Voc; beyond noise, and reached by a mean with little of a bounce in it
 
@@ -23,20 +30,20 @@ class Charge:
 
     voltage: Floats
     current: Floats
-    resting_voltage: float | None = None
+    pretrigger_v_oc: float | None = None
     capacitance: float | None = None
 
 
 def find_charge(
-    voltage: Floats, current: Floats, time: Floats | None, extent: tuple[float, float]
+    voltage: Floats, current: Floats, time: Floats | None, scales: Scales
 ) -> Charge | None:
     """The charge within a record in time order, or None if the record is not of a charge.
 
-    Without `time` (s), only a trigger marks a record as a transient. `extent` is its `scales`.
+    Without `time` (s), only a trigger marks a record as a transient.
     """
     if voltage.size < _FEWEST_SAMPLES:
         return None
-    v_scale, i_scale = extent
+    v_scale, i_scale = scales
     if not v_scale or (time is None and highest(current[:_FEWEST_IDLE]) > 0.5 * i_scale):
         return None
     span = _rising_span(voltage, current, v_scale, i_scale)
@@ -46,27 +53,27 @@ def find_charge(
     if not idle and time is None:
         return None
 
-    resting = None
+    pretrigger_v_oc = None
     if idle:
         current = _aligned(voltage, current, idle, v_scale, i_scale)
-        current = current - _resting_level(current[:idle])
-        before = _resting_level(voltage[:idle])
-        if before > 0.9 * v_scale:
-            resting = before
+        current = current - _idle_level(current[:idle])
+        before = _idle_level(voltage[:idle])
+        if before > _OPEN_CIRCUIT * v_scale:
+            pretrigger_v_oc = before
         elif abs(before) < _LARGEST_VOLTAGE_OFFSET * v_scale:
             voltage = voltage - before
     else:
         current = current - _final_offset(voltage[span], current[span], v_scale, i_scale)
 
     voltage, current = voltage[span], current[span]
-    if not scales(voltage, current)[0]:
+    if not find_scales(voltage, current)[0]:
         return None
     bounced = _bounced(voltage, v_scale)
     steady = _steady(voltage, current, bounced)
     # How much charge flowed around a bounce is not known.
     counted = steady & ~np.logical_or.accumulate(bounced[::-1])[::-1]
     capacitance = None if time is None else _capacitance(time[span], voltage, current, counted)
-    return Charge(voltage[steady], current[steady], resting, capacitance)
+    return Charge(voltage[steady], current[steady], pretrigger_v_oc, capacitance)
 
 
 def _rising_span(voltage: Floats, current: Floats, v_scale: float, i_scale: float) -> slice | None:
@@ -78,12 +85,14 @@ def _rising_span(voltage: Floats, current: Floats, v_scale: float, i_scale: floa
     lowest = v[loaded].min()
     start = int(loaded[np.argmax(v[loaded] <= lowest + 0.01 * v_scale)])
     # A bouncing contact shows Voc for a moment too, so the rise is followed under load only.
-    under_load = np.where(i[start:] > 0.05 * i_scale, v[start:], lowest)
-    if under_load.max() - lowest < 0.3 * v_scale:
+    under_load = np.where(i[start:] > _LEAST_CHARGING * i_scale, v[start:], lowest)
+    if under_load.max() - lowest < _LEAST_SWING * v_scale:
         return None
     top = start + int(np.argmax(under_load >= under_load.max() - 0.02 * v_scale))
     after = v[top:]
-    over = (after < np.maximum.accumulate(after) - 0.05 * v_scale) | (i[top:] < -0.5 * i_scale)
+    over = (after < np.maximum.accumulate(after) - _DISCHARGE * v_scale) | (
+        i[top:] < -0.5 * i_scale
+    )
     if not over.any():
         return slice(start, None)
     # A slow discharge began well before it showed: end where the voltage last stood at its top.
@@ -98,12 +107,12 @@ def _idle_count(current: Floats, i_scale: float) -> int:
     if half < first or half - first > 1 + current.size // 100:
         return 0
     idle = first - 1 - 2 * (half - first)
-    if idle < _FEWEST_IDLE - 1 or abs(median(current[:idle])) > 0.25 * i_scale:
+    if idle < _FEWEST_IDLE - 1 or abs(median(current[:idle])) > _LARGEST_IDLE_CURRENT * i_scale:
         return 0
     return idle
 
 
-def _resting_level(values: Floats) -> float:
+def _idle_level(values: Floats) -> float:
     """The mean, which resolves less than a converter step, unless a unipolar converter skews it."""
     middle = median(values)
     if values.min() == 0:
@@ -118,8 +127,8 @@ def _aligned(voltage: Floats, current: Floats, idle: int, v_scale: float, i_scal
     A skew δ between the channels looks exactly like a series resistance δ/C, so the edges are
     the only evidence of it. Less than two samples cannot be told from where the samples fell.
     """
-    v_jumps = np.flatnonzero(np.diff(running_median(voltage, 1)) < -0.7 * v_scale)
-    i_jumps = np.flatnonzero(np.diff(running_median(current, 1)) > 0.7 * i_scale)
+    v_jumps = np.flatnonzero(np.diff(running_median(voltage, 1)) < -_TRIGGER_EDGE * v_scale)
+    i_jumps = np.flatnonzero(np.diff(running_median(current, 1)) > _TRIGGER_EDGE * i_scale)
     if not (v_jumps.size and i_jumps.size):
         return current
     lag = int(i_jumps[0] - v_jumps[0])
@@ -136,13 +145,13 @@ def _final_offset(voltage: Floats, current: Floats, v_scale: float, i_scale: flo
     eighth = voltage.size // 8
     if eighth < _FEWEST_IDLE:
         return 0.0
-    level = _resting_level(current[-eighth:])
+    level = _idle_level(current[-eighth:])
     rise = voltage[-eighth:].mean() - voltage[-2 * eighth : -eighth].mean()
     fall = current[-2 * eighth : -eighth].mean() - current[-eighth:].mean()
     # A real current of that size would charge the capacitor by about this much meanwhile.
     expected = v_scale * abs(level) * eighth / max(float(current.sum()), i_scale)
     is_full = abs(rise) < 0.3 * expected and abs(fall) < 0.3 * abs(level)
-    return level if is_full and abs(level) < 0.15 * i_scale else 0.0
+    return level if is_full and abs(level) < _LARGEST_FINAL_CURRENT * i_scale else 0.0
 
 
 def _bounced(voltage: Floats, v_scale: float) -> NDArray[np.bool_]:
@@ -157,17 +166,19 @@ def _steady(voltage: Floats, current: Floats, bounced: NDArray[np.bool_]) -> NDA
     Under steady light the current of a charge only falls. Both faults show as valleys, with more
     current before and after, which no step of a shaded module has.
     """
-    volts, amps = describe(voltage, current)
+    volts, amps = describe_channels(voltage, current)
     reach = current.size // 1000
     level = running_median(current, 1)
-    gap = _valley_depth(level) > 0.4 * amps.scale
-    gap |= level - current > 0.4 * amps.scale
+    gap = _valley_depth(level) > _CONTACT_GAP * amps.scale
+    gap |= level - current > _CONTACT_GAP * amps.scale
     steady: NDArray[np.bool_] = (np.convolve(gap, np.ones(5), "same") == 0) & ~bounced
     kept = np.flatnonzero(steady)
     if kept.size < _FEWEST_SAMPLES:
         return np.ones(current.size, dtype=bool)
 
-    tolerance = max(7 * amps.noise / np.sqrt(2 * reach + 1), 1.5 * amps.quantum, 0.005 * amps.scale)
+    tolerance = max(
+        7 * amps.noise / np.sqrt(2 * reach + 1), 1.5 * amps.resolution, 0.005 * amps.scale
+    )
     depth = _valley_depth(running_mean(level[kept], reach))
     early = voltage[kept] < _RINGING_ENDS_BY * volts.scale
     ringing = early & (depth > tolerance)
@@ -191,11 +202,11 @@ def _capacitance(
     """C (F) from the charge balance V = V₀ + ∫I·dt/C + I·R, or None if the load is no capacitor."""
     voltage, current = running_median(voltage, 1), running_median(current, 1)
     charge = np.concatenate(([0.0], np.cumsum(np.diff(time) * (current[1:] + current[:-1]) / 2)))
-    if not scales(voltage[steady], current[steady])[0]:
+    if not find_scales(voltage[steady], current[steady])[0]:
         return None
-    volts, amps = describe(voltage[steady], current[steady])
+    volts, amps = describe_channels(voltage[steady], current[steady])
     # Near Voc an error in the current's offset would be all that still adds up.
-    used = steady & (running_mean(current, current.size // 200) > 0.05 * amps.scale)
+    used = steady & (running_mean(current, current.size // 200) > _LEAST_CHARGING * amps.scale)
     if np.count_nonzero(used) < _FEWEST_SAMPLES // 2 or (total := np.ptp(charge[used])) <= 0:
         return None
     terms = np.array([np.ones(charge.size), charge / total, current / amps.scale])[:, used]

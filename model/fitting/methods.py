@@ -40,7 +40,7 @@ def estimate(
     if method == Method.LEAST_SQUARES:
         regression = fit_least_squares(curve)
         parameters, uncertainty = regression.parameters, regression.uncertainty
-        voltage, current = curve.given
+        voltage, current = curve.unmerged
     elif found := _from_key_points(method, keys):
         parameters = found
     else:

@@ -140,7 +140,7 @@ def fit_least_squares(curve: Curve) -> Regression:
     """The least RMSE of the solved current over every sample given, stray ones included."""
     v_scale, i_scale = curve.volts.scale, curve.amps.scale
     start = first_guess(*curve.scaled)
-    v, i = curve.given[0] / v_scale, curve.given[1] / i_scale
+    v, i = curve.unmerged[0] / v_scale, curve.unmerged[1] / i_scale
     weight = np.ones(v.size)
     solution = minimise(Diode(v), start, i, weight, 1e-13, iterations=500)
     return Regression(solution, weight, v_scale, i_scale)

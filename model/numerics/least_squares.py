@@ -21,7 +21,7 @@ def cross_products(rows: Floats, weight: Floats | float) -> list[list[float]]:
 
 
 def solve_sums(sums: list[list[float]]) -> tuple[list[float], float]:
-    """From the `cross_products` of some terms and a target below them: the best coefficients, and χ²."""
+    """The best coefficients and χ², from the `cross_products` of the terms and then the target."""
     coefficients = solve(sums[:-1], _RIDGE)
     return coefficients, sums[-1][-1] - dot(coefficients, sums[-1])
 
