@@ -12,7 +12,7 @@ from .curve.key_points import KeyPoints, find_key_points
 from .curve.points import Curve, Flaw, NoCurve
 from .curve.steps import find_steps
 from .diode.equation import Parameters, maximum_power_point
-from .figures import Figures
+from .figures import Values
 from .fitting.methods import Method, estimate
 from .fitting.regression import Residuals, fit_weighted
 from .fitting.weak_cell import find_soft_step
@@ -23,14 +23,18 @@ from .weather import Weather, find_weather
 _UNKNOWN_MODULE = Datasheet()
 _NUMERICAL_FAILURES = (ArithmeticError, ValueError, IndexError, RecursionError)
 _WORST_USEFUL_RMSE = 0.03  # of Isc; the parameters of a worse fit describe nothing
+_NEAR_THE_PEAK, _FEWEST_NEAR_THE_PEAK = 0.1, 4  # of Vmp; points
+_MOST_PEAK_CORRECTION = 0.05  # of Pmp
+_CLIPPED_PEAK = 0.97  # of a saturated channel's top; a peak beyond this may be the clipping's
+_IDLE_CURRENT = 0.05  # of the highest seen
 
 
 @dataclass(frozen=True, slots=True)
-class _Findings:
+class _Outcome:
     flaw: Flaw | None
     keys: KeyPoints
     steps: tuple[Step, ...] = ()
-    figures: Figures = field(default_factory=dict)
+    values: Values = field(default_factory=dict)
 
 
 def analyse(
@@ -73,7 +77,7 @@ def parameters_of(result: Result) -> Parameters | None:
 
 def _analyse_curve(sweep: Sweep, curve: Curve, module: Datasheet, method: Method) -> Result:
     defect = flaws.reported_defect(sweep)
-    keys = _sound_key_points(find_key_points(curve), curve, defect)
+    keys = _valid_key_points(find_key_points(curve), curve, defect)
     weather = find_weather(sweep, keys, module)
     flaw = (
         defect
@@ -84,16 +88,16 @@ def _analyse_curve(sweep: Sweep, curve: Curve, module: Datasheet, method: Method
     has_shape = flaw is None or flaw.quality == Quality.TRUNCATED
     steps = find_steps(curve, keys.i_sc) if keys.i_sc and has_shape else ()
     if flaw:
-        found = _Findings(flaw, keys, steps)
+        found = _Outcome(flaw, keys, steps)
     elif flaw := flaws.moved_voc(curve, keys, steps):
-        found = _Findings(flaw, keys)
+        found = _Outcome(flaw, keys)
     elif flaw := flaws.missing_part(curve, keys):
         # Deep shade slows the charge, and so is often why the end is missing.
-        found = _Findings(flaws.mismatch(steps) or flaw, keys, steps)
+        found = _Outcome(flaws.mismatch(steps) or flaw, keys, steps)
     else:
         found = _fitted(curve, keys, steps, weather, module, method)
 
-    values = figures.from_key_points(found.keys, weather, module) | found.figures
+    values = figures.from_key_points(found.keys, weather, module) | found.values
     values["capacitance"] = sweep.capacitance or (
         None if flaws.clipping(curve) else curve.capacitance
     )
@@ -107,7 +111,7 @@ def _fitted(
     weather: Weather,
     module: Datasheet,
     method: Method,
-) -> _Findings:
+) -> _Outcome:
     assert keys.i_sc and keys.v_oc
     i_sc, v_oc = keys.i_sc, keys.v_oc
     weighted = fit_weighted(curve)
@@ -120,35 +124,38 @@ def _fitted(
 
     fit = estimate(method, curve, keys, weighted, residuals)
     flaw = flaws.mismatch(steps) or flaws.poor_fit(fit, residuals.misfit, v_oc, weather, module)
-    values: Figures = {"rmse": fit.rmse if fit else None}
+    values: Values = {"rmse": fit.rmse if fit else None}
     if fit and (not flaw or fit.rmse < _WORST_USEFUL_RMSE * i_sc):
         values |= figures.from_fit(fit, i_sc, v_oc, weather, module)
     if fit and not flaw:
         values |= figures.at_stc(fit, i_sc, weather, module)
-    return _Findings(flaw, keys, steps, values)
+    return _Outcome(flaw, keys, steps, values)
 
 
 def _with_bridged_peak(keys: KeyPoints, curve: Curve, parameters: Parameters) -> KeyPoints:
     """Between points that are far apart, the model is a better guide than a polynomial."""
-    if keys.v_mp and np.count_nonzero(abs(curve.voltage - keys.v_mp) < 0.1 * keys.v_mp) < 4:
-        v_mp, i_mp = maximum_power_point(parameters)
-        if keys.i_mp and abs(v_mp * i_mp / (keys.v_mp * keys.i_mp) - 1) < 0.05:
-            return replace(keys, v_mp=v_mp, i_mp=i_mp)
-    return keys
+    if not (keys.v_mp and keys.i_mp):
+        return keys
+    near = np.count_nonzero(abs(curve.voltage - keys.v_mp) < _NEAR_THE_PEAK * keys.v_mp)
+    if near >= _FEWEST_NEAR_THE_PEAK:
+        return keys
+    v_mp, i_mp = maximum_power_point(parameters)
+    agrees = abs(v_mp * i_mp / (keys.v_mp * keys.i_mp) - 1) < _MOST_PEAK_CORRECTION
+    return replace(keys, v_mp=v_mp, i_mp=i_mp) if agrees else keys
 
 
-def _sound_key_points(keys: KeyPoints, curve: Curve, defect: Flaw | None) -> KeyPoints:
+def _valid_key_points(keys: KeyPoints, curve: Curve, defect: Flaw | None) -> KeyPoints:
     """Without those that a saturated channel or damaged data has falsified."""
     quality = defect.quality if defect else None
     if quality in (Quality.CORRUPT, Quality.INVALID):
         return KeyPoints()
     if curve.voltage_clipped:
         keys = replace(keys, v_oc=None, resistance_open_circuit=None)
-        if (keys.v_mp or 0.0) > 0.97 * curve.voltage.max():
+        if (keys.v_mp or 0.0) > _CLIPPED_PEAK * curve.voltage.max():
             keys = replace(keys, v_mp=None, i_mp=None)
     if curve.current_clipped or (quality == Quality.CLIPPED and not curve.voltage_clipped):
         keys = replace(keys, i_sc=None, resistance_short_circuit=None)
-        if (keys.i_mp or 0.0) > 0.97 * curve.current.max():
+        if (keys.i_mp or 0.0) > _CLIPPED_PEAK * curve.current.max():
             keys = replace(keys, v_mp=None, i_mp=None)
     return keys
 
@@ -159,12 +166,12 @@ def _idle_voltage(sweep: Sweep) -> float | None:
     if not voltage.size or voltage.size != current.size:
         return None
     highest = int(voltage.argmax())
-    is_idle = current[highest] <= 0.05 * current.max() or current[highest] == current.min()
+    is_idle = current[highest] <= max(_IDLE_CURRENT * current.max(), current.min())
     return float(voltage[highest]) if is_idle else None
 
 
 def _result(
-    flaw: Flaw | None, weather: Weather, values: Figures, steps: tuple[Step, ...] = ()
+    flaw: Flaw | None, weather: Weather, values: Values, steps: tuple[Step, ...] = ()
 ) -> Result:
     finite: dict[str, Any] = {
         name: float(value)

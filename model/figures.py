@@ -8,19 +8,18 @@ from .diode.datasheet import apparent_ideality
 from .diode.equation import current_at, junction_voltage, maximum_power_point, thermal_voltage
 from .diode.translation import STC_TEMPERATURE, to_stc
 from .fitting.methods import Fit
+from .result import SHUNT_CAP
 from .sweep import Datasheet
 from .weather import Weather
 
-# In units of Voc/Isc. A shunt this large takes a ten-thousandth of the current: no tracer sees it.
-SHUNT_CAP = 1e4
 _DIMMEST_FOR_STC = 100.0  # W/m²
 
-Figures = dict[str, float | None]
+Values = dict[str, float | None]
 
 
-def from_key_points(keys: KeyPoints, weather: Weather, module: Datasheet) -> Figures:
+def from_key_points(keys: KeyPoints, weather: Weather, module: Datasheet) -> Values:
     p_mp = keys.v_mp * keys.i_mp if keys.v_mp and keys.i_mp else None
-    figures: Figures = {
+    figures: Values = {
         "i_sc": keys.i_sc,
         "v_oc": keys.v_oc,
         "i_mp": keys.i_mp,
@@ -43,18 +42,19 @@ def from_key_points(keys: KeyPoints, weather: Weather, module: Datasheet) -> Fig
 
 
 def ideality_of(nNsVth: float, weather: Weather, module: Datasheet) -> float | None:
+    """Of one cell, from a (V). With no temperature it is for 25 °C."""
     if not module.cells:
         return None
     temperature = STC_TEMPERATURE if weather.temperature is None else weather.temperature
     return nNsVth / (module.cells * thermal_voltage(temperature))
 
 
-def from_fit(fit: Fit, i_sc: float, v_oc: float, weather: Weather, module: Datasheet) -> Figures:
+def from_fit(fit: Fit, i_sc: float, v_oc: float, weather: Weather, module: Datasheet) -> Values:
     parameters = fit.parameters
     shunt = min(parameters.resistance_shunt, SHUNT_CAP * v_oc / i_sc)
     v_mp, i_mp = maximum_power_point(parameters)
-    losses = fill_factor.fill_factor_losses(parameters, i_sc, v_oc, i_mp, v_mp)
-    figures: Figures = {
+    series_loss, shunt_loss = fill_factor.fill_factor_losses(parameters, i_sc, v_oc, i_mp, v_mp)
+    figures: Values = {
         "photocurrent": parameters.photocurrent,
         "saturation_current": parameters.saturation_current,
         "resistance_series": parameters.resistance_series,
@@ -63,8 +63,8 @@ def from_fit(fit: Fit, i_sc: float, v_oc: float, weather: Weather, module: Datas
         "ideality": ideality_of(parameters.nNsVth, weather, module),
         "ideality_apparent": apparent_ideality(module, parameters.resistance_series, shunt),
         "fill_factor_ideal": fill_factor.ideal_fill_factor(v_oc, parameters.nNsVth),
-        "fill_factor_loss_series": losses[0],
-        "fill_factor_loss_shunt": losses[1],
+        "fill_factor_loss_series": series_loss,
+        "fill_factor_loss_shunt": shunt_loss,
         "v_mp_ideal": fill_factor.ideal_v_mp(v_oc, parameters.nNsVth),
         "optimum_load": fill_factor.optimum_load(parameters, i_mp, v_mp),
     }
@@ -82,7 +82,7 @@ def from_fit(fit: Fit, i_sc: float, v_oc: float, weather: Weather, module: Datas
     return figures
 
 
-def at_stc(fit: Fit, i_sc: float, weather: Weather, module: Datasheet) -> Figures:
+def at_stc(fit: Fit, i_sc: float, weather: Weather, module: Datasheet) -> Values:
     irradiance, temperature = weather.irradiance, weather.temperature
     if temperature is None or irradiance is None or irradiance < _DIMMEST_FOR_STC:
         return {}

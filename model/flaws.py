@@ -4,7 +4,7 @@ import math
 
 from .curve.key_points import HIGHEST_END, KeyPoints
 from .curve.points import Curve, Flaw
-from .diode.translation import effective_irradiance
+from .diode.translation import STC_IRRADIANCE, effective_irradiance
 from .figures import ideality_of
 from .fitting.methods import Fit
 from .numerics.arrays import differences, highest, lowest, median
@@ -13,15 +13,22 @@ from .sweep import Datasheet, Quality, Sweep, Technology, sane_irradiance
 from .weather import DARK_IRRADIANCE, Weather
 
 _MOST_NOISE = 0.02  # of Isc, in one conditioned point
+_FEW_POINTS = 40  # among fewer, the noise is only roughly known
 # A sensor may be wrong, so it takes both a low irradiance (W/m²) and a noisy curve to mean dark.
 _DIM_AND_NOISY = ((DARK_IRRADIANCE, 0.0005), (100.0, 0.004))
 _BRIGHT = 200.0  # W/m²
-_MOST_SENSOR_CHANGE = 0.03
+
+_MOST_SENSOR_CHANGE = 0.03  # of the irradiance, during a sweep
 _SENSOR_NOISE = 10.0  # W/m²
 _MOST_VOC_CHANGE = 0.004  # what a tenth less light does
+_LOW_FOOT = 0.8  # of Isc, in steps; after them the end of the curve is too uncertain to tell Voc by
+_EXTENSION_ERROR = 0.05  # of Voc, for each Isc over which the curve is extended to open circuit
+
+_FLOWING = 0.03  # of Isc; a point with less may be a lone reading of Voc
 _WIDEST_GAP_AT_VOC = 0.85  # of Isc
 _WIDEST_GAP = 0.5  # of Voc
 _LEVEL = 0.05  # of Isc
+
 _MOST_MISFIT = 0.01  # rms, of Isc
 _MOST_RMSE = 0.08  # of the photocurrent, noise included
 _MOST_ERROR = 0.12  # relative standard error
@@ -52,14 +59,13 @@ def darkness(curve: Curve, keys: KeyPoints, weather: Weather, module: Datasheet)
     noise = curve.amps.relative_noise / math.sqrt(median(curve.samples))
     if module.i_sc:
         share = (keys.i_sc or curve.amps.scale) / module.i_sc
-        if share < DARK_IRRADIANCE / 1000:
+        if share < DARK_IRRADIANCE / STC_IRRADIANCE:
             return Flaw(Quality.DARK, f"the current is {share:.1%} of that in full sun")
     light = None if module.i_sc else weather.irradiance
     if light is not None and any(light < most and noise > least for most, least in _DIM_AND_NOISY):
         return Flaw(Quality.DARK, f"the irradiance is only {light:.0f} W/m²")
     is_bright = (weather.irradiance or 0.0) > _BRIGHT
-    # Among few points the noise is only roughly known.
-    if noise > (2 * _MOST_NOISE if is_bright or curve.voltage.size < 40 else _MOST_NOISE):
+    if noise > (2 * _MOST_NOISE if is_bright or curve.voltage.size < _FEW_POINTS else _MOST_NOISE):
         return Flaw(Quality.DARK, f"the current is only {1 / noise:.0f} times its noise")
     return None
 
@@ -83,12 +89,12 @@ def changing_light(sweep: Sweep, curve: Curve) -> Flaw | None:
 
 def moved_voc(curve: Curve, keys: KeyPoints, steps: tuple[Step, ...]) -> Flaw | None:
     """Fading light can pass for a shunt or a step, but it also leaves Voc lower than it began."""
-    if not (curve.pretrigger_v_oc and keys.v_oc) or sum(step.depth for step in steps) > 0.8:
-        return None  # on a low foot the end of the curve is too uncertain to tell
+    if not (curve.pretrigger_v_oc and keys.v_oc) or sum(step.depth for step in steps) > _LOW_FOOT:
+        return None
     change = keys.v_oc - curve.pretrigger_v_oc
-    doubt = curve.volts.noise + curve.volts.resolution / 2
-    doubt += 0.05 * keys.v_oc * max(float(curve.current.min()), 0.0) / curve.amps.scale
-    if abs(change) > _MOST_VOC_CHANGE * keys.v_oc + doubt:
+    error = curve.volts.noise + curve.volts.resolution / 2
+    error += _EXTENSION_ERROR * keys.v_oc * max(float(curve.current.min()), 0.0) / curve.amps.scale
+    if abs(change) > _MOST_VOC_CHANGE * keys.v_oc + error:
         return Flaw(Quality.UNSTABLE, f"Voc moved by {change:+.2g} V during the sweep")
     return None
 
@@ -97,7 +103,7 @@ def missing_part(curve: Curve, keys: KeyPoints) -> Flaw | None:
     if keys.i_sc is None:
         start = curve.voltage.min()
         return Flaw(Quality.TRUNCATED, f"the sweep starts at {start:.3g} V, too late to give Isc")
-    flowing = curve.current[curve.current > 0.03 * keys.i_sc]
+    flowing = curve.current[curve.current > _FLOWING * keys.i_sc]
     end = min(lowest(flowing) / keys.i_sc, 1.0) if flowing.size else 1.0
     stops_short = lowest(curve.current) > HIGHEST_END * keys.i_sc
     if keys.v_oc is None or stops_short or end > _WIDEST_GAP_AT_VOC:
@@ -153,6 +159,7 @@ def _shows_no_resistance(fit: Fit) -> bool:
 
 
 def _is_vague(fit: Fit) -> bool:
+    """Whether Rs and the ideality can be traded for each other too freely."""
     errors, parameters = fit.uncertainty, fit.parameters
     return (
         errors is not None

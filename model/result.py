@@ -5,6 +5,9 @@ from enum import StrEnum
 
 from .sweep import Quality
 
+# In units of Voc/Isc. A shunt this large takes a ten-thousandth of the current: no tracer sees it.
+SHUNT_CAP = 1e4
+
 
 class Source(StrEnum):
     """Where an irradiance or a temperature came from.

@@ -14,7 +14,7 @@ TEMPERATURE_RANGE = (-60.0, 120.0)  # °C, of a module's cells
 
 
 class Quality(StrEnum):
-    """`good` when the fit may feed a trend; otherwise the reason why not."""
+    """`good` when the fitted parameters can be trusted; otherwise the reason why not."""
 
     GOOD = "good"
     DARK = "dark"

@@ -9,6 +9,7 @@ from .sweep import Datasheet, Sweep, sane_irradiance, sane_temperature
 
 DARK_IRRADIANCE = 20.0  # W/m²
 _MOST_DARK_CURRENT = 0.5  # A; what the largest cells give at DARK_IRRADIANCE
+_SURELY_LIT = 0.1  # of the rated Isc; five times what DARK_IRRADIANCE gives
 _DIMMEST_FOR_TEMPERATURE = 50.0  # W/m²; below this the shunt sets Voc
 
 
@@ -27,25 +28,28 @@ def find_weather(sweep: Sweep, keys: KeyPoints, module: Datasheet) -> Weather:
     temperature = sane_temperature(sweep.temperature)
     if irradiance is not None and irradiance < DARK_IRRADIANCE and _is_lit(keys, module):
         irradiance = None  # the sensor is dead or covered
-    measured = irradiance is not None, temperature is not None
+    has_light_sensor, has_thermometer = irradiance is not None, temperature is not None
 
     # Isc knows the light on the cells better than a sensor beside them, so Voc is judged by it.
     light = irradiance
-    for _ in range(3):
+    for _ in range(3):  # each estimate needs the other
         if keys.i_sc and module.i_sc:
             light = sane_irradiance(effective_irradiance(keys.i_sc, temperature, module))
-        if not measured[1] and keys.v_oc and light and light >= _DIMMEST_FOR_TEMPERATURE:
+        if not has_thermometer and keys.v_oc and light and light >= _DIMMEST_FOR_TEMPERATURE:
             estimate = equivalent_temperature(keys.v_oc, light, module)
             temperature = sane_temperature(estimate)
     if irradiance is None:
         irradiance = light
     return Weather(
-        irradiance, _source(irradiance, measured[0]), temperature, _source(temperature, measured[1])
+        irradiance,
+        _source(irradiance, has_light_sensor),
+        temperature,
+        _source(temperature, has_thermometer),
     )
 
 
 def _is_lit(keys: KeyPoints, module: Datasheet) -> bool:
-    return (keys.i_sc or 0.0) > (0.1 * module.i_sc if module.i_sc else _MOST_DARK_CURRENT)
+    return (keys.i_sc or 0.0) > (_SURELY_LIT * module.i_sc if module.i_sc else _MOST_DARK_CURRENT)
 
 
 def _source(value: float | None, is_measured: bool) -> Source | None:

@@ -9,10 +9,11 @@ from dataclasses import replace
 
 from ..sweep import Datasheet
 from .equation import ZERO_CELSIUS, Parameters, current_at, thermal_voltage
-from .translation import STC_IRRADIANCE, STC_TEMPERATURE
+from .translation import STC_IRRADIANCE, STC_KELVIN, STC_TEMPERATURE
 
 SILICON_BAND_GAP = 1.12  # eV
-_MOST_SHUNT_SHARE = 0.8
+_MOST_SHUNT_SHARE = 0.8  # of Isc − Imp
+_MOST_MISS = 0.01  # of Isc, at the datasheet's Vmp
 
 
 def apparent_ideality(module: Datasheet, series: float, shunt: float) -> float | None:
@@ -41,7 +42,7 @@ def apparent_ideality(module: Datasheet, series: float, shunt: float) -> float |
 def from_datasheet(
     module: Datasheet, series: float = 0.0, shunt: float = math.inf
 ) -> Parameters | None:
-    """The model at standard test conditions that has these resistances (eq. 14, 16 and 19).
+    """The model at standard test conditions that has these resistances (Ω; eq. 14, 16 and 19).
 
     It passes through the datasheet's three points. None if no such model exists.
     """
@@ -55,7 +56,7 @@ def from_datasheet(
         return None
     model = Parameters(module.i_sc, saturation, series, shunt, a)
     misses = abs(float(current_at(module.v_mp or 0.0, model)) - (module.i_mp or 0.0))
-    return model if misses < 0.01 * module.i_sc else None
+    return model if misses < _MOST_MISS * module.i_sc else None
 
 
 def at_conditions(
@@ -71,7 +72,7 @@ def at_conditions(
     are. `alpha_sc` is in A/K. `band_gap` (eV) as it stands gives De Soto's law; divide it by the
     ideality for da Luz's.
     """
-    warming = (temperature + ZERO_CELSIUS) / (STC_TEMPERATURE + ZERO_CELSIUS)
+    warming = (temperature + ZERO_CELSIUS) / STC_KELVIN
     activation = band_gap / thermal_voltage(STC_TEMPERATURE) * (1 - 1 / warming)
     full_sun = reference.photocurrent + alpha_sc * (temperature - STC_TEMPERATURE)
     return replace(

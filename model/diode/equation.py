@@ -112,11 +112,12 @@ def maximum_power_point(parameters: Parameters) -> tuple[float, float]:
         diode = math.exp(log_saturation + junction / a)
         current = source - diode - leak * junction
         conductance = diode / a + leak
-        lever = junction - 2 * series * current
-        gain = current - conductance * lever
-        bend = 2 * conductance * (1 + series * conductance) + lever * diode / a**2
-        low, high = (junction, high) if gain > 0 else (low, junction)
-        step = gain / bend if bend > 0 else math.inf
+        # The power's first derivative by the junction voltage, and minus its second.
+        net = junction - 2 * series * current
+        slope = current - conductance * net
+        curvature = 2 * conductance * (1 + series * conductance) + net * diode / a**2
+        low, high = (junction, high) if slope > 0 else (low, junction)
+        step = slope / curvature if curvature > 0 else math.inf
         if abs(step) < 1e-13 * a:
             break
         junction = junction + step if low < junction + step < high else (low + high) / 2

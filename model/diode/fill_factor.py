@@ -8,7 +8,7 @@ _ITERATIONS = 20
 
 
 def ideal_fill_factor(v_oc: float, nNsVth: float) -> float:
-    """Green's formula for a device with no resistive loss. Within 1e-4 for Voc/a above 10."""
+    """Green's formula for no resistive loss, from Voc and a in V. Within 1e-4 above Voc/a = 10."""
     reduced = v_oc / nNsVth
     return (reduced - math.log(reduced + 0.72)) / (reduced + 1)
 
@@ -26,7 +26,8 @@ def fill_factor_losses(
 ) -> tuple[float, float]:
     """What Rs and Rsh each take from the fill factor: their power at the maximum over Isc·Voc.
 
-    Assumes that Rs only moves Vmp and Rsh only moves Imp, which holds for small losses.
+    The key points are in A and V. Assumes that Rs only moves Vmp and Rsh only moves Imp, which
+    holds for small losses. Eq. 3.33 of the dissertation chapter "Solar Cell I-V Characteristics".
     """
     junction = v_mp + i_mp * parameters.resistance_series
     series = i_mp**2 * parameters.resistance_series

@@ -6,8 +6,9 @@ from ..sweep import Datasheet, Technology
 from .equation import ZERO_CELSIUS, Parameters, junction_voltage, thermal_voltage
 from .technology import TYPICAL, TYPICAL_CELL_VOC, TYPICAL_IDEALITY
 
-STC_IRRADIANCE = 1000.0
-STC_TEMPERATURE = 25.0
+STC_IRRADIANCE = 1000.0  # W/m²
+STC_TEMPERATURE = 25.0  # °C
+STC_KELVIN = STC_TEMPERATURE + ZERO_CELSIUS
 
 # The curve correction factor, in Voc/Isc per K: 2 mΩ/K on a module of 36 V and 8.35 A.
 _TYPICAL_KAPPA = 4.6e-4
@@ -16,7 +17,7 @@ _TYPICAL_KAPPA = 4.6e-4
 def to_stc(
     parameters: Parameters, i_sc: float, irradiance: float, temperature: float, module: Datasheet
 ) -> Parameters:
-    """The fitted curve translated by IEC 60891 procedure 1.
+    """The fitted curve translated by IEC 60891 procedure 1, from G (W/m²), T (°C) and Isc (A).
 
         I₂ = I₁ + Isc·(1000/G − 1) + α·ΔT
         V₂ = V₁ − Rs·(I₂ − I₁) − κ·I₂·ΔT + β·ΔT,  with ΔT = 25 °C − T
@@ -27,9 +28,7 @@ def to_stc(
     cooling = STC_TEMPERATURE - temperature
     full_sun = i_sc * STC_IRRADIANCE / irradiance
     v_oc = junction_voltage(i_sc - full_sun, parameters)
-    alpha = (
-        TYPICAL[module.technology].alpha * full_sun if module.alpha_sc is None else module.alpha_sc
-    )
+    alpha = _alpha_sc(module, full_sun)
     usual = TYPICAL[module.technology].beta
     beta = module.beta_voc or usual * v_oc / (1 - usual * cooling)
     kappa = _TYPICAL_KAPPA * v_oc / full_sun
@@ -48,13 +47,13 @@ def effective_irradiance(i_sc: float, temperature: float | None, module: Datashe
     """The irradiance (W/m²) at which the new module gives `i_sc` (A)."""
     if not module.i_sc:
         return None
-    alpha = (
-        TYPICAL[module.technology].alpha * module.i_sc
-        if module.alpha_sc is None
-        else module.alpha_sc
-    )
     warming = 0.0 if temperature is None else temperature - STC_TEMPERATURE
-    return STC_IRRADIANCE * i_sc / (module.i_sc + alpha * warming)
+    return STC_IRRADIANCE * i_sc / (module.i_sc + _alpha_sc(module, module.i_sc) * warming)
+
+
+def _alpha_sc(module: Datasheet, i_sc: float) -> float:
+    """In A/K: the datasheet's, or else what is typical for this Isc (A) in full sun."""
+    return TYPICAL[module.technology].alpha * i_sc if module.alpha_sc is None else module.alpha_sc
 
 
 def typical_nNsVth(cells: float) -> float:
@@ -74,5 +73,5 @@ def equivalent_temperature(v_oc: float, irradiance: float, module: Datasheet) ->
     cells = module.cells if module.technology == Technology.SILICON else None
     a = typical_nNsVth(cells or module.v_oc / TYPICAL_CELL_VOC)
     dimming = a * math.log(irradiance / STC_IRRADIANCE)
-    per_kelvin = beta + dimming / (STC_TEMPERATURE + ZERO_CELSIUS)
+    per_kelvin = beta + dimming / STC_KELVIN
     return STC_TEMPERATURE + (v_oc - module.v_oc - dimming) / per_kelvin

@@ -16,12 +16,14 @@ from ..diode.equation import Parameters
 from ..sweep import Floats
 
 _NEWTON_STEPS = 50
+_STARTING_A = 0.05  # of Voc, where the closed form gives none
+_LONGEST_STEP = 0.3  # of a, which thus stays positive
 _LARGEST_REDUCED_VOC = 300  # Voc/a; beyond it the exponentials overflow
 
 
 @dataclass(frozen=True, slots=True)
-class Landmarks:
-    """Complete key points in A and V, with −dV/dI (Ω) at open circuit and at short circuit."""
+class CompleteKeyPoints:
+    """In A and V, with −dV/dI (Ω) at open circuit and at short circuit."""
 
     i_sc: float
     v_oc: float
@@ -31,89 +33,91 @@ class Landmarks:
     rsh0: float
 
 
-def analytic(marks: Landmarks) -> Parameters | None:
+def analytic(keys: CompleteKeyPoints) -> Parameters | None:
     """The closed form, eq. 3.22 to 3.26. The minus in the exponent of 3.26 is a misprint."""
-    a = _analytic_a(marks)
+    a = _analytic_a(keys)
     if a is None:
         return None
-    diode = marks.i_sc - marks.v_oc / marks.rsh0
-    saturation = diode * math.exp(-marks.v_oc / a)
-    return _completed(marks, saturation, marks.rs0 - a / diode, 1 / marks.rsh0, a)
+    diode = keys.i_sc - keys.v_oc / keys.rsh0
+    saturation = diode * math.exp(-keys.v_oc / a)
+    return _completed(keys, saturation, keys.rs0 - a / diode, 1 / keys.rsh0, a)
 
 
-def tangent(marks: Landmarks, nNsVth: float | None = None) -> Parameters | None:
+def tangent(keys: CompleteKeyPoints, nNsVth: float | None = None) -> Parameters | None:
     """Rs and Rsh that give both tangents (eq. 3.27 to 3.30), for this a or the analytic one."""
-    a = nNsVth or _analytic_a(marks)
-    leak = 1 / marks.rsh0
-    if a is None or marks.i_sc <= marks.v_oc * leak:
+    a = nNsVth or _analytic_a(keys)
+    leak = 1 / keys.rsh0
+    if a is None or keys.i_sc <= keys.v_oc * leak:
         return None
-    saturation = (marks.i_sc - marks.v_oc * leak) / math.expm1(marks.v_oc / a)
-    series = marks.rs0 - 1 / (saturation / a * math.exp(marks.v_oc / a) + leak)
-    if not 0 <= series < min(marks.rsh0, marks.v_oc / marks.i_sc):
+    saturation = (keys.i_sc - keys.v_oc * leak) / math.expm1(keys.v_oc / a)
+    series = keys.rs0 - 1 / (saturation / a * math.exp(keys.v_oc / a) + leak)
+    if not 0 <= series < min(keys.rsh0, keys.v_oc / keys.i_sc):
         return None
-    diode_conductance = saturation / a * math.exp(series * marks.i_sc / a)
-    return _completed(marks, saturation, series, 1 / (marks.rsh0 - series) - diode_conductance, a)
+    diode_conductance = saturation / a * math.exp(series * keys.i_sc / a)
+    return _completed(keys, saturation, series, 1 / (keys.rsh0 - series) - diode_conductance, a)
 
 
-def newton(marks: Landmarks) -> Parameters | None:
+def newton(keys: CompleteKeyPoints) -> Parameters | None:
     """All five governing equations (3.11, 3.12, 3.15, 3.17 and 3.21) solved together.
 
     For a given Rs and a, three of them are linear in the other parameters. Newton's method on
     those two then meets the slopes at open circuit and at maximum power.
     """
-    a = _analytic_a(marks) or 0.05 * marks.v_oc
-    unknowns = np.array([max(marks.rs0 - a / marks.i_sc, 0.0), a])
-    nudges = 1e-7 * np.array([marks.rs0, a])
+    a = _analytic_a(keys) or _STARTING_A * keys.v_oc
+    unknowns = np.array([max(keys.rs0 - a / keys.i_sc, 0.0), a])
+    nudges = 1e-7 * np.array([keys.rs0, a])
     try:
         for _ in range(_NEWTON_STEPS):
-            misses = _slope_misses(marks, unknowns)
+            misses = _slope_misses(keys, unknowns)
             if np.abs(misses).max() < 1e-11:
                 series, a = unknowns.tolist()
-                diode, leak = _diode_and_leak(marks, series, a)
-                return _completed(marks, diode * math.exp(-marks.v_oc / a), series, leak, a)
-            changes = [_slope_misses(marks, unknowns + nudge) - misses for nudge in np.diag(nudges)]
+                diode, leak = _diode_and_leak(keys, series, a)
+                return _completed(keys, diode * math.exp(-keys.v_oc / a), series, leak, a)
+            changes = [_slope_misses(keys, unknowns + nudge) - misses for nudge in np.diag(nudges)]
             step = np.linalg.solve(np.transpose(changes) / nudges, -misses)
-            unknowns = unknowns + step * min(1.0, 0.3 * unknowns[1] / max(abs(step[1]), 1e-300))
+            unknowns = unknowns + step * min(
+                1.0, _LONGEST_STEP * unknowns[1] / max(abs(step[1]), 1e-300)
+            )
     except (ArithmeticError, np.linalg.LinAlgError):
         pass  # it ran away, as it does when there is no solution
     return None
 
 
-def _analytic_a(marks: Landmarks) -> float | None:
-    at_open_circuit = marks.i_sc - marks.v_oc / marks.rsh0
-    at_maximum = marks.i_sc - marks.v_mp / marks.rsh0 - marks.i_mp
+def _analytic_a(keys: CompleteKeyPoints) -> float | None:
+    at_open_circuit = keys.i_sc - keys.v_oc / keys.rsh0
+    at_maximum = keys.i_sc - keys.v_mp / keys.rsh0 - keys.i_mp
     if at_open_circuit <= 0 or at_maximum <= 0:
         return None
-    divisor = math.log(at_maximum / at_open_circuit) + marks.i_mp / at_open_circuit
-    a = (marks.v_mp + marks.rs0 * marks.i_mp - marks.v_oc) / divisor if divisor else 0.0
-    return a if a > marks.v_oc / _LARGEST_REDUCED_VOC else None
+    divisor = math.log(at_maximum / at_open_circuit) + keys.i_mp / at_open_circuit
+    a = (keys.v_mp + keys.rs0 * keys.i_mp - keys.v_oc) / divisor if divisor else 0.0
+    return a if a > keys.v_oc / _LARGEST_REDUCED_VOC else None
 
 
-def _diode_and_leak(marks: Landmarks, series: float, a: float) -> tuple[float, float]:
+def _diode_and_leak(keys: CompleteKeyPoints, series: float, a: float) -> tuple[float, float]:
     """The diode's current at open circuit and 1/Rsh, from both ends and the slope at Isc."""
-    span = marks.v_oc - series * marks.i_sc
+    span = keys.v_oc - series * keys.i_sc
     share = math.exp(-span / a)
-    conductance = 1 / (marks.rsh0 - series)
-    diode = (marks.i_sc - conductance * span) / (1 - share - share * span / a)
+    conductance = 1 / (keys.rsh0 - series)
+    diode = (keys.i_sc - conductance * span) / (1 - share - share * span / a)
     return diode, conductance - diode * share / a
 
 
-def _slope_misses(marks: Landmarks, unknowns: Floats) -> Floats:
+def _slope_misses(keys: CompleteKeyPoints, unknowns: Floats) -> Floats:
     series, a = unknowns.tolist()
-    diode, leak = _diode_and_leak(marks, series, a)
-    share = math.exp((marks.v_mp + series * marks.i_mp - marks.v_oc) / a)
-    at_open_circuit = (marks.rs0 - series) * (diode / a + leak)
-    at_maximum = (marks.v_mp / marks.i_mp - series) * (diode * share / a + leak)
+    diode, leak = _diode_and_leak(keys, series, a)
+    share = math.exp((keys.v_mp + series * keys.i_mp - keys.v_oc) / a)
+    at_open_circuit = (keys.rs0 - series) * (diode / a + leak)
+    at_maximum = (keys.v_mp / keys.i_mp - series) * (diode * share / a + leak)
     return np.array([at_open_circuit - 1, at_maximum - 1])
 
 
 def _completed(
-    marks: Landmarks, saturation: float, series: float, leak: float, a: float
+    keys: CompleteKeyPoints, saturation: float, series: float, leak: float, a: float
 ) -> Parameters | None:
     """With the photocurrent that puts the curve through Isc."""
-    if saturation <= 0 or a <= 0 or not 0 <= series < marks.v_oc / marks.i_sc:
+    if saturation <= 0 or a <= 0 or not 0 <= series < keys.v_oc / keys.i_sc:
         return None
     leak = max(leak, 0.0)
-    diode = saturation * math.expm1(series * marks.i_sc / a)
-    photocurrent = marks.i_sc * (1 + series * leak) + diode
+    diode = saturation * math.expm1(series * keys.i_sc / a)
+    photocurrent = keys.i_sc * (1 + series * leak) + diode
     return Parameters(photocurrent, saturation, series, 1 / leak if leak else math.inf, a)

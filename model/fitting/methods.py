@@ -1,7 +1,7 @@
 """The choice of estimator."""
 
 import math
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass
 from enum import StrEnum
 
 from ..curve.key_points import KeyPoints
@@ -50,10 +50,13 @@ def estimate(
 
 
 def _from_key_points(method: Method, keys: KeyPoints) -> Parameters | None:
-    values = astuple(keys)[: len(fields(closed_form.Landmarks))]
-    if None in values:
+    i_sc, v_oc, i_mp, v_mp = keys.i_sc, keys.v_oc, keys.i_mp, keys.v_mp
+    rs0, rsh0 = keys.resistance_open_circuit, keys.resistance_short_circuit
+    if not (i_sc and v_oc and i_mp and v_mp and rs0 and rsh0):
         return None
-    marks = closed_form.Landmarks(*values)
+    complete = closed_form.CompleteKeyPoints(i_sc, v_oc, i_mp, v_mp, rs0, rsh0)
     if method == Method.ANALYTIC:
-        return closed_form.analytic(marks)
-    return closed_form.tangent(marks) if method == Method.TANGENT else closed_form.newton(marks)
+        return closed_form.analytic(complete)
+    if method == Method.TANGENT:
+        return closed_form.tangent(complete)
+    return closed_form.newton(complete)

@@ -13,11 +13,18 @@ from ..sweep import Floats
 from .first_guess import TYPICAL_A, first_guess
 from .solver import SERIES, TURN_ON, A, Diode, Solution, Unknowns, minimise, slope_of
 
+# The share of the cost that a step must promise: in the unweighted first fit, and in later ones.
+_ROUGH_TOLERANCE, _FINE_TOLERANCE = 0.05, 1e-3
 _MOST_REWEIGHTINGS = 4
+_SETTLED = 0.9  # of the cost; a fit that keeps this much hardly moved, nor would its weights
 _VAGUE_A = 0.15  # relative standard error
 _TYPICAL_A_SPREAD = 0.012  # of Voc
 _ROUNDING = 1e-12  # what a step onto a bound of zero may leave
 _OUTLIER = 4.0  # standard deviations; a point further out counts less and less
+_MEDIAN_TO_VARIANCE = 2.2  # the median square of normal noise is 0.455 of its variance
+_WILD_POINT = 50.0  # variances; one so far out is an outlier, not a misfit
+_MOST_LEVERAGE = 0.8  # HC3 divides by what is left of 1
+_HUGE_SERIES_START = (1.05, 1.0, TYPICAL_A, 0.7, 0.01)  # the solver's unknowns
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,9 +77,9 @@ class Regression:
         ).tolist()
         _, turn_on, a, _, leak = self.solution.unknowns
         # ln I0 = −turn_on / a
-        lever = turn_on / a
-        shared = 2 * lever * covariance.item(TURN_ON, A)
-        log_error = math.sqrt(max(on_error**2 + (lever * a_error) ** 2 - shared, 0.0)) / a
+        ratio = turn_on / a
+        shared = 2 * ratio * covariance.item(TURN_ON, A)
+        log_error = math.sqrt(max(on_error**2 + (ratio * a_error) ** 2 - shared, 0.0)) / a
         ohms = self.v_scale / self.i_scale
         return Uncertainty(
             source_error * self.i_scale,
@@ -90,7 +97,7 @@ class Regression:
         wrong weights too. The third also allows for neighbours that err together (Newey and West,
         1987), as they do when a tracer picks its points by their readings.
         """
-        leverage = np.minimum(np.add.reduce(influence * self.solution.jacobian), 0.8)
+        leverage = np.minimum(np.add.reduce(influence * self.solution.jacobian), _MOST_LEVERAGE)
         spread = influence * (self.solution.residual / (1.0 - leverage))
         on_series = spread[SERIES]
         own, shared = on_series.dot(on_series), on_series[1:].dot(on_series[:-1])
@@ -156,18 +163,20 @@ def fit_weighted(curve: Curve) -> Regression:
     """
     v, i = curve.scaled
     v_variance = curve.volts.relative_noise**2 / curve.samples
-    solution = minimise(Diode(v), first_guess(v, i), i, 1.0, 0.05)
+    solution = minimise(Diode(v), first_guess(v, i), i, 1.0, _ROUGH_TOLERANCE)
     for _ in range(_MOST_REWEIGHTINGS):
         slope = slope_of(solution.unknowns, solution.jacobian)
         squared = solution.residual * solution.residual
         variance = _with_misfit(squared, _noise_variance(curve, slope))
         slide = solution.residual * slope * v_variance / variance
         distance = squared / variance
-        distance /= _OUTLIER**2 * max(2.2 * median(distance), 1.0)
+        distance /= _OUTLIER**2 * max(_MEDIAN_TO_VARIANCE * median(distance), 1.0)
         weight = np.reciprocal(variance + variance * distance * distance)
-        solution = minimise(Diode(v + slide), solution.unknowns, i + slope * slide, weight, 1e-3)
-        if solution.cost > 0.9 * squared.dot(weight):
-            break  # the fit hardly moved, so the weights would not either
+        solution = minimise(
+            Diode(v + slide), solution.unknowns, i + slope * slide, weight, _FINE_TOLERANCE
+        )
+        if solution.cost > _SETTLED * squared.dot(weight):
+            break
 
     fit = Regression(solution, weight, curve.volts.scale, curve.amps.scale)
     if fit.uncertainty and fit.uncertainty.nNsVth < _VAGUE_A * fit.parameters.nNsVth:
@@ -190,7 +199,7 @@ def _with_typical_knee(curve: Curve, weight: Floats) -> Regression:
         return rows
 
     target, weight = np.append(i, TYPICAL_A), np.append(weight, _TYPICAL_A_SPREAD**-2)
-    starts = first_guess(v, i), (1.05, 1.0, TYPICAL_A, 0.7, 0.01)
+    starts = first_guess(v, i), _HUGE_SERIES_START
     solutions = [minimise(model, start, target, weight, 1e-4) for start in starts]
     best = min(solutions, key=lambda solution: solution.cost)
     return Regression(best, weight, curve.volts.scale, curve.amps.scale)
@@ -198,8 +207,7 @@ def _with_typical_knee(curve: Curve, weight: Floats) -> Regression:
 
 def _with_misfit(squared: Floats, noise: Floats) -> Floats:
     """The variances with the constant added that makes them explain the squared residuals."""
-    # One wild point is an outlier, not a misfit.
-    excess = np.minimum(squared, 50.0 * (noise + median(squared))) - noise
+    excess = np.minimum(squared, _WILD_POINT * (noise + median(squared))) - noise
     common = max(total(excess) / noise.size, 0.0)
     for _ in range(2):
         weight = np.reciprocal(noise + common)

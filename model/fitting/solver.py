@@ -109,7 +109,7 @@ def minimise(
     (best, equations), damping = evaluate(start), 1e-9
     for _ in range(iterations):
         room = list(map(sub, lower, best.unknowns))
-        while True:
+        while True:  # until a step lowers the cost, with ever more damping
             step, promise = _bounded_step(equations, damping, room)
             if 0 <= promise <= tolerance * best.cost or damping > _MOST_DAMPING:
                 return best
@@ -137,6 +137,7 @@ def _bounded_step(equations: Equations, damping: float, room: Unknowns) -> tuple
 
 
 def _held_within(room: Unknowns, step: list[float], free: Equations, damping: float) -> list[float]:
+    """The step again, with each unknown that crosses its bound held there. `room` is negative."""
     equations = [list(row) for row in free]
     for _ in room:
         crossing = [k for k, least in enumerate(room) if step[k] < least - 1e-12]

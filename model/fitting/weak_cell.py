@@ -19,15 +19,19 @@ from .solver import LOWER_BOUNDS, SERIES, Diode, Model, Solution, Unknowns, mini
 _ONSET, _RESISTANCE = 5, 6  # the weak cell's current and shunt, after the solver's five unknowns
 _WEAK_BOUNDS = (*LOWER_BOUNDS, 0.05, 0.0)
 _SMOOTH_BOUNDS = (*LOWER_BOUNDS, 0.0, 0.06)
-_STARTING_DEPTHS = (0.05, 0.15, 0.4, 0.8)
+_TOLERANCE = 2e-3  # of the cost
+_STARTING_LOSS = (0.02, 0.15)  # the smooth model's size in Isc, and its softness in Voc
+_STARTING_DIODE = (1.0, 0.045, 0.05, 0.005)  # the solver's unknowns after the first
+_STARTING_DEPTHS = (0.05, 0.15, 0.4, 0.8)  # of Isc
 _STARTING_REVERSE_BIAS = 0.2  # of Voc
 _FEWEST_POINTS = 25
 _NATURAL_MISFIT = 5e-4  # rms, of Isc: no real module follows any model more closely
 _LEAST_MISFIT = 1.2e-3  # rms, of Isc: what the faintest step worth finding leaves
+_LEAST_DEPTH = 1.5 * SHALLOWEST_STEP
 _LEAST_REVERSE_BIAS = 0.06  # of Voc
 _LEAST_GAIN = 30.0  # in χ²
 _LEAST_SHARE = 0.6  # of what the smooth model leaves unexplained
-_PATIENCE = 15  # steps; a start that would not win within as many like its next is given up
+_PATIENCE = 15  # a start is given up if this many steps, each as good as its next, would not win
 
 
 def find_soft_step(
@@ -53,7 +57,7 @@ def find_soft_step(
     depth = 1 - onset * curve.amps.scale / i_sc
     if gain < _LEAST_GAIN or weak.cost > needed:
         return None
-    if depth < 1.5 * SHALLOWEST_STEP or depth * resistance < _LEAST_REVERSE_BIAS:
+    if depth < _LEAST_DEPTH or depth * resistance < _LEAST_REVERSE_BIAS:
         return None
     end = max(int(np.count_nonzero(i > onset)), 2)
     return Step(float(curve.voltage[knee_index(v[:end], (i - weak.residual)[:end])]), depth)
@@ -62,9 +66,9 @@ def find_soft_step(
 def _fit_smooth(
     v: Floats, i: Floats, weight: Floats, single_diode: Unknowns, enough: float
 ) -> Solution:
-    start = (*single_diode, 0.02, 0.15)
+    model, start = _soft_diode(v), (*single_diode, *_STARTING_LOSS)
     return minimise(
-        _soft_diode(v), start, i, weight, 2e-3, _SMOOTH_BOUNDS, 40, lambda cost, _: cost < enough
+        model, start, i, weight, _TOLERANCE, _SMOOTH_BOUNDS, 40, lambda cost, _: cost < enough
     )
 
 
@@ -76,12 +80,12 @@ def _fit_weak(v: Floats, i: Floats, weight: Floats, needed: float) -> Solution:
 
     model, top = _weak_cell(v), float(i.max())
     starts = (
-        (top, 1.0, 0.045, 0.05, 0.005, top - depth, _STARTING_REVERSE_BIAS / depth)
+        (top, *_STARTING_DIODE, top - depth, _STARTING_REVERSE_BIAS / depth)
         for depth in _STARTING_DEPTHS
     )
     fits = []
     for start in starts:
-        fits.append(minimise(model, start, i, weight, 2e-3, _WEAK_BOUNDS, 25, is_hopeless))
+        fits.append(minimise(model, start, i, weight, _TOLERANCE, _WEAK_BOUNDS, 25, is_hopeless))
         needed = min(needed, fits[-1].cost)
     return min(fits, key=lambda fit: fit.cost)
 

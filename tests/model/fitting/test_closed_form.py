@@ -4,11 +4,11 @@ import pytest
 
 from pvsweep.model import Parameters
 from pvsweep.model.diode.equation import thermal_voltage
-from pvsweep.model.fitting.closed_form import Landmarks, analytic, newton, tangent
+from pvsweep.model.fitting.closed_form import CompleteKeyPoints, analytic, newton, tangent
 from support import curves
 
 # Table 3.1 of the capacitor chapter: 60 cells at 53.7 °C.
-TABLE = Landmarks(i_sc=6.49, v_oc=32.85, i_mp=5.94, v_mp=25.68, rs0=0.74, rsh0=868)
+TABLE = CompleteKeyPoints(i_sc=6.49, v_oc=32.85, i_mp=5.94, v_mp=25.68, rs0=0.74, rsh0=868)
 NS_VTH = 60 * thermal_voltage(53.7)
 
 
@@ -35,8 +35,8 @@ def test_newton_recovers_exact_parameters(device):
         return 2 * step / (before - after)
 
     points = [keys[name] for name in ("i_sc", "v_oc", "i_mp", "v_mp")]
-    marks = Landmarks(*points, resistance(keys["v_oc"]), resistance(0))
-    assert astuple(newton(marks)) == pytest.approx(astuple(device), rel=1e-4)
+    complete = CompleteKeyPoints(*points, resistance(keys["v_oc"]), resistance(0))
+    assert astuple(newton(complete)) == pytest.approx(astuple(device), rel=1e-4)
 
 
 @pytest.mark.parametrize("method", [analytic, tangent, newton])
