@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model import conditioned_points
 from ...model.diagnosis import Kind, ModuleState, Observation
-from ...model.diagnosis.examine import Day, open_day
+from ...model.diagnosis.day import Day, prepare_day
 from ...model.diagnosis.measure import HARMLESS_DEPTH, Mask, measure
 from ...model.sweep import Floats
 from ..local_time import LocalTime
@@ -54,7 +54,7 @@ class Evidence:
         with np.errstate(all="ignore"):  # NaN stands for what a sweep does not tell
             readings = measure(self._observations(alarm, since))
             datasheet = self._analyst.datasheet(self._module)
-            day = open_day(self._state, readings, datasheet) if readings else None
+            day = prepare_day(self._state, readings, datasheet) if readings else None
             return [] if day is None else list(self._charts(alarm, since, day))
 
     def _observations(self, alarm: Alarm, since: float) -> Iterator[Observation]:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.diagnosis import Kind
-from ...model.diagnosis.examine import Day
-from ...model.diagnosis.expect.regression import Channel
+from ...model.diagnosis.day import Day
+from ...model.diagnosis.expect.channels import Channel
 from ...model.sweep import Floats
 from ..records import Alarm
 

@@ -8,16 +8,18 @@ import numpy as np
 from ..sweep import Datasheet, Quality
 from . import energy, solar_day
 from .alarms import Alarms
-from .examine import examine, full_sun_current, open_day
+from .day import full_sun_current, prepare_day
+from .examine import examine
 from .expect.baseline import QUALIFYING_SWEEPS, filled
 from .expect.losses import was_uncovered
 from .expect.scale import BRIGHT
 from .measure import HARMLESS_DEPTH, Sweeps, measure
+from .outputs.blind_spots import blind_spots
+from .outputs.daily import daily_values
 from .records import DailyValues, Observation
 from .settings import Settings
 from .state import ModuleState
 from .statistics import medians
-from .summary import blind_spots, daily_values
 from .urgent import look_at_once
 
 RECENT_SWEEPS = 12
@@ -54,7 +56,7 @@ def close_day(
     row = DailyValues(date, sweeps=len(observations))
     with np.errstate(all="ignore"):  # NaN stands for what a sweep does not tell
         readings = measure(observations)
-        if readings and (day := open_day(state, readings, module)):
+        if readings and (day := prepare_day(state, readings, module)):
             others = {name: Sweeps.of(measure(each)) for name, each in (neighbours or {}).items()}
             state, evidence, usable = examine(state, day, others, module, settings)
             least = BRIGHT * day.full_sun * day.scale.i_sc

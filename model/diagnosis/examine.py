@@ -1,30 +1,31 @@
 """One day's readings through the stages, up to the evidence that the signatures read."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
-from ..sweep import Datasheet, Floats
-from .detect import drift, mismatch, outright, steps
+from ..sweep import Datasheet
+from .day import Day, full_sun_current
+from .detect import drift, hidden_mismatch, mismatch, outright, step_changes
 from .detect.group import Group
 from .detect.history import History
 from .expect.baseline import QUALIFYING_SWEEPS, Expectation, filled, learn, with_day
-from .expect.losses import is_tilted, was_uncovered
-from .expect.regression import Channel, DayFit, Sample, Summary
-from .expect.scale import BRIGHT, BRIGHTEST_SUN, PEAK_RANK, Scale, find_scale
+from .expect.channels import Channel, Summary
+from .expect.losses import was_uncovered
+from .expect.regression import DayFit
+from .expect.scale import BRIGHTEST_SUN, PEAK_RANK
 from .explain.evidence import GAIN_SHIFT, Comparison, Evidence
 from .explain.resistance import has_risen_grossly
-from .measure import HARMLESS_DEPTH, Mask, Reading, Sweeps
+from .measure import HARMLESS_DEPTH, Mask, Sweeps
+from .outputs.trends import with_trends
+from .outputs.values import baseline_of
 from .settings import Settings
 from .state import ModuleState
 from .statistics import median, medians, quantile, rounded
-from .summary import baseline_of, with_trends
 
 _BRIGHTEST_DAYS = 3
-_TYPICAL_FILL_FACTOR, _FILL_FACTOR_DOUBT = 0.75, 0.07
 _MOSTLY_SHADED = 0.6  # on such a day, the sweeps that pass for clear only hide it best
 _NEAR_BASELINE = 0.015  # of the power; a module that has lost more at the knee teaches nothing
 _STEP_FOUND_FROM = 0.7  # of the threshold, since its size is measured again
@@ -34,68 +35,11 @@ _UNLIKE_NEIGHBOURS = 0.002  # of the power; no two modules have quite the same s
 _SNOW_TEMPERATURE = 30.0  # °C of a module in sunshine; warmer than this, no snow has fallen
 
 
-@dataclass(frozen=True, eq=False)
-class Day:
-    """A day's readings against what is expected. Without an expectation, residuals are NaN."""
-
-    readings: Sequence[Reading]
-    sample: Sample
-    scale: Scale
-    expected: Expectation | None
-    full_sun: float  # in the scale's suns
-    stuck: frozenset[str]
-
-    @cached_property
-    def bright(self) -> Mask:
-        return self.sample.suns >= BRIGHT * self.full_sun
-
-    @cached_property
-    def residuals(self) -> Floats:
-        if self.expected is None:
-            return np.full_like(self.sample.channels, np.nan)
-        return self.expected.residuals(self.sample)
-
-    @property
-    def tilted(self) -> Mask:
-        suns, (_, knee, leakage, *_) = self.sample.suns, self.residuals.T
-        return is_tilted(knee * suns, leakage / suns)
-
-    @property
-    def loss(self) -> Floats:
-        """The share of each sweep's power that weak cells would explain. NaN if it is unknown."""
-        if self.expected and self.expected.depth < HARMLESS_DEPTH:
-            lost = self.residuals[:, Channel.KNEE] * self.sample.suns**2 * self.scale.power
-            return np.where(self.tilted, 0.0, lost / (self.sample.sweeps.p_mp + lost))
-        loss = 1 - self.sample.sweeps.fill_factor / _TYPICAL_FILL_FACTOR
-        return np.where(loss > _FILL_FACTOR_DOUBT, loss, np.nan)
-
-
-def open_day(state: ModuleState, readings: Sequence[Reading], module: Datasheet) -> Day | None:
-    """None if the readings say too little even to tell their light."""
-    sweeps = Sweeps.of(readings)
-    scale = state.expectation.scale if state.expectation else find_scale(sweeps, module)
-    if scale is None:
-        return None
-    if stuck := outright.stuck_sensors(readings, scale):
-        readings = [r._replace(**dict.fromkeys(stuck)) for r in readings]  # type: ignore[arg-type]
-        sweeps = Sweeps.of(readings)
-        scale = scale if state.expectation else find_scale(sweeps, module) or scale
-    full_sun = full_sun_current(state, scale) / scale.i_sc
-    return Day(readings, Sample.of(sweeps, scale), scale, state.reference, full_sun, stuck)
-
-
-def full_sun_current(state: ModuleState, scale: Scale) -> float:
-    """With nothing to tell the light by, the brightest days so far count as full sun."""
-    if scale.knows_light or not state.peak_currents:
-        return scale.i_sc
-    return max(scale.i_sc, min(state.peak_currents) if state.baseline else max(state.peak_currents))
-
-
 def first_evidence(state: ModuleState, day: Day, module: Datasheet, settings: Settings) -> Evidence:
     """What the bright sweeps show outright."""
     sweeps, expected = day.sample.sweeps, day.expected
     smooth = day.bright & (sweeps.depth < HARMLESS_DEPTH) & (sweeps.series <= sweeps.secant)
-    smooth &= mismatch.impossible_knee(sweeps) == 0
+    smooth &= hidden_mismatch.impossible_knee(sweeps) == 0
     fitted = median(sweeps.series[smooth]), float(np.nan_to_num(median(sweeps.leakage[smooth])))
     return Evidence(
         day.readings[0].time,
@@ -184,19 +128,21 @@ def _with_mismatch(
     state: ModuleState, day: Day, evidence: Evidence
 ) -> tuple[ModuleState, Evidence, Mask]:
     """With the day's pattern, and the bright sweeps in which no shade hides the module."""
-    sample, depth = day.sample, mismatch.step_depth(day.sample, day.residuals)
+    sample, depth = day.sample, hidden_mismatch.step_depth(day.sample, day.residuals)
     hidden = np.zeros(depth.size)
     if day.expected and state.history.recent:
         recent = state.history.recent[-5:]
         usual = np.nan_to_num(medians(day.expected.changes(recent)))
         season = drift.season(evidence.module.technology, evidence.starts - recent[-1].time)
         usual[Channel.SECANT] = min(usual[Channel.SECANT], 0.0) - season[Channel.SECANT]
-        hidden = mismatch.hidden_depth(sample, day.residuals - usual, day.expected, state.patterns)
+        hidden = hidden_mismatch.hidden_depth(
+            sample, day.residuals - usual, day.expected, state.patterns
+        )
         hidden[np.abs(day.residuals[:, Channel.CAPACITANCE]) > GAIN_SHIFT] = 0.0
         hidden[sample.suns > BRIGHTEST_SUN] = 0.0  # the baseline only guessed the light
         hidden[day.tilted & ("edge_dirt" in state.latches)] = 0.0
     if state.baseline is None:
-        hidden = np.maximum(hidden, mismatch.impossible_knee(sample.sweeps))
+        hidden = np.maximum(hidden, hidden_mismatch.impossible_knee(sample.sweeps))
     suns = sample.suns / day.full_sun
     if pattern := mismatch.find_pattern(sample, depth, hidden, day.loss, day.bright, suns):
         state = replace(state, patterns=(*state.patterns, pattern)[-mismatch.KEPT_PATTERNS :])
@@ -271,9 +217,9 @@ def _with_detections(
     settings, recent, earlier = evidence.settings, state.history.recent, state.steps
     least = _STEP_FOUND_FROM * min(_least_step(day, expected, settings), 0.01)
     technology = evidence.module.technology
-    window = steps.Window(recent, expected, technology, least, settings.persistence_days)
+    window = step_changes.Window(recent, expected, technology, least, settings.persistence_days)
     if state.baseline:
-        state = replace(state, steps=steps.track(earlier, window))
+        state = replace(state, steps=step_changes.track(earlier, window))
     comparison = compare(state, recent[-1], expected, evidence)
     state = with_trends(state, comparison, evidence.module, has_new_steps=state.steps != earlier)
     return state, replace(

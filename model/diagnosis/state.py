@@ -6,7 +6,7 @@ from .alarms import Alarms, Latch
 from .detect.group import Group
 from .detect.history import History
 from .detect.mismatch import Pattern
-from .detect.steps import Step
+from .detect.step_changes import StepChange
 from .detect.two_levels import TwoLevels
 from .energy import Costs
 from .expect.baseline import Expectation, Training
@@ -37,7 +37,7 @@ class ModuleState:
     expectation: Expectation | None = None
     peak_currents: tuple[float, ...] = ()
     history: History = field(default_factory=History)
-    steps: tuple[Step, ...] = ()
+    steps: tuple[StepChange, ...] = ()
     two_levels: TwoLevels = field(default_factory=TwoLevels)
     patterns: tuple[Pattern, ...] = ()
     group: Group = field(default_factory=Group)

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..sweep import Datasheet
+from .day import full_sun_current, prepare_day
 from .detect.outright import working_share
-from .examine import compare, first_evidence, full_sun_current, open_day
+from .examine import compare, first_evidence
 from .expect.scale import BRIGHT
 from .explain.resistance import apparent_of
 from .measure import HARMLESS_DEPTH, SECANT_OF_DIODE, Reading, measure
@@ -43,7 +44,7 @@ def look_at_once(
     if not run or (run[0].time < since if since else _may_be_shade(run, state)):
         return state
     # The mildest of the sweeps speaks for them all.
-    day = open_day(state, run if since else [min(run, key=lambda r: r.series or 0.0)], module)
+    day = prepare_day(state, run if since else [min(run, key=lambda r: r.series or 0.0)], module)
     if day is None:
         return state
     evidence = replace(first_evidence(state, day, module, settings), starts=since or run[0].time)

@@ -8,7 +8,7 @@ import numpy as np
 from ...diode.technology import TYPICAL
 from ...sweep import Floats, Technology
 from ..expect.baseline import Expectation
-from ..expect.regression import Summary
+from ..expect.channels import Summary
 from ..solar_day import DAY, YEAR
 from ..statistics import median, medians, spread
 from .history import PERIODS_A_YEAR, History, period_of

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..expect.regression import Regression, Summary
+from ..expect.channels import Summary
+from ..expect.regression import Regression
 from ..solar_day import DAY, YEAR
 
 PERIODS_A_YEAR = 26

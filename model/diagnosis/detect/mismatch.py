@@ -11,21 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...sweep import Floats
-from ..expect.baseline import Expectation
-from ..expect.losses import is_resistor
-from ..expect.regression import Channel, Sample
-from ..measure import HARMLESS_DEPTH, SECANT_OF_DIODE, Mask, Sweeps
+from ..expect.channels import Sample
+from ..measure import HARMLESS_DEPTH, Mask
 from ..solar_day import DAY, HOUR, hour_of
 from ..statistics import median, rounded
 
 KEPT_PATTERNS = 24
 
 _FEWEST_SWEEPS = 4
-_SIGMAS = 5.0
 _CLOUDED = (0.08, 0.3)  # suns; near noon, so little light has no direct beam in it
 _NEAR_NOON = 2.5 * HOUR
 # A cell that lacks less may leak the difference in dim light, and then shows no step.
-_SHOWS_UNDER_CLOUD, _SHOWS_IN_ANY_SUN = 0.4, 0.15
+_SHOWS_UNDER_CLOUD, SHOWS_IN_ANY_SUN = 0.4, 0.15
 _MOST_SWEEPS = 0.6  # of a day; the rest may have a shadow on top
 _FEW_SWEEPS = 0.15
 _SHORTEST_DAY, _MOST_OF_DAYLIGHT = 3 * HOUR, 0.65
@@ -33,11 +30,6 @@ _SHORTEST_DAY, _MOST_OF_DAYLIGHT = 3 * HOUR, 0.65
 _WHOLE_BEAM = 0.6
 _ANOTHER_SECTION = 1.5  # times the loss
 LEAST_LOSS = 0.005  # of the power; uneven rear light costs less
-KINK = 0.15  # the fall of the fitted ideality, as a logarithm; a real year has moved it by less
-_KINK_DEPTH = 0.05
-_SHARPEST_KNEE = 42.0  # Voc/nNsVth; a perfect heterojunction in a frost has 38
-_DAYS_OF_A_SEASON = 3  # with hidden shade, among the kept patterns
-_HALF_A_MODULE = 0.65  # suns, at most, with some light from the sky on the other half
 _DAYS_TO_OUTLAST_WEATHER = 12  # pollen, dust and snow
 
 
@@ -95,53 +87,6 @@ def tolerance(depth: float) -> float:
     return 0.03 + 0.1 * depth
 
 
-def hidden_depth(
-    sample: Sample, residuals: Floats, expected: Expectation, patterns: Sequence[Pattern]
-) -> Floats:
-    """The share of the current lost to mismatch that makes no step. Residuals are from lately.
-
-    Where every section is shaded alike, as along the foot of a half-cut module, no bypass diode
-    conducts and Isc itself falls. The slope near Voc still belongs to the light on the other cells,
-    so the secant is lower than this Isc leads one to expect. Once the shaded half gives nothing,
-    the knee is merely soft, and only the shade that went before tells that from recombination.
-    """
-    scale, fall = expected.scale, -residuals[:, Channel.SECANT]
-    depth = fall * sample.suns * scale.load * scale.i_sc / (SECANT_OF_DIODE * scale.nNsVth)
-    noise = expected.noise(sample, Channel.SECANT)
-    is_clear = fall > _SIGMAS * noise
-    # A slight fall counts only with a changed bend: another tracer may read the secant lower.
-    least = np.where(
-        np.abs(residuals[:, Channel.IDEALITY]) < KINK, _SHOWS_IN_ANY_SUN, HARMLESS_DEPTH
-    )
-    depth = np.where(is_clear & (depth > least), np.minimum(depth, 1.0), 0.0)
-    if has_hidden_shade(patterns):
-        is_soft = residuals[:, Channel.KNEE] > _SIGMAS * expected.noise(sample, Channel.KNEE)
-        is_soft &= residuals[:, Channel.IDEALITY] > KINK / 3
-        is_dimmed = (residuals[:, Channel.CURRENT] < np.log(_HALF_A_MODULE)) & (fall > noise)
-        is_halved = (is_soft | is_clear | is_dimmed) & (sample.suns < _HALF_A_MODULE)
-        depth = np.where(depth > 0, depth, is_halved / 2)
-    sensed = -np.expm1(residuals[:, Channel.CURRENT])
-    depth = np.where((depth > 0) & (sensed > depth), sensed, depth)
-    return np.where(is_resistor(residuals), 0.0, depth)
-
-
-def has_hidden_shade(patterns: Sequence[Pattern]) -> bool:
-    return sum(day.is_hidden for day in patterns) >= _DAYS_OF_A_SEASON
-
-
-def impossible_knee(sweeps: Sweeps) -> Floats:
-    """The hidden depth that takes no baseline to see: a knee sharper than any diode's."""
-    return np.where((sweeps.v_oc > _SHARPEST_KNEE * sweeps.nNsVth) & (sweeps.depth == 0), 0.5, 0.0)
-
-
-def step_depth(sample: Sample, residuals: Floats) -> Floats:
-    """Of each sweep. A step too shallow to be seen leaves a knee that is sharper, and yet lower."""
-    secant, knee = residuals[:, Channel.SECANT], residuals[:, Channel.KNEE]
-    is_lower = (knee * sample.suns > LEAST_LOSS) & (secant < knee / 2)
-    has_kink = is_lower & (residuals[:, Channel.IDEALITY] < -KINK)
-    return np.asarray(np.maximum(sample.sweeps.depth, _KINK_DEPTH * has_kink))
-
-
 def find_pattern(
     sample: Sample, depth: Floats, hidden: Floats, loss: Floats, bright: Mask, suns: Floats
 ) -> Pattern | None:
@@ -158,7 +103,7 @@ def find_pattern(
 
     own = median(steps)
     alike = np.abs(steps - own) <= tolerance(own)
-    shallower = (steps < own - tolerance(own)) & ((steps > 0) | (own > _SHOWS_IN_ANY_SUN))
+    shallower = (steps < own - tolerance(own)) & ((steps > 0) | (own > SHOWS_IN_ANY_SUN))
     cloud = median(depth[clouded])
     fades = own > _SHOWS_UNDER_CLOUD and cloud < own / 2
     steady = own > 0 and (alike & (steps > 0)).mean() >= _MOST_SWEEPS and not fades
@@ -167,7 +112,7 @@ def find_pattern(
     shaded = depths > (own + tolerance(own) if steady else 0.0)
     shaded &= (depths > HARMLESS_DEPTH) | (loss > 1.5 * LEAST_LOSS)
     typical = alike if steady else depths > 0
-    deepest = shaded & (depths > max(2 * _SHOWS_IN_ANY_SUN, depths.max() - tolerance(0.0)))
+    deepest = shaded & (depths > max(2 * SHOWS_IN_ANY_SUN, depths.max() - tolerance(0.0)))
     plateaus = np.nan_to_num(sweeps.plateau[bright])[deepest]
     cost = median(loss[typical])
     return Pattern(

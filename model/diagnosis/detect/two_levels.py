@@ -12,8 +12,8 @@ import numpy as np
 
 from ...sweep import Floats
 from ..expect.baseline import Expectation
+from ..expect.channels import Channel, Sample
 from ..expect.losses import ALIKE, SAME_IDEALITY
-from ..expect.regression import Channel, Sample
 from ..measure import Mask
 from ..statistics import median, rounded
 

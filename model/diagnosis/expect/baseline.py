@@ -10,7 +10,8 @@ from ...diode.equation import Parameters, maximum_power_point
 from ...sweep import Datasheet, Floats
 from ..measure import SECANT_OF_DIODE, Reading, Sweeps
 from ..statistics import evenly, median, rounded
-from .regression import Channel, Regression, Sample, Summary
+from .channels import Channel, Sample, Summary
+from .regression import Regression
 from .scale import BRIGHT, Scale, find_scale
 
 QUALIFYING_SWEEPS = 5

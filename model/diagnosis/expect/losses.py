@@ -20,7 +20,7 @@ from ...diode.translation import STC_TEMPERATURE
 from ...sweep import Floats, Technology
 from ..measure import Mask
 from .baseline import Expectation, Standard
-from .regression import HEAT_TERM, KELVIN_PER_TERM, Channel, Conditions
+from .channels import HEAT_TERM, KELVIN_PER_TERM, Channel, Conditions
 
 LARGE_RESISTOR = 0.05  # of the power; the knee tells a smaller one best, the secant a larger
 

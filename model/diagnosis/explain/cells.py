@@ -4,7 +4,7 @@ import math
 
 from ...diode.equation import thermal_voltage
 from ...diode.translation import STC_TEMPERATURE
-from ..expect.regression import Channel
+from ..expect.channels import Channel
 from ..records import Figures, Severity
 from .evidence import Comparison, Evidence
 from .verdict import ABSENT, Verdict, against, cost, grade

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..expect.regression import Channel, Summary
+from ..expect.channels import Channel, Summary
 from ..solar_day import DAY, YEAR
 from ..statistics import quantile
 from .evidence import Evidence

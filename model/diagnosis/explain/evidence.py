@@ -12,11 +12,11 @@ from ..detect.drift import onset
 from ..detect.group import Group
 from ..detect.history import History
 from ..detect.mismatch import Pattern, Run
-from ..detect.steps import Step
+from ..detect.step_changes import StepChange
 from ..detect.two_levels import Jump
 from ..expect.baseline import Expectation, Standard
+from ..expect.channels import Channel, Conditions, Summary
 from ..expect.losses import Losses, changed, find_losses
-from ..expect.regression import Channel, Conditions, Summary
 from ..expect.scale import Scale
 from ..records import Figures, Trend
 from ..settings import Settings
@@ -85,7 +85,7 @@ class Evidence:
     fitted: tuple[float, float] | None = None
     working_share: float | None = None
     history: History = field(default_factory=History)
-    steps: tuple[Step, ...] = ()
+    steps: tuple[StepChange, ...] = ()
     jumps: tuple[Jump, ...] = ()
     group: Group = field(default_factory=Group)
     trends: Mapping[str, Trend] = field(default_factory=dict)

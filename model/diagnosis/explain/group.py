@@ -2,7 +2,7 @@
 
 import math
 
-from ..detect.mismatch import has_hidden_shade
+from ..detect.hidden_mismatch import has_hidden_shade
 from ..records import Figures
 from .evidence import Evidence
 from .power import main_cause

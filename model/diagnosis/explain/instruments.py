@@ -2,7 +2,7 @@
 
 import math
 
-from ..expect.regression import SENSOR_CHANNELS, Channel
+from ..expect.channels import SENSOR_CHANNELS, Channel
 from .current import dimming, sensor_reads_high
 from .evidence import Comparison, Evidence
 from .verdict import ABSENT, HYSTERESIS, REPLACED, Verdict, grade

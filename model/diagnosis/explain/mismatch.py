@@ -1,20 +1,16 @@
-"""Mismatch that stays, and light that does not reach the cells: shadows, cover and dirt."""
+"""Mismatch that belongs to the module: weak cells, an open half-string, an open bypass diode."""
 
-import math
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
 from statistics import median
 
-from ..detect.mismatch import LEAST_LOSS, Pattern, shaded_hours, tolerance, typical_loss
-from ..expect.regression import Channel
+from ..detect.mismatch import LEAST_LOSS, Pattern, tolerance
+from ..expect.channels import Channel
 from ..measure import HARMLESS_DEPTH
 from ..records import Figures, Severity
-from ..solar_day import zone_name
-from .current import dimming, lasting_dimming
 from .evidence import Evidence
-from .instruments import sensor_problems
 from .resistance import apparent
-from .verdict import ABSENT, HYSTERESIS, REPLACED, Verdict, cost, watts
+from .shading import COVER_DEPTH
+from .verdict import ABSENT, Verdict, cost, watts
 
 _CRITICAL_DEPTH = 0.25
 _OPEN_STRING = 0.025  # how close to a half its depth is
@@ -22,8 +18,6 @@ _NEW_DEPTH = 0.03  # shallow mismatch must be this much more than in the baselin
 _GONE = 0.15  # of the sweeps; in weak sun a weak cell shows on only some, which is no repair
 _CELLS_PER_DIODE = 20
 
-_SHADOW_DAYS = 10
-_COVER_DEPTH = 0.3
 _FAMILIAR_DAYS = 6
 _PLATEAU_SHIFT = 0.05  # of Voc; a plateau that ends at a diode wanders by less than half of this
 _AT_A_DIODE = 0.65  # of Voc; a shorter plateau was a cell's breakdown all along
@@ -115,92 +109,9 @@ def open_diode(evidence: Evidence) -> Verdict | None:
     return Verdict(Severity.WARNING, Severity.WARNING, what, figures, since, days=1)
 
 
-def shadow(evidence: Evidence) -> Verdict | None:
-    if evidence.pattern is None:
-        return None
-    least = max(evidence.settings.persistence_days, 2)
-    lately = evidence.patterns[-max(_SHADOW_DAYS, 2 * least) :]
-    raising = shaded_hours(lately, least, 0.5)
-    hours = raising or ("shadow" in evidence.raised and shaded_hours(evidence.patterns, 2, 0.25))
-    if not hours:
-        return ABSENT
-    days = [day for day in (lately if raising else evidence.patterns) if day.shaded_hours & hours]
-    loss = _watts(typical_loss([day for day in days if not day.steady]), evidence)
-    today = datetime.fromtimestamp(evidence.starts, evidence.settings.time_zone)
-    local_hours = f"{_clock(hours, today.utcoffset())} {zone_name(today)}"
-    what = (
-        f"part of the module is shaded at the same hours on sunny days: {local_hours}. "
-        f"{cost(loss)}Look for what casts a shadow then."
-    )
-    figures: Figures = {
-        "cause": "shadow",
-        "hours_utc": _clock(hours),
-        "depth_percent": 100 * median(day.depth for day in days),
-        "loss_watts": loss,
-    }
-    return Verdict(
-        Severity.INFO if raising else None, Severity.INFO, what, figures, days[0].starts, 1
-    )
-
-
-def cover(evidence: Evidence) -> Verdict | None:
-    """Deep, steady mismatch that is not, or not yet, taken for damage."""
-    run = evidence.run
-    if evidence.pattern is None:
-        return None
-    if run is None or run.lasting or run.depth < _COVER_DEPTH:
-        return ABSENT
-    loss = _watts(run.loss, evidence)
-    what = (
-        f"part of the module is covered or shaded whenever the sun is bright. {cost(loss)}"
-        f"Look for {'snow' if evidence.may_snow else 'leaves'} or a long shadow."
-    )
-    figures: Figures = {"cause": "cover", "depth_percent": 100 * run.depth, "loss_watts": loss}
-    has_stayed = len(run.days) > evidence.settings.persistence_days + 1
-    return Verdict(
-        Severity.INFO if has_stayed else None, Severity.INFO, what, figures, run.days[0].starts, 1
-    )
-
-
-def edge_dirt(evidence: Evidence) -> Verdict | None:
-    comparison = evidence.against_baseline
-    if comparison is None or comparison.tracer_doubt:
-        return None
-    if not comparison.losses.has_edge_dirt:
-        return ABSENT
-    is_priced = dimming(evidence) != 0 and "irradiance" not in sensor_problems(evidence)
-    loss = comparison.losses.current * evidence.power if is_priced else None
-    price = cost(loss) if is_priced else "Its cost is unknown without an irradiance sensor. "
-    what = (
-        f"a band of dirt across all sections holds the current down. {price}Clean the module, "
-        f"above all along its lower edge. {REPLACED}"
-    )
-    percent = loss and -100 * loss / evidence.power
-    figures: Figures = {"cause": "dirt", "change_percent": percent, "loss_watts": loss}
-    return Verdict(Severity.INFO, Severity.INFO, what, figures)
-
-
-def even_dirt(evidence: Evidence) -> Verdict | None:
-    comparison, threshold = evidence.against_baseline, evidence.settings.power_loss_warning
-    if comparison is None or comparison.tracer_doubt:
-        return None
-    if 100 * dimming(evidence) < HYSTERESIS * threshold or comparison.losses.has_edge_dirt:
-        return ABSENT
-    percent = -100 * math.expm1(lasting_dimming(evidence) - dimming(evidence))
-    if percent < HYSTERESIS * threshold or "irradiance" in sensor_problems(evidence):
-        return ABSENT
-    loss = percent / 100 * evidence.power
-    what = (
-        f"the module gives {percent:.0f} % less current for the measured light. {cost(loss)}"
-        "Clean it; if that does not help, check the irradiance sensor."
-    )
-    figures: Figures = {"cause": "dirt", "change_percent": -percent, "loss_watts": loss}
-    return Verdict(Severity.INFO if percent >= threshold else None, Severity.INFO, what, figures)
-
-
 def _is_shadow(pattern: Pattern) -> bool:
     """Deep on some sweeps and absent on most others, which no weak cell is."""
-    return pattern.share < 0.5 and pattern.depth > _COVER_DEPTH
+    return pattern.share < 0.5 and pattern.depth > COVER_DEPTH
 
 
 def _has_dropped(before: Sequence[Pattern], after: Sequence[Pattern]) -> bool:
@@ -221,27 +132,9 @@ def _plateaus(days: Sequence[Pattern]) -> list[float]:
     return [day.plateau or 0.0 for day in days]
 
 
-def _watts(loss: float | None, evidence: Evidence) -> float | None:
-    return loss * evidence.power if loss and loss > 0 else None
-
-
 def _worst_case_watts(evidence: Evidence) -> float:
     """One cell takes all the power of the others behind its bypass diode, in full sun."""
     cells, sections = evidence.module.cells or 3 * _CELLS_PER_DIODE, evidence.module.bypass_diodes
     if sections is None:
         sections = min(max(round(cells / _CELLS_PER_DIODE), 1), 3)
     return evidence.power / max(sections, 1)
-
-
-def _clock(mask: int, offset: timedelta | None = None) -> str:
-    """Such as "08:00–10:00 and 15:00–16:00", on a clock that is `offset` ahead of UTC."""
-
-    def time(hour: int) -> str:
-        return f"{datetime(2000, 1, 1, hour, tzinfo=UTC) + (offset or timedelta()):%H:%M}"
-
-    on = [bool(mask >> hour & 1) for hour in range(24)]
-    spans = []
-    for start in (hour for hour in range(24) if on[hour] and not on[hour - 1]):
-        end = next(hour % 24 for hour in range(start, start + 25) if not on[hour % 24])
-        spans.append(f"{time(start)}–{time(end)}")
-    return " and ".join(sorted(spans)) or "00:00–24:00"

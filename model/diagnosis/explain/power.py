@@ -6,10 +6,10 @@ from collections.abc import Collection
 import numpy as np
 
 from ...sweep import Floats
-from ..detect.mismatch import KINK
-from ..detect.steps import Step
+from ..detect.hidden_mismatch import KINK
+from ..detect.step_changes import StepChange
+from ..expect.channels import SENSOR_CHANNELS, Channel
 from ..expect.losses import Losses
-from ..expect.regression import SENSOR_CHANNELS, Channel
 from ..records import Figures
 from .current import DAYS_TO_OUTLAST_DUST, lasting_dimming
 from .evidence import Comparison, Evidence
@@ -119,7 +119,7 @@ def steady(evidence: Evidence) -> Verdict | None:
     return Verdict(raises, holds, what, figures, since, _RATE_DAYS if is_year_on_year else None)
 
 
-def _is_unexplained(step: Step, comparison: Comparison) -> bool:
+def _is_unexplained(step: StepChange, comparison: Comparison) -> bool:
     """By a resistor or the tracer, which have alarms of their own."""
     is_tracers = abs(step.size[Channel.CAPACITANCE]) > comparison.margin[Channel.CAPACITANCE]
     return not (step.resistor or is_tracers)

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...diode.datasheet import apparent_ideality
 from ...sweep import Datasheet
-from ..detect.steps import Step
+from ..detect.step_changes import StepChange
 from ..detect.two_levels import Jump
+from ..expect.channels import Channel
 from ..expect.losses import LEAKAGE_HIDES_SERIES, is_resistor, series_cost, was_uncovered
-from ..expect.regression import Channel
 from ..records import Figures, Severity
 from ..solar_day import DAY
 from ..statistics import median
@@ -193,7 +193,7 @@ def _present(evidence: Evidence) -> tuple[float, float] | None:
     )
 
 
-def _open_steps(steps: Sequence[Step], comparison: Comparison) -> tuple[float, float | None]:
+def _open_steps(steps: Sequence[StepChange], comparison: Comparison) -> tuple[float, float | None]:
     """What the resistor's steps add up to, in the units of the secant, and when that began."""
     total, largest, since, level = 0.0, 0.0, None, 0.0
     for step in (step for step in steps if step.resistor):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..records import Kind
-from . import cells, group, instruments, mismatch, power, resistance
+from . import cells, group, instruments, mismatch, power, resistance, shading
 from .evidence import Evidence
 from .verdict import Verdict
 
@@ -37,11 +37,11 @@ SIGNATURES = (
     Signature("falling_behind", Kind.POWER_LOSS, group.falling_behind, patience=2),
     Signature("weak_cells", Kind.HOT_SPOT, mismatch.weak_cells),
     Signature("heating", Kind.HOT_SPOT, resistance.heating, urgent=True),
-    Signature("edge_dirt", Kind.SHADING, mismatch.edge_dirt, patience=2),
+    Signature("edge_dirt", Kind.SHADING, shading.edge_dirt, patience=2),
     # Longer than `sensor` takes, which is the other explanation.
-    Signature("even_dirt", Kind.SHADING, mismatch.even_dirt, patience=2.4),
-    Signature("cover", Kind.SHADING, mismatch.cover),
-    Signature("shadow", Kind.SHADING, mismatch.shadow),
+    Signature("even_dirt", Kind.SHADING, shading.even_dirt, patience=2.4),
+    Signature("cover", Kind.SHADING, shading.cover),
+    Signature("shadow", Kind.SHADING, shading.shadow),
     Signature("shorted_diode", Kind.BYPASS_DIODE, cells.shorted_diode, urgent=True),
     Signature("open_diode", Kind.BYPASS_DIODE, mismatch.open_diode),
     Signature("sensor", Kind.SENSOR, instruments.sensor, patience=2),

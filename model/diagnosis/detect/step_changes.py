@@ -13,8 +13,8 @@ import numpy as np
 
 from ...sweep import Floats, Technology
 from ..expect.baseline import Expectation
+from ..expect.channels import Channel, Conditions, Summary
 from ..expect.losses import LARGE_RESISTOR
-from ..expect.regression import Channel, Conditions, Summary
 from ..solar_day import DAY
 from ..statistics import median, medians, rounded, sigmas_of
 from .drift import A_SEASON, season
@@ -39,7 +39,7 @@ _UNKNOWN = 1e4  # the variance of a day that lacks a channel, in that channel's 
 
 
 @dataclass(frozen=True)
-class Step:
+class StepChange:
     """A change of each channel by `size` at `time`, seen for `days`, in `conditions`.
 
     `channel` is the knee for a step in the curve's shape, or else the current. `before` is that
@@ -114,10 +114,10 @@ class Window:
         return np.asarray(precision - sums * sums.mT / sums.sum(axis=1, keepdims=True))
 
 
-def track(steps: Sequence[Step], window: Window) -> tuple[Step, ...]:
+def track(steps: Sequence[StepChange], window: Window) -> tuple[StepChange, ...]:
     """The steps that matter, with the newest day taken into account."""
     settled = [step for step in steps if step.days >= SETTLED and _lasts(step, window)]
-    found: list[Step] = []
+    found: list[StepChange] = []
     for channel in (Channel.KNEE, Channel.CURRENT):
         young = next((s for s in steps if s.days < SETTLED and s.channel == channel), None)
         since = window.since(max((s.time for s in settled if s.size[channel]), default=0.0))
@@ -134,7 +134,9 @@ def track(steps: Sequence[Step], window: Window) -> tuple[Step, ...]:
     return tuple(steps)
 
 
-def without_steps(summaries: Sequence[Summary], changes: Floats, steps: Sequence[Step]) -> Floats:
+def without_steps(
+    summaries: Sequence[Summary], changes: Floats, steps: Sequence[StepChange]
+) -> Floats:
     """The changes as they would be had no step happened. NaN for a period that holds one."""
     starts, ends = np.array([summary[:2] for summary in summaries]).T
     changes = changes.copy()
@@ -144,7 +146,7 @@ def without_steps(summaries: Sequence[Summary], changes: Floats, steps: Sequence
     return changes
 
 
-def _lasts(step: Step, window: Window) -> bool:
+def _lasts(step: StepChange, window: Window) -> bool:
     """A resistor stays on record until another step undoes it. Any other loss may just fade."""
     if step.resistor:
         return True
@@ -156,7 +158,7 @@ def _lasts(step: Step, window: Window) -> bool:
     return step.channel == Channel.KNEE or not left / step.size[step.channel] < _RECOVERED
 
 
-def _search(window: Window, channel: Channel) -> Step | None:
+def _search(window: Window, channel: Channel) -> StepChange | None:
     """Of the current only falls count, since every rain raises it."""
     first = max(len(window.days) - SETTLED, _FEWEST_BEFORE)
     if len(window.days) - first < window.persistence or not window.expected.has(channel):
@@ -183,7 +185,7 @@ def _scores(fits: tuple[Floats, Floats], channel: Channel) -> Floats:
     return np.asarray((sizes**2 / variances).sum(axis=1))
 
 
-def _measured_again(step: Step, window: Window) -> Step | None:
+def _measured_again(step: StepChange, window: Window) -> StepChange | None:
     """A step that was clear once need not be clear every day."""
     split = sum(day.starts < step.time for day in window.days)
     if not 0 < split < len(window.days):
@@ -194,13 +196,13 @@ def _measured_again(step: Step, window: Window) -> Step | None:
     return again if again.resistor or not step.resistor else replace(step, days=again.days)
 
 
-def _measured(window: Window, channel: Channel, split: int) -> Step:
+def _measured(window: Window, channel: Channel, split: int) -> StepChange:
     size, variance = (each[split] for each in window.steps)
     before, after = window.changes[:split][-_DAYS_BEFORE:], window.changes[split:]
     stands_out = np.abs(size) > _SIGMAS * np.sqrt(variance) + season(window.technology) / 2
     stands_out[[*_SHAPE, channel]] = True
     size = np.where(stands_out & np.isfinite(medians(before) + medians(after)), size, 0.0)
-    return Step(
+    return StepChange(
         window.days[split].starts,
         channel,
         tuple(map(rounded, size.tolist())),
@@ -223,7 +225,7 @@ def _resistor(size: Floats, variance: Floats) -> float:
     return float(np.average(size[_SHAPE], weights=1 / variance[_SHAPE]))
 
 
-def _course(window: Window, step: Step, split: int) -> Floats:
+def _course(window: Window, step: StepChange, split: int) -> Floats:
     """The days around a step, scaled to be 0 before it and 1 after. NaN for those that lack it."""
     channels = _SHAPE if step.resistor else [step.channel]
     weights = 1 / window.steps[1][split, channels]

@@ -1,0 +1,101 @@
+"""The channels: the values of a sweep that are followed over time, and the conditions they follow.
+
+Light is in suns, the module's Isc over its Isc at 1000 W/m². The temperature is read from Voc.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ...diode.translation import STC_IRRADIANCE, STC_TEMPERATURE
+from ...sweep import Floats
+from ..measure import Sweeps
+from .scale import Scale
+
+
+class Channel(IntEnum):
+    """The first three are in the share of the power that they cost at one sun."""
+
+    SECANT = 0  # the resistance near Voc
+    KNEE = 1  # the resistance at the knee; a series resistor moves both alike
+    LEAKAGE = 2
+    IDEALITY = 3  # logarithm of the fitted one
+    CURRENT = 4  # logarithm of Isc over the sensor's irradiance
+    HEAT = 5  # K by which Voc reads warmer than the thermometer
+    CAPACITANCE = 6  # logarithm
+
+
+SENSOR_CHANNELS = {"irradiance": Channel.CURRENT, "temperature": Channel.HEAT}
+
+KELVIN_PER_TERM = 25.0
+HEAT_TERM = 3
+TERMS = 5  # u = 1/suns − 1; u²; ln suns; t = (T − 25 °C)/25 K; t·u
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Sweeps as the regression sees them: a row of `terms` and of `channels` for each."""
+
+    sweeps: Sweeps
+    suns: Floats
+    temperature: Floats
+    terms: Floats
+    channels: Floats
+
+    @classmethod
+    def of(cls, sweeps: Sweeps, scale: Scale) -> "Sample":
+        suns, temperature = sweeps.i_sc / scale.i_sc, scale.temperature(sweeps)
+        u, t = 1 / suns - 1, (temperature - STC_TEMPERATURE) / KELVIN_PER_TERM
+        channels = (
+            sweeps.secant / scale.load,
+            sweeps.knee * scale.i_sc**2 / scale.power,
+            sweeps.leakage * scale.load,
+            np.log(sweeps.nNsVth / scale.nNsVth / scale.warmth(sweeps)),
+            np.log(suns * STC_IRRADIANCE / sweeps.irradiance),
+            temperature - sweeps.temperature,
+            np.log(sweeps.capacitance),
+        )
+        values = np.array(channels).T
+        terms = np.array([u, u * u, np.log(suns), t, t * u]).T
+        return cls(sweeps, suns, temperature, terms, np.where(np.isfinite(values), values, np.nan))
+
+    @property
+    def weight(self) -> Floats:
+        """On real modules the scatter of a resistance grows as suns to the power of −1.5."""
+        return np.minimum(self.suns, 1.2) ** 3
+
+
+class Conditions(NamedTuple):
+    suns: float = 1.0
+    temperature: float = STC_TEMPERATURE
+
+
+class Summary(NamedTuple):
+    """The mean terms and channels of one or more days, from `starts` to `ends`.
+
+    The channels are not yet corrected, so that the past gains from slopes learned later.
+    `weight` is in sweeps at one sun. The peaks are in A and W/m².
+    """
+
+    starts: float
+    ends: float
+    weight: float
+    suns: float
+    terms: tuple[float, ...]
+    channels: tuple[float | None, ...]
+    peak_current: float
+    peak_irradiance: float
+
+    @property
+    def time(self) -> float:
+        return (self.starts + self.ends) / 2
+
+    @property
+    def temperature(self) -> float:
+        return STC_TEMPERATURE + KELVIN_PER_TERM * self.terms[HEAT_TERM]
+
+    @property
+    def conditions(self) -> Conditions:
+        return Conditions(self.suns, self.temperature)

@@ -1,0 +1,1 @@
+"""What the diagnosis hands out beside its alarms."""

@@ -1,0 +1,84 @@
+"""From a change of the channels to the values that the baseline, the days and the trends show."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...diode.equation import thermal_voltage
+from ...diode.translation import STC_TEMPERATURE
+from ...sweep import Datasheet, Floats
+from ..expect.baseline import Expectation, Standard
+from ..expect.channels import Channel, Conditions, Summary
+from ..expect.losses import changed, find_losses
+from ..explain.evidence import Comparison
+from ..explain.resistance import apparent_of
+from ..records import Baseline
+from ..statistics import sigma_of
+
+COMPARED = (
+    "resistance_series",
+    "ideality",
+    "ideality_apparent",
+    "shunt_conductance",
+    "fill_factor",
+    "p_mp",
+)
+# The channel without which a value is unknown.
+NEEDS = {"i_sc": Channel.CURRENT, "v_oc": Channel.HEAT, "ideality": Channel.IDEALITY}
+
+
+def baseline_of(expected: Expectation, days: Sequence[Summary], module: Datasheet) -> Baseline:
+    values = named_values(expected.standard, module)
+    rows = [
+        named_values(
+            changed(change, find_losses(change, day.conditions, 1.0, expected), expected), module
+        )
+        for change, day in zip(expected.changes(days), days, strict=True)
+    ]
+    scatter = {
+        name: sigma_of(np.array([row.get(name, base) - base for row in rows]))
+        for name, base in values.items()
+    }
+    level, parameters = expected.level, expected.standard.parameters()
+    return Baseline(
+        level.starts, level.ends, len(days), parameters, values, scatter, expected.datasheet
+    )
+
+
+def named_values(module: Standard, datasheet: Datasheet) -> dict[str, float]:
+    values = {
+        "resistance_series": module.series,
+        "shunt_conductance": module.leakage,
+        "fill_factor": module.p_mp / (module.i_sc * module.v_oc),
+        "p_mp": module.p_mp,
+        "i_sc": module.i_sc,
+        "v_oc": module.v_oc,
+    }
+    if datasheet.cells:
+        values["ideality"] = module.nNsVth / (datasheet.cells * thermal_voltage(STC_TEMPERATURE))
+    if (apparent := apparent_of(datasheet, module.series, module.leakage)) is not None:
+        values["ideality_apparent"] = apparent
+    return values
+
+
+def known_values(
+    change: Floats, at: Conditions, comparison: Comparison, module: Datasheet
+) -> dict[str, float]:
+    if math.isnan(change[Channel.KNEE]):
+        return {}
+    losses = comparison.losses_of(change, at)
+    values = named_values(changed(change, losses, comparison.expected), module)
+    unknown = {name for name, channel in NEEDS.items() if math.isnan(change[channel])}
+    if comparison.mismatched:
+        unknown.add("ideality")  # of a fit to a curve with a step
+    if losses.ohms is None:
+        unknown |= {"resistance_series", "ideality_apparent"}
+    return {name: value for name, value in values.items() if name not in unknown}
+
+
+def percent_of_baseline(
+    name: str, change: float, baseline: Baseline, expected: Expectation
+) -> float | None:
+    base = expected.series_base if name == "resistance_series" else abs(baseline.values[name])
+    return 100 * change / base if base else None
