@@ -37,7 +37,7 @@ _IDEALITY_RANGE = (0.6, 8.0)  # a stacked thin-film cell counts as one, with its
 _FINE_RESISTANCE = 0.02  # of Voc/Isc; an error that would still show a usual Rs, of about 0.07
 _DIM = 300.0  # W/m²; on real modules the fitted Rs collapses below this
 _ROUNDEST_KNEE = 0.075  # a/Voc; matched silicon cells give 0.04 to 0.065
-_MOST_LEAK = 0.25  # of the photocurrent, through the shunt at Voc; sound modules lose under 0.05
+_MOST_LEAK = 0.25  # of the photocurrent, through the shunt at Voc; healthy modules lose under 0.05
 
 _DEFECTS = {
     Quality.DARK: "the tracer found too little light",

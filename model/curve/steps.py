@@ -18,7 +18,7 @@ from ..result import Step
 from ..sweep import Floats
 from .points import Curve
 
-SHALLOWEST_STEP = 0.02  # of Isc; the cells of a sound module differ by nearly this much
+SHALLOWEST_STEP = 0.02  # of Isc; the cells of a healthy module differ by nearly this much
 _LEAST_FALL = 0.015  # of Isc, from the knee of one level to the start of the next
 # Hollows and knees are measured across the curve, in units of Voc and Isc.
 _SHALLOWEST_HOLLOW = 0.007

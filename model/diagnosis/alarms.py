@@ -87,7 +87,7 @@ def _next(
     if _RANK[verdict.raises] > severity:
         first = latch.rising_since if latch.rising else evidence.starts
         latch = replace(latch, rising=latch.rising + 1, rising_since=first)
-        if latch.rising >= (verdict.days or round(signature.patience * persistence)):
+        if latch.rising >= (verdict.days or round(signature.persistence_factor * persistence)):
             return _closed(verdict, verdict.raises, since or first, latch.longest_quiet)
     else:
         is_near = _RANK[verdict.holds] > severity

@@ -10,8 +10,8 @@ from . import energy, solar_day
 from .alarms import Alarms
 from .day import full_sun_current, prepare_day
 from .examine import examine
-from .expect.baseline import QUALIFYING_SWEEPS, filled
-from .expect.losses import was_uncovered
+from .expect.baseline import QUALIFYING_SWEEPS, filled_in
+from .expect.losses import baseline_was_covered
 from .expect.scale import BRIGHT
 from .measure import HARMLESS_DEPTH, Sweeps, measure
 from .outputs.blind_spots import blind_spots
@@ -20,7 +20,7 @@ from .records import DailyValues, Observation
 from .settings import Settings
 from .state import ModuleState
 from .statistics import medians
-from .urgent import look_at_once
+from .urgent import with_urgent_alarms
 
 RECENT_SWEEPS = 12
 
@@ -37,7 +37,7 @@ def note_sweep(
     if (calendar := solar_day.follow(state.calendar, recent)) is not state.calendar:
         state = replace(state, calendar=calendar)
     with np.errstate(all="ignore"):
-        return look_at_once(state, recent, module, settings)
+        return with_urgent_alarms(state, recent, module, settings)
 
 
 def close_day(
@@ -83,7 +83,7 @@ def restart_baseline(state: ModuleState) -> ModuleState:
 
 def reference_datasheet(state: ModuleState, module: Datasheet) -> Datasheet:
     """The configured datasheet, with what it lacks taken from the baseline."""
-    return filled(module, state.baseline.datasheet) if state.baseline else module
+    return filled_in(module, state.baseline.datasheet) if state.baseline else module
 
 
 def _with_alarms(state: ModuleState, alarms: Alarms) -> ModuleState:
@@ -98,7 +98,7 @@ def _without_false_baseline(state: ModuleState) -> ModuleState:
     full_sun, lately = full_sun_current(state, expected.scale), state.patterns[-_CLEAR_DAYS:]
     is_dull = expected.level.peak_current < _DULLEST_BASELINE * full_sun
     was_covered = expected.depth >= HARMLESS_DEPTH and all(day.share < 0.5 for day in lately)
-    was_covered |= was_uncovered(medians(expected.changes(state.history.recent[-2:])))
+    was_covered |= baseline_was_covered(medians(expected.changes(state.history.recent[-2:])))
     if not (was_covered or (is_dull and not expected.scale.knows_light)):
         return state
     fresh = replace(restart_baseline(state), peak_currents=state.peak_currents)

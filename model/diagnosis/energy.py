@@ -37,7 +37,7 @@ Costs = dict[str, tuple[DayCost, ...]]
 class Daylight(NamedTuple):
     """A day's sweeps, their light in full suns, and the share of their power lost at the knee.
 
-    `power` is the sound module's in full sun, in W.
+    `power` is the healthy module's in full sun, in W.
     """
 
     sweeps: Sweeps

@@ -11,13 +11,13 @@ from .day import Day, full_sun_current
 from .detect import drift, hidden_mismatch, mismatch, outright, step_changes
 from .detect.group import Group
 from .detect.history import History
-from .expect.baseline import QUALIFYING_SWEEPS, Expectation, filled, learn, with_day
+from .expect.baseline import QUALIFYING_SWEEPS, Expectation, filled_in, learn, with_day
 from .expect.channels import Channel, Summary
-from .expect.losses import was_uncovered
+from .expect.losses import baseline_was_covered
 from .expect.regression import DayFit
 from .expect.scale import BRIGHTEST_SUN, PEAK_RANK
 from .explain.evidence import GAIN_SHIFT, Comparison, Evidence
-from .explain.resistance import has_risen_grossly
+from .explain.resistance import has_risen_critically
 from .measure import HARMLESS_DEPTH, Mask, Sweeps
 from .outputs.trends import with_trends
 from .outputs.values import baseline_of
@@ -44,7 +44,7 @@ def first_evidence(state: ModuleState, day: Day, module: Datasheet, settings: Se
     return Evidence(
         day.readings[0].time,
         settings,
-        filled(module, expected.datasheet) if expected else module,
+        filled_in(module, expected.datasheet) if expected else module,
         day.scale,
         state.alarms.raised(),
         is_learned=state.baseline is not None,
@@ -78,8 +78,8 @@ def examine(
 
     state, evidence, usable = _with_mismatch(state, day, evidence)
     if state.baseline and day.expected and not is_sunny:
-        ohms = outright.choking_resistance(day.sample.sweeps, day.expected)
-        evidence = replace(evidence, choking_resistance=ohms)
+        ohms = outright.limiting_resistance(day.sample.sweeps, day.expected)
+        evidence = replace(evidence, limiting_resistance=ohms)
     count = int(usable.sum())
     if count < QUALIFYING_SWEEPS:
         return state, replace(evidence, fitted=None), count
@@ -119,7 +119,7 @@ def compare(
         change,
         np.hypot(margin, _SIGMAS * scatter),
         full_sun_current(state, expected.scale) / expected.scale.i_sc,
-        mismatched=bool(run and run.lasting and run.costs) or "weak_cells" in evidence.raised,
+        mismatched=bool(run and run.lasting and run.costs_power) or "weak_cells" in evidence.raised,
         leaky="leakage" in evidence.raised,
     )
 
@@ -177,9 +177,9 @@ def _with_training(
     if day.expected:
         summary = day.expected.regression.fit_day(day.sample, usable).summary
         compared = replace(evidence, comparison=compare(state, summary, day.expected, evidence))
-        if has_risen_grossly(compared):
+        if has_risen_critically(compared):
             return state, compared
-        if was_uncovered(day.expected.changes([summary])[0]):
+        if baseline_was_covered(day.expected.changes([summary])[0]):
             state = replace(state, training=())
     wanted, readings = evidence.settings.baseline_days, list(compress(day.readings, usable))
     training = with_day(state.training, readings, full_sun_current(state, day.scale), wanted)
@@ -190,7 +190,7 @@ def _with_training(
     for summary in days:
         history = history.with_day(summary, expected.regression)
     state = replace(state, training=training, expectation=expected, history=history)
-    evidence = replace(evidence, module=filled(module, expected.datasheet), scale=expected.scale)
+    evidence = replace(evidence, module=filled_in(module, expected.datasheet), scale=expected.scale)
     if len(days) >= wanted:
         state = replace(state, baseline=baseline_of(expected, days, evidence.module), training=())
     return _with_detections(state, day, expected, evidence)
@@ -203,7 +203,7 @@ def _with_day(
     comparison = compare(state, fit.summary, day.expected, evidence)
     losses = comparison.losses
     learns = abs(losses.shape - losses.series) < _NEAR_BASELINE + comparison.margin[Channel.KNEE]
-    learns = bool(learns and not (losses.has_edge_dirt or comparison.tracer_doubt))
+    learns = bool(learns and not (losses.has_edge_dirt or comparison.tracer_margin))
     regression = day.expected.regression.updated(fit, state.history.recent[-1], learns=learns)
     expected = replace(day.expected, regression=regression)
     history = state.history.with_day(fit.summary, regression)

@@ -8,7 +8,7 @@ from .day import full_sun_current, prepare_day
 from .detect.outright import working_share
 from .examine import compare, first_evidence
 from .expect.scale import BRIGHT
-from .explain.resistance import apparent_of
+from .explain.resistance import apparent_ideality_of
 from .measure import HARMLESS_DEPTH, SECANT_OF_DIODE, Reading, measure
 from .records import Observation
 from .settings import Settings
@@ -25,7 +25,7 @@ _STEADY = 1.25  # between the secants of a run
 _LEAKY = 0.06  # of the power
 
 
-def look_at_once(
+def with_urgent_alarms(
     state: ModuleState, recent: Sequence[Observation], module: Datasheet, settings: Settings
 ) -> ModuleState:
     """With what the newest sweeps show to be critical. If nothing changes, `state` itself."""
@@ -83,7 +83,7 @@ def _suspects_resistance(reading: Reading, state: ModuleState, module: Datasheet
     if reference := state.reference:
         series = reading.secant - SECANT_OF_DIODE * reference.standard.nNsVth / reading.i_sc
         return series > reference.standard.series + (_SUSPECT_RISE - 1) * reference.series_base
-    apparent = apparent_of(module, reading.series or 0.0, reading.leakage or 0.0)
+    apparent = apparent_ideality_of(module, reading.series or 0.0, reading.leakage or 0.0)
     return reading.secant * reading.i_sc > _SUSPECT_SECANT * reading.v_oc or (apparent or 1) <= 0
 
 

@@ -37,7 +37,7 @@ class Rate(NamedTuple):
 
 
 def season(technology: Technology, elapsed: float = A_SEASON) -> Floats:
-    """What each channel of a sound module may move by in so many seconds."""
+    """What each channel of a healthy module may move by in so many seconds."""
     usual = _SEASON * np.append(np.full(_SEASON.size - 1, TYPICAL[technology].seasonal), 1)
     return np.asarray(usual * min(elapsed / A_SEASON, 1.0))
 
@@ -92,12 +92,12 @@ def rate(times: Floats, values: Floats, seasonal: float, *, soils: bool = False)
     return Rate(median(slopes[alike]), float(margin))
 
 
-def onset(course: Sequence[Summary], values: Floats) -> float:
+def onset(timeline: Sequence[Summary], values: Floats) -> float:
     """When a value left its level: the knot of the best hinge, flat before and straight after."""
-    times, values = np.array([summary.time for summary in course]), np.nan_to_num(values)
+    times, values = np.array([summary.time for summary in timeline]), np.nan_to_num(values)
     if times.size < 3:
-        return course[0].starts
+        return timeline[0].starts
     ramps = np.maximum(times - times[:-1, None], 0.0)
     ramps -= ramps.mean(axis=1, keepdims=True)
     explained = (ramps @ values) ** 2 / (ramps * ramps).sum(axis=1)
-    return course[int(explained.argmax()) + 1].starts
+    return timeline[int(explained.argmax()) + 1].starts

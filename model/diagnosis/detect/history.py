@@ -39,7 +39,7 @@ class History:
         ]
         return (*self.periods, regression.merged(days)) if days else self.periods
 
-    def course(self) -> list[Summary]:
+    def timeline(self) -> list[Summary]:
         """The whole past, as finely as it is known."""
         return [*(p for p in self.periods if p.ends < self.recent[0].starts), *self.recent]
 

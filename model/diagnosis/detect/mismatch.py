@@ -57,7 +57,7 @@ class Pattern(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Run:
+class MismatchRun:
     """The latest days of steady mismatch. It is `lasting` once shade and weather are ruled out."""
 
     days: tuple[Pattern, ...]
@@ -72,7 +72,7 @@ class Run:
         return typical_loss(self.days[-5:])
 
     @property
-    def costs(self) -> bool:
+    def costs_power(self) -> bool:
         """Whether the knee shows a loss. Where none could be measured, the depth decides."""
         return self.depth >= HARMLESS_DEPTH if self.loss is None else self.loss > LEAST_LOSS
 
@@ -130,7 +130,9 @@ def find_pattern(
     )
 
 
-def current_run(patterns: Sequence[Pattern], persistence: int, *, may_snow: bool) -> Run | None:
+def current_run(
+    patterns: Sequence[Pattern], persistence: int, *, may_snow: bool
+) -> MismatchRun | None:
     """Days on which only some sweeps showed the mismatch neither count nor end the run."""
     days: list[Pattern] = []
     for pattern in reversed(patterns):
@@ -142,13 +144,15 @@ def current_run(patterns: Sequence[Pattern], persistence: int, *, may_snow: bool
             break
     if not days or 2 * len(days) <= sum(p.starts >= days[0].starts for p in patterns):
         return None
-    run = Run(tuple(days), lasting=False)
+    run = MismatchRun(tuple(days), lasting=False)
     needed = persistence + 1
     if run.depth < HARMLESS_DEPTH or (may_snow and run.depth > _WHOLE_BEAM):
         needed = max(needed, _DAYS_TO_OUTLAST_WEATHER)
     is_damage = (_needs_no_beam(run) or _came_at_once(run, patterns)) and _costs_alike(run)
     is_no_shade = run.depth < _WHOLE_BEAM or is_damage
-    return Run(run.days, len(days) >= needed and is_no_shade and _spans_the_day(days, patterns))
+    return MismatchRun(
+        run.days, len(days) >= needed and is_no_shade and _spans_the_day(days, patterns)
+    )
 
 
 def shaded_hours(patterns: Sequence[Pattern], least_days: int, least_share: float) -> int:
@@ -167,17 +171,17 @@ def _hours(times: Floats) -> int:
     return sum({1 << hour_of(time) for time in times.tolist()})
 
 
-def _needs_no_beam(run: Run) -> bool:
+def _needs_no_beam(run: MismatchRun) -> bool:
     return any(day.under_cloud is not None for day in run.days)
 
 
-def _costs_alike(run: Run) -> bool:
+def _costs_alike(run: MismatchRun) -> bool:
     """Damage takes the same sections every day. Snow and shade take now one and now two."""
     losses = sorted(day.loss for day in run.days if day.loss)
     return len(losses) < 2 or losses[-2] < _ANOTHER_SECTION * losses[1]
 
 
-def _came_at_once(run: Run, patterns: Sequence[Pattern]) -> bool:
+def _came_at_once(run: MismatchRun, patterns: Sequence[Pattern]) -> bool:
     """A shadow that lasts all day has grown out of the morning and the evening."""
     earlier = [day for day in patterns if 0 < run.days[0].starts - day.starts < 4 * DAY]
     return any(day.share < 2 * _FEW_SWEEPS for day in earlier)

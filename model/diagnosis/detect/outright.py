@@ -16,12 +16,12 @@ _DIMMEST = 0.1  # suns
 _LEAST_SWING = {"irradiance": 120.0, "temperature": 4.0}  # W/m², K
 _STANDS_STILL = 0.03  # of the module's swing
 
-_SHORTED = 0.82  # between one section of four and the scatter of a sound module
+_SHORTED = 0.82  # between one section of four and the scatter of a healthy module
 _SHORTED_BY_CELLS = 0.75  # with only the number of cells to go by
 _COUNTED_HALF_CELLS = 0.58  # a share of a half is more likely a `cells` that counts half cells
 _TOO_HOT = 75.0  # °C; what the remaining voltage would be taken for, even in a frost
 _SUDDENLY_HOTTER = 25.0  # K above any recent day; a section of four is worth more than 70
-_SOUND_FILL_FACTOR = 0.5  # below it Rs or leakage so rule the curve that the fit tells nothing
+_LEAST_FILL_FACTOR = 0.5  # below it Rs or leakage so rule the curve that the fit tells nothing
 _GAIN_SHIFT = 0.12
 
 _STRAIGHT = 0.3  # the fill factor of a straight line is 0.25
@@ -56,7 +56,7 @@ def working_share(
     is_whole = (
         share > (_SHORTED if knows_voltage else _SHORTED_BY_CELLS)
         or median(scale.temperature(sweeps)) < too_hot
-        or median(sweeps.fill_factor) < _SOUND_FILL_FACTOR
+        or median(sweeps.fill_factor) < _LEAST_FILL_FACTOR
         or (share < _COUNTED_HALF_CELLS and not knows_voltage)
         or _gain_has_shifted(sweeps, expected)
     )
@@ -66,13 +66,13 @@ def working_share(
     return min(max(round(share * sections), 1), sections - 1) / sections if sections > 1 else share
 
 
-def choking_resistance(sweeps: Sweeps, expected: Expectation) -> float | None:
+def limiting_resistance(sweeps: Sweeps, expected: Expectation) -> float | None:
     """The resistance (Ω) that keeps every sweep of a day dim: straight lines up to a full Voc."""
     scale, ohms = expected.scale, sweeps.v_oc / sweeps.i_sc
-    choked = (sweeps.fill_factor < _STRAIGHT) & (sweeps.v_oc > _NEAR_FULL_VOLTAGE * scale.v_oc)
-    choked &= ohms * expected.standard.leakage < 1 / _STEEPER_THAN_LEAKAGE
+    limited = (sweeps.fill_factor < _STRAIGHT) & (sweeps.v_oc > _NEAR_FULL_VOLTAGE * scale.v_oc)
+    limited &= ohms * expected.standard.leakage < 1 / _STEEPER_THAN_LEAKAGE
     is_dim = sweeps.i_sc.max() < BRIGHT * scale.i_sc
-    return median(ohms[choked]) if is_dim and choked.sum() >= QUALIFYING_SWEEPS else None
+    return median(ohms[limited]) if is_dim and limited.sum() >= QUALIFYING_SWEEPS else None
 
 
 def _stands_still(sensor: Floats, module: Floats, least_swing: float) -> bool:

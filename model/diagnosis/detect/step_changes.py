@@ -107,7 +107,7 @@ class Window:
         covariance = (
             (_WANDER * usual[:, None, None]) ** 2 * walk / A_SEASON
             + scatter[:, :, None] * np.eye(count)
-            + regression.doubt(np.array([day.terms for day in self.days]))
+            + regression.covariance(np.array([day.terms for day in self.days]))
         )
         precision = np.linalg.inv(covariance)
         sums = precision.sum(axis=2, keepdims=True)
@@ -176,7 +176,9 @@ def _search(window: Window, channel: Channel) -> StepChange | None:
         is_large |= abs(step.size[channel]) > _LEAST_OTHER_STEP and unseen < _SUDDEN_DAYS
     if not is_large or _scores(window.ramps, channel).max() > scores[split]:
         return None
-    return step if _course(window, step, split)[-window.persistence :].min() > _RECOVERED else None
+    return (
+        step if _normalised(window, step, split)[-window.persistence :].min() > _RECOVERED else None
+    )
 
 
 def _scores(fits: tuple[Floats, Floats], channel: Channel) -> Floats:
@@ -190,7 +192,7 @@ def _measured_again(step: StepChange, window: Window) -> StepChange | None:
     split = sum(day.starts < step.time for day in window.days)
     if not 0 < split < len(window.days):
         return None
-    if not median(_course(window, step, split)[-window.persistence :]) > _RECOVERED:
+    if not median(_normalised(window, step, split)[-window.persistence :]) > _RECOVERED:
         return None
     again = _measured(window, step.channel, split)
     return again if again.resistor or not step.resistor else replace(step, days=again.days)
@@ -225,7 +227,7 @@ def _resistor(size: Floats, variance: Floats) -> float:
     return float(np.average(size[_SHAPE], weights=1 / variance[_SHAPE]))
 
 
-def _course(window: Window, step: StepChange, split: int) -> Floats:
+def _normalised(window: Window, step: StepChange, split: int) -> Floats:
     """The days around a step, scaled to be 0 before it and 1 after. NaN for those that lack it."""
     channels = _SHAPE if step.resistor else [step.channel]
     weights = 1 / window.steps[1][split, channels]

@@ -26,7 +26,7 @@ Training = tuple[tuple[Reading, ...], ...]
 
 
 @dataclass(frozen=True)
-class Standard:
+class StcValues:
     """A module at 1000 W/m² and 25 °C, in A, V, W, V, Ω and S."""
 
     i_sc: float
@@ -53,7 +53,7 @@ class Expectation:
     scale: Scale
     regression: Regression
     level: Summary
-    standard: Standard
+    standard: StcValues
     datasheet: Datasheet
     depth: float
     days: int
@@ -84,7 +84,7 @@ class Expectation:
 
     def noise(self, sample: Sample, channel: Channel) -> Floats:
         """The standard deviation of each sweep's residual, which grows in unfamiliar conditions."""
-        doubt = self.regression.doubt(sample.terms - self.level.terms)[channel].diagonal()
+        doubt = self.regression.covariance(sample.terms - self.level.terms)[channel].diagonal()
         return np.asarray(np.sqrt(self.scatter[channel] ** 2 / sample.weight + doubt))
 
 
@@ -129,7 +129,7 @@ def learn(training: Training, module: Datasheet) -> tuple[Expectation, list[Summ
     ), days
 
 
-def filled(module: Datasheet, measured: Datasheet) -> Datasheet:
+def filled_in(module: Datasheet, measured: Datasheet) -> Datasheet:
     """The datasheet, with what it lacks taken from `measured` in proportion to what it has."""
     i_sc, i_mp = _pair(module.i_sc, module.i_mp, measured.i_sc, measured.i_mp)
     v_oc, v_mp = _pair(module.v_oc, module.v_mp, measured.v_oc, measured.v_mp)
@@ -151,12 +151,12 @@ def _rounded(reading: Reading) -> Reading:
     return Reading._make([reading.time, *(value and rounded(value) for value in reading[1:])])
 
 
-def _standard(channels: Floats, scale: Scale) -> Standard:
+def _standard(channels: Floats, scale: Scale) -> StcValues:
     secant, knee, leakage, ideality, current = channels[: Channel.HEAT].tolist()
     gain = math.exp(current) if abs(current) < _SENSOR_AGREES else 1.0
     a = scale.nNsVth * (math.exp(ideality) if abs(ideality) < 1 else 1.0)
     series = secant * scale.load - SECANT_OF_DIODE * a / scale.i_sc
-    return Standard(
+    return StcValues(
         i_sc=gain * scale.i_sc,
         v_oc=scale.v_oc,
         p_mp=gain * (scale.i_sc * scale.v_oc - knee * scale.power),

@@ -52,7 +52,7 @@ class Sample:
             sweeps.secant / scale.load,
             sweeps.knee * scale.i_sc**2 / scale.power,
             sweeps.leakage * scale.load,
-            np.log(sweeps.nNsVth / scale.nNsVth / scale.warmth(sweeps)),
+            np.log(sweeps.nNsVth / scale.nNsVth / scale.temperature_ratio(sweeps)),
             np.log(suns * STC_IRRADIANCE / sweeps.irradiance),
             temperature - sweeps.temperature,
             np.log(sweeps.capacitance),

@@ -19,7 +19,7 @@ import numpy as np
 from ...diode.translation import STC_TEMPERATURE
 from ...sweep import Floats, Technology
 from ..measure import Mask
-from .baseline import Expectation, Standard
+from .baseline import Expectation, StcValues
 from .channels import HEAT_TERM, KELVIN_PER_TERM, Channel, Conditions
 
 LARGE_RESISTOR = 0.05  # of the power; the knee tells a smaller one best, the secant a larger
@@ -29,7 +29,7 @@ _RECOMBINATION_AT_LEAST, _RECOMBINATION_AT_MOST, _RESISTOR_AT_LEAST = 0.25, 0.5,
 ALIKE = 0.35  # how far the knee's change may be from the secant's on a single sweep
 SAME_IDEALITY = 0.12  # shade that makes no step moves the fitted one by more
 _SECANT_OF_LEAKAGE = 0.17
-_LEAKAGE_SCATTER = 0.004  # the slope at short circuit wanders this much on sound modules
+_LEAKAGE_SCATTER = 0.004  # the slope at short circuit wanders this much on healthy modules
 LEAKAGE_HIDES_SERIES = 0.08  # beyond this it reaches half of Isc, and so the secant
 _EDGE_DIRT_LEAKAGE = 0.012
 _MOST_GAIN = 0.25  # of the current, as a logarithm
@@ -83,7 +83,7 @@ def is_tilted(lost: Floats, leaked: Floats) -> Mask:
     )
 
 
-def was_uncovered(change: Floats) -> bool:
+def baseline_was_covered(change: Floats) -> bool:
     """Whether shade or dirt has gone that lay across all sections of the baseline.
 
     Leakage does not heal, no module gains much current, and no faulty sensor bends the knee.
@@ -147,11 +147,11 @@ def find_losses(
     )
 
 
-def changed(change: Floats, losses: Losses, expected: Expectation) -> Standard:
+def values_after(change: Floats, losses: Losses, expected: Expectation) -> StcValues:
     """The baseline after a change that has these losses."""
     _, _, leakage, ideality, current, heat, _ = _known(change)
     new, scale = expected.standard, expected.scale
-    return Standard(
+    return StcValues(
         i_sc=new.i_sc * math.exp(min(current, 1.0)),
         v_oc=max(new.v_oc + heat * scale.volts_per_kelvin, 0.1 * new.v_oc),
         p_mp=new.p_mp * max(1 - losses.total, 0.0),

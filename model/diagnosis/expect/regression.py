@@ -81,7 +81,7 @@ class Regression:
     def slopes(self) -> Floats:
         return self._solution[0]
 
-    def doubt(self, terms: Floats) -> Floats:
+    def covariance(self, terms: Floats) -> Floats:
         """For each channel, the covariance of its corrections at these rows of terms."""
         return np.asarray(terms @ self._solution[1] @ terms.T)
 
@@ -156,7 +156,9 @@ class Regression:
         terms = np.subtract(day.terms, previous.terms)
         change = np.array(day.channels, dtype=float) - np.array(previous.channels, dtype=float)
         weight = min(day.weight, previous.weight, 1.0)
-        limit = np.sqrt(np.square(self.noise) / weight + np.abs(self.doubt(terms[None]).ravel()))
+        limit = np.sqrt(
+            np.square(self.noise) / weight + np.abs(self.covariance(terms[None]).ravel())
+        )
         weights = np.nan_to_num(weight / (1 + ((change - self.slopes @ terms) / limit) ** 4))
         rows = _joined(np.tile(terms, (len(Channel), 1, 1)), change[:, None])
         return _products(rows, weights[:, None])

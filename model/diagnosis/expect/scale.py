@@ -11,7 +11,7 @@ import numpy as np
 
 from ...diode.equation import ZERO_CELSIUS
 from ...diode.technology import TYPICAL, TYPICAL_CELL_VOC, TYPICAL_IDEALITY
-from ...diode.translation import STC_IRRADIANCE, STC_TEMPERATURE, typical_nNsVth
+from ...diode.translation import STC_IRRADIANCE, STC_KELVIN, STC_TEMPERATURE, typical_nNsVth
 from ...sweep import Datasheet, Floats, Technology
 from ..measure import Sweeps
 from ..statistics import median, quantile
@@ -19,14 +19,13 @@ from ..statistics import median, quantile
 BRIGHT = 0.3  # suns; in less light the curve follows the weather too much
 PEAK_RANK = 0.85  # the quantile of a day's currents that is its peak; bright clouds lie above
 
-_STC_KELVIN = STC_TEMPERATURE + ZERO_CELSIUS
 _CELL_VOLTS_AT_ZERO_KELVIN = 1.284
 _SILICON_CELL_VOLTS = (0.42, 0.82)  # in bright light, at any temperature
 _TYPICAL_WORKING_TEMPERATURE = 40.0
 _WORKING_TEMPERATURES = (-35.0, 90.0)
 _LEAST_SENSOR_LIGHT = 100.0  # W/m²
 BRIGHTEST_SUN = 1.5
-# Of sound modules. One outside them is not trusted to say what a resistor costs.
+# Of healthy modules. One outside them is not trusted to say what a resistor costs.
 _CURRENT_RATIOS, _VOLTAGE_RATIOS = (0.8, 0.96), (0.7, 0.86)
 
 
@@ -58,7 +57,7 @@ class Scale:
 
     @property
     def volts_per_kelvin(self) -> float:
-        return (self.v_oc - self.v_zero_kelvin) / _STC_KELVIN
+        return (self.v_oc - self.v_zero_kelvin) / STC_KELVIN
 
     @property
     def perfect_nNsVth(self) -> float:
@@ -66,12 +65,12 @@ class Scale:
         cells = min(self.v_zero_kelvin / _CELL_VOLTS_AT_ZERO_KELVIN, self.v_oc / TYPICAL_CELL_VOC)
         return typical_nNsVth(cells) / TYPICAL_IDEALITY
 
-    def warmth(self, sweeps: Sweeps) -> Floats:
+    def temperature_ratio(self, sweeps: Sweeps) -> Floats:
         """θ, the absolute temperature over that of standard conditions."""
         return np.maximum((self.v_zero_kelvin - sweeps.v_oc) / self._fall(sweeps), 0.3)
 
     def temperature(self, sweeps: Sweeps) -> Floats:
-        return self.warmth(sweeps) * _STC_KELVIN - ZERO_CELSIUS
+        return self.temperature_ratio(sweeps) * STC_KELVIN - ZERO_CELSIUS
 
     def working_share(self, sweeps: Sweeps) -> Floats:
         """The share of the cells that still add their voltage.
@@ -80,8 +79,8 @@ class Scale:
         are shorted. Heat raises a, and lost cells lower it.
         """
         reduced = sweeps.v_oc / sweeps.nNsVth
-        warmth = self.v_zero_kelvin / (reduced * self.nNsVth + self._fall(sweeps))
-        return sweeps.nNsVth / (self.nNsVth * warmth)
+        temperature_ratio = self.v_zero_kelvin / (reduced * self.nNsVth + self._fall(sweeps))
+        return sweeps.nNsVth / (self.nNsVth * temperature_ratio)
 
     def _fall(self, sweeps: Sweeps) -> Floats:
         dimming = self.nNsVth * np.log(sweeps.i_sc / self.i_sc)
@@ -99,31 +98,33 @@ def find_scale(sweeps: Sweeps, module: Datasheet) -> Scale | None:
     if not 0 < a < 0.15 * median(v_oc):
         a = typical_nNsVth(median(v_oc) / TYPICAL_CELL_VOC)
     one_sun = v_oc - a * np.log(sweeps.i_sc / i_sc)
-    top = _at_zero_kelvin(median(one_sun), module)
-    rated, knows_temperature = _standard_voltage(one_sun, sweeps.temperature, top, module)
+    v_zero_kelvin = _at_zero_kelvin(median(one_sun), module)
+    rated, knows_temperature = _standard_voltage(one_sun, sweeps.temperature, v_zero_kelvin, module)
     return Scale(
         i_sc,
         rated,
-        i_sc * _within(median((sweeps.i_mp / sweeps.i_sc)[bright]), _CURRENT_RATIOS),
-        rated * _within(median(sweeps.p_mp / sweeps.i_mp / v_oc), _VOLTAGE_RATIOS),
-        a * (top - rated) / (top - median(one_sun)),
-        top,
+        i_sc * _clamped(median((sweeps.i_mp / sweeps.i_sc)[bright]), _CURRENT_RATIOS),
+        rated * _clamped(median(sweeps.p_mp / sweeps.i_mp / v_oc), _VOLTAGE_RATIOS),
+        a * (v_zero_kelvin - rated) / (v_zero_kelvin - median(one_sun)),
+        v_zero_kelvin,
         knows_light,
         knows_temperature,
     )
 
 
 def nominal_scale(module: Datasheet, i_sc: float) -> Scale | None:
-    """What a sound silicon module of this description is like, before any was measured."""
+    """What a healthy silicon module of this description is like, before any was measured."""
     v_oc = module.v_oc or (module.cells or 0) * TYPICAL_CELL_VOC
     if not v_oc:
         return None
-    i_sc, top = module.i_sc or i_sc, _at_zero_kelvin(v_oc, module)
-    a = typical_nNsVth(top / _CELL_VOLTS_AT_ZERO_KELVIN)
-    return Scale(i_sc, v_oc, 0.94 * i_sc, 0.81 * v_oc, a, top, bool(module.i_sc), bool(module.v_oc))
+    i_sc, v_zero_kelvin = module.i_sc or i_sc, _at_zero_kelvin(v_oc, module)
+    a = typical_nNsVth(v_zero_kelvin / _CELL_VOLTS_AT_ZERO_KELVIN)
+    return Scale(
+        i_sc, v_oc, 0.94 * i_sc, 0.81 * v_oc, a, v_zero_kelvin, bool(module.i_sc), bool(module.v_oc)
+    )
 
 
-def _within(value: float, limits: tuple[float, float]) -> float:
+def _clamped(value: float, limits: tuple[float, float]) -> float:
     return min(value, limits[1]) if value > limits[0] else limits[0]
 
 
@@ -147,23 +148,25 @@ def _at_zero_kelvin(v_oc: float, module: Datasheet) -> float:
         return cells * _CELL_VOLTS_AT_ZERO_KELVIN
     beta = TYPICAL[module.technology].beta
     warming = _TYPICAL_WORKING_TEMPERATURE - STC_TEMPERATURE
-    return v_oc * (1 - beta * _STC_KELVIN) / (1 + beta * warming)
+    return v_oc * (1 - beta * STC_KELVIN) / (1 + beta * warming)
 
 
 def _standard_voltage(
-    one_sun: Floats, temperature: Floats, top: float, module: Datasheet
+    one_sun: Floats, temperature: Floats, v_zero_kelvin: float, module: Datasheet
 ) -> tuple[float, bool]:
     coldest, hottest = _WORKING_TEMPERATURES
 
     def if_at(celsius: float) -> float:
-        return top - median(top - one_sun) * _STC_KELVIN / (celsius + ZERO_CELSIUS)
+        return v_zero_kelvin - median(v_zero_kelvin - one_sun) * STC_KELVIN / (
+            celsius + ZERO_CELSIUS
+        )
 
     read = (temperature > coldest) & (temperature < hottest) & (one_sun > 0)
     if 2 * read.sum() > np.count_nonzero(one_sun > 0):
-        warmth = (temperature[read] + ZERO_CELSIUS) / _STC_KELVIN
-        return top - median((top - one_sun[read]) / warmth), True
+        temperature_ratio = (temperature[read] + ZERO_CELSIUS) / STC_KELVIN
+        return v_zero_kelvin - median((v_zero_kelvin - one_sun[read]) / temperature_ratio), True
     if module.v_oc and if_at(coldest) < module.v_oc < if_at(hottest):
         return module.v_oc, True
     # Two rough guesses, each good to about 15 K.
-    usual = top / (1 - TYPICAL[module.technology].beta * _STC_KELVIN)
+    usual = v_zero_kelvin / (1 - TYPICAL[module.technology].beta * STC_KELVIN)
     return (usual + if_at(_TYPICAL_WORKING_TEMPERATURE)) / 2, False

@@ -7,7 +7,7 @@ from ...diode.translation import STC_TEMPERATURE
 from ..expect.channels import Channel
 from ..records import Figures, Severity
 from .evidence import Comparison, Evidence
-from .verdict import ABSENT, Verdict, against, cost, grade
+from .verdict import ABSENT, Verdict, change_figures, cost_sentence, grade
 
 # Of the power, for each unit of the ideality's rise: a third of what the diode equation gives.
 _LEAST_COST_OF_IDEALITY = 0.05
@@ -22,7 +22,7 @@ def recombination(evidence: Evidence) -> Verdict | None:
     if "leakage" in evidence.raised and "recombination" not in evidence.raised:
         return ABSENT  # uneven leakage makes the fitted ideality soar
     rise, loss = 100 * math.expm1(change), comparison.losses.recombination
-    margin = 100 * comparison.margin[Channel.IDEALITY] / 3 + comparison.tracer_doubt
+    margin = 100 * comparison.margin[Channel.IDEALITY] / 3 + comparison.tracer_margin
     shown = (loss - comparison.margin[Channel.KNEE]) / _LEAST_COST_OF_IDEALITY
     # Mismatch in the baseline can put it below a perfect junction's. Rising to that is no damage.
     above_perfect = 100 * (comparison.now.nNsVth / comparison.expected.scale.perfect_nNsVth - 1)
@@ -32,13 +32,13 @@ def recombination(evidence: Evidence) -> Verdict | None:
         return ABSENT
     what = (
         f"the fitted ideality is {rise:.0f} % above its baseline, so more current recombines in "
-        f"the cells. {cost(loss * evidence.power)}Look for moisture and potential-induced "
+        f"the cells. {cost_sentence(loss * evidence.power)}Look for moisture and potential-induced "
         "degradation, best with an electroluminescence image."
     )
     cells, before = evidence.module.cells, None
     if cells:
         before = comparison.expected.standard.nNsVth / (cells * thermal_voltage(STC_TEMPERATURE))
-    figures = against(before and before * math.exp(change), before, rise)
+    figures = change_figures(before and before * math.exp(change), before, rise)
     since = evidence.onset(lambda losses: losses.recombination) if raises else None
     # Snow on one half of a half-cut module softens the knee and leaves no step.
     days = 2 * settings.persistence_days if evidence.may_snow else None
@@ -64,10 +64,10 @@ def leakage(evidence: Evidence) -> Verdict | None:
         if is_even
         else "many cells leak, each differently, which rounds the knee of the curve. "
     ) + (
-        f"{cost(loss * evidence.power)}Check for potential-induced degradation, and look for warm "
-        "cells with a thermal camera."
+        f"{cost_sentence(loss * evidence.power)}Check for potential-induced degradation, and "
+        "look for warm cells with a thermal camera."
     )
-    figures = against(now, before, 100 * (now / before - 1))
+    figures = change_figures(now, before, 100 * (now / before - 1))
     figures |= {"loss_watts": loss * evidence.power, "loss_percent": 100 * loss}
     since = evidence.onset(lambda losses: losses.shunt) if raises else None
     # Patchy dirt looks like mild leakage until it rains.
@@ -82,7 +82,7 @@ def shorted_diode(evidence: Evidence) -> Verdict | None:
     loss = (1 - share) * evidence.power
     what = (
         f"{100 * (1 - share):.0f} % of the voltage is missing from a smooth curve, as when a "
-        f"bypass diode has shorted. {cost(loss)}Test the diodes in the junction box."
+        f"bypass diode has shorted. {cost_sentence(loss)}Test the diodes in the junction box."
     )
     if not evidence.history.recent:
         what += " If they are sound, correct `cells` and `v_oc` in the configuration."
@@ -98,4 +98,4 @@ def _of_matched_cells(evidence: Evidence) -> Comparison | None:
     """A weak cell bends the knee too, and a huge Rs leaves little of it."""
     comparison = evidence.against_baseline
     is_hidden = comparison is None or comparison.mismatched or "too_high" in evidence.raised
-    return None if is_hidden or (evidence.run and evidence.run.costs) else comparison
+    return None if is_hidden or (evidence.run and evidence.run.costs_power) else comparison

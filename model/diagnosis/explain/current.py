@@ -23,27 +23,31 @@ _BRIGHTEST_USUAL_SUN = 1100.0  # W/m²
 _CLEAR_DAYS = 0.8  # the quantile of the days' peaks that a clear sky gives
 
 
-def dimming(evidence: Evidence) -> float:
+def current_deficit(evidence: Evidence) -> float:
     """The logarithm of the current that is missing today, for the light that the sensor reads."""
     comparison = evidence.against_baseline
     return -((comparison and comparison.of(Channel.CURRENT)) or 0.0)
 
 
-def lasting_dimming(evidence: Evidence) -> float:
-    """The part of `dimming` that no cleaning would bring back."""
+def lasting_deficit(evidence: Evidence) -> float:
+    """The part of `current_deficit` that no cleaning would bring back."""
     comparison, periods = evidence.against_baseline, evidence.history.periods
-    if comparison is None or comparison.losses.has_edge_dirt or dimming(evidence) <= 0:
+    if comparison is None or comparison.losses.has_edge_dirt or current_deficit(evidence) <= 0:
         return 0.0
     falls = (s.size[Channel.CURRENT] for s in evidence.steps if s.days >= DAYS_TO_OUTLAST_DUST)
     lasting, cut = -sum(falls), evidence.starts - _LONGEST_DRY_SEASON
     if periods and periods[0].ends < cut and (lately := [p for p in periods if p.ends >= cut]):
         changes = comparison.expected.changes(lately)[:, Channel.CURRENT]
         lasting = max(lasting, -quantile(changes, 1.0))
-    return min(max(lasting, 0.0), dimming(evidence))
+    return min(max(lasting, 0.0), current_deficit(evidence))
 
 
 def sensor_reads_high(evidence: Evidence) -> bool:
-    comparison, history, loss = evidence.against_baseline, evidence.history, dimming(evidence)
+    comparison, history, loss = (
+        evidence.against_baseline,
+        evidence.history,
+        current_deficit(evidence),
+    )
     if comparison is None:
         return False
     if standing := evidence.group.on(evidence.starts):
@@ -51,9 +55,11 @@ def sensor_reads_high(evidence: Evidence) -> bool:
             return True  # the neighbours' own sensors disagree with it
         if -standing.current > _MOST_OF_IT * loss:
             return False  # the neighbours have not dimmed
-    course = history.course()
-    changes = comparison.expected.changes(course)[:, Channel.CURRENT]
-    clean = [summary for summary, change in zip(course, changes, strict=True) if -change < loss / 3]
+    timeline = history.timeline()
+    changes = comparison.expected.changes(timeline)[:, Channel.CURRENT]
+    clean = [
+        summary for summary, change in zip(timeline, changes, strict=True) if -change < loss / 3
+    ]
     dimmed = [day for day in history.recent if not clean or day.starts > clean[-1].ends]
     if not (clean and dimmed):
         return False

@@ -11,18 +11,18 @@ from ...sweep import Datasheet, Floats
 from ..detect.drift import onset
 from ..detect.group import Group
 from ..detect.history import History
-from ..detect.mismatch import Pattern, Run
+from ..detect.mismatch import MismatchRun, Pattern
 from ..detect.step_changes import StepChange
 from ..detect.two_levels import Jump
-from ..expect.baseline import Expectation, Standard
+from ..expect.baseline import Expectation, StcValues
 from ..expect.channels import Channel, Conditions, Summary
-from ..expect.losses import Losses, changed, find_losses
+from ..expect.losses import Losses, find_losses, values_after
 from ..expect.scale import Scale
 from ..records import Figures, Trend
 from ..settings import Settings
 
 GAIN_SHIFT = 0.035  # of the capacitance; a smaller change is the capacitor's own
-_DOUBT_PER_GAIN_SHIFT = 3.0
+_MARGIN_PER_GAIN_SHIFT = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +46,14 @@ class Comparison:
         return self.losses_of(self.change, self.day.conditions)
 
     @cached_property
-    def now(self) -> Standard:
-        return changed(self.change, self.losses, self.expected)
+    def now(self) -> StcValues:
+        return values_after(self.change, self.losses, self.expected)
 
     @property
-    def tracer_doubt(self) -> float:
+    def tracer_margin(self) -> float:
         """The percentage by which a shift of the tracer's gains may have moved any value."""
         shift = abs(self.of(Channel.CAPACITANCE) or 0.0)
-        return 100 * _DOUBT_PER_GAIN_SHIFT * shift if shift > GAIN_SHIFT else 0.0
+        return 100 * _MARGIN_PER_GAIN_SHIFT * shift if shift > GAIN_SHIFT else 0.0
 
     def of(self, channel: Channel) -> float | None:
         value = float(self.change[channel])
@@ -91,10 +91,10 @@ class Evidence:
     trends: Mapping[str, Trend] = field(default_factory=dict)
     warmest: float | None = None
     patterns: tuple[Pattern, ...] = ()
-    run: Run | None = None
+    run: MismatchRun | None = None
     may_snow: bool = False
     stuck: frozenset[str] = frozenset()
-    choking_resistance: float | None = None
+    limiting_resistance: float | None = None
 
     @property
     def against_baseline(self) -> Comparison | None:
@@ -108,7 +108,7 @@ class Evidence:
 
     @property
     def power(self) -> float:
-        """Of the sound module in full sun, in W."""
+        """Of the healthy module in full sun, in W."""
         if self.comparison is None:
             return self.scale.power
         return self.comparison.expected.standard.p_mp * self.comparison.full_sun
@@ -122,8 +122,8 @@ class Evidence:
             size = part(comparison.losses_of(np.array(step.size), step.conditions))
             if size > part(comparison.losses) / 2:
                 return step.time
-        course = self.history.course()
-        rows = zip(comparison.expected.changes(course), course, strict=True)
+        timeline = self.history.timeline()
+        rows = zip(comparison.expected.changes(timeline), timeline, strict=True)
         return onset(
-            course, np.array([part(comparison.losses_of(c, s.conditions)) for c, s in rows])
+            timeline, np.array([part(comparison.losses_of(c, s.conditions)) for c, s in rows])
         )

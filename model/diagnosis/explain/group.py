@@ -6,7 +6,7 @@ from ..detect.hidden_mismatch import has_hidden_shade
 from ..records import Figures
 from .evidence import Evidence
 from .power import main_cause
-from .verdict import ABSENT, REPLACED, Verdict, against, cost, grade
+from .verdict import ABSENT, REPLACED, Verdict, change_figures, cost_sentence, grade
 
 # Of `power_loss_step`. Neighbours share the dust and the spectrum, for which a sensor needs room.
 _SHARPER = 0.6
@@ -32,8 +32,8 @@ def lost_current(evidence: Evidence) -> Verdict | None:
         return ABSENT
     what = (
         f"the module gives {percent:.0f} % less current against the others of its group. "
-        f"{cost(percent / 100 * evidence.power)}Clean it, and inspect the glass and the cells. "
-        f"{REPLACED}"
+        f"{cost_sentence(percent / 100 * evidence.power)}Clean it, and inspect the glass and the "
+        f"cells. {REPLACED}"
     )
     figures = _figures(percent, evidence) | {"cause": "lost current", "sudden": is_sudden}
     figures["group_before_percent"] = 100 * math.expm1(level)
@@ -52,7 +52,8 @@ def falling_behind(evidence: Evidence) -> Verdict | None:
         return ABSENT
     what = (
         f"the power has been falling {yearly:.1f} % a year faster than in the others of its group. "
-        f"{cost(percent / 100 * evidence.power)}Clean it, and compare that with the warranty."
+        f"{cost_sentence(percent / 100 * evidence.power)}Clean it, and compare that with the "
+        "warranty."
     )
     is_current = group.lately().current < group.lately().power / 2
     cause = "lost current" if is_current else main_cause(comparison.losses)
@@ -67,9 +68,12 @@ def _can_tell(evidence: Evidence) -> bool:
     if comparison is None or evidence.group.on(evidence.starts) is None:
         return False
     is_dimmed = comparison.losses.has_edge_dirt or has_hidden_shade(evidence.patterns)
-    return not (is_dimmed or comparison.tracer_doubt)
+    return not (is_dimmed or comparison.tracer_margin)
 
 
 def _figures(percent: float, evidence: Evidence) -> Figures:
     before, loss = evidence.power, percent / 100 * evidence.power
-    return against(before - loss, before, -percent) | {"loss_watts": loss, "against_group": True}
+    return change_figures(before - loss, before, -percent) | {
+        "loss_watts": loss,
+        "against_group": True,
+    }

@@ -3,7 +3,7 @@
 import math
 
 from ..expect.channels import SENSOR_CHANNELS, Channel
-from .current import dimming, sensor_reads_high
+from .current import current_deficit, sensor_reads_high
 from .evidence import Comparison, Evidence
 from .verdict import ABSENT, HYSTERESIS, REPLACED, Verdict, grade
 
@@ -22,7 +22,7 @@ Problem = tuple[float, str]  # its size over the size that raises an alarm, and 
 def sensor(evidence: Evidence) -> Verdict | None:
     problems, comparison = sensor_problems(evidence), evidence.comparison
     if not problems:
-        return ABSENT if comparison and not comparison.tracer_doubt else None
+        return ABSENT if comparison and not comparison.tracer_margin else None
     what = " Also, ".join(
         f"the {name} sensor {problem}. {_ADVICE[name]}" for name, (_, problem) in problems.items()
     )
@@ -56,7 +56,7 @@ def sensor_problems(evidence: Evidence) -> dict[str, Problem]:
             continue
         if comparison.of(channel) is None:
             problems[name] = (1.0, "gives no usable readings")
-        elif not comparison.tracer_doubt:
+        elif not comparison.tracer_margin:
             drift = _light_drift if name == "irradiance" else _heat_drift
             problems[name] = drift(evidence, comparison)
     known = evidence.raised.get("sensor", {})
@@ -65,7 +65,7 @@ def sensor_problems(evidence: Evidence) -> dict[str, Problem]:
 
 def _light_drift(evidence: Evidence, comparison: Comparison) -> Problem:
     """A module never gains current, so only a sensor that reads high needs more proof."""
-    error = dimming(evidence)
+    error = current_deficit(evidence)
     size = abs(error) / (_LIGHT_DRIFT + comparison.margin[Channel.CURRENT])
     if error > 0 and size >= HYSTERESIS:
         is_known = "high" in str(evidence.raised.get("sensor", {}).get("irradiance"))

@@ -8,9 +8,9 @@ from ..expect.channels import Channel
 from ..measure import HARMLESS_DEPTH
 from ..records import Figures, Severity
 from .evidence import Evidence
-from .resistance import apparent
+from .resistance import present_apparent_ideality
 from .shading import COVER_DEPTH
-from .verdict import ABSENT, Verdict, cost, watts
+from .verdict import ABSENT, Verdict, cost_sentence, watts
 
 _CRITICAL_DEPTH = 0.25
 _OPEN_STRING = 0.025  # how close to a half its depth is
@@ -40,7 +40,7 @@ def weak_cells(evidence: Evidence) -> Verdict | None:
         is_gone = pattern.share < _GONE or pattern.depth < was / 2 or _is_shadow(pattern)
         return ABSENT if is_gone else None
     is_new = evidence.is_learned and run.depth > usual + _NEW_DEPTH
-    if not (run.costs and (run.depth >= HARMLESS_DEPTH or is_new)):
+    if not (run.costs_power and (run.depth >= HARMLESS_DEPTH or is_new)):
         return ABSENT
 
     is_leaking = "leakage" in evidence.raised
@@ -51,11 +51,12 @@ def weak_cells(evidence: Evidence) -> Verdict | None:
     heat, loss = _worst_case_watts(evidence), run.loss and run.loss * evidence.power
     is_string = all(abs(day.depth - 0.5) < _OPEN_STRING for day in run.days[-5:])
     what = (
-        f"one section gives exactly half its current: a half-string is open. {cost(loss)}Its "
-        "bypass diode and the break may run hot. Inspect the junction box and the ribbons."
+        f"one section gives exactly half its current: a half-string is open. "
+        f"{cost_sentence(loss)}Its bypass diode and the break may run hot. Inspect the junction "
+        "box and the ribbons."
         if is_string
         else f"part of the module gives {100 * run.depth:.0f} % less current than the rest, all "
-        f"day and every day. {cost(loss)}At short circuit one weak cell could take up to "
+        f"day and every day. {cost_sentence(loss)}At short circuit one weak cell could take up to "
         f"{watts(heat)}. Look for a cracked cell or stuck dirt, best with a thermal camera."
     )
     figures: Figures = {
@@ -66,7 +67,7 @@ def weak_cells(evidence: Evidence) -> Verdict | None:
         "loss_watts": loss,
         "worst_case_watts": heat,
         "shunt_falling": is_leaking,
-        "ideality_apparent": apparent(evidence),
+        "ideality_apparent": present_apparent_ideality(evidence),
     }
     return Verdict(raises, holds, what, figures, run.days[0].starts, days=1)
 

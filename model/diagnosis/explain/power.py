@@ -11,10 +11,10 @@ from ..detect.step_changes import StepChange
 from ..expect.channels import SENSOR_CHANNELS, Channel
 from ..expect.losses import Losses
 from ..records import Figures
-from .current import DAYS_TO_OUTLAST_DUST, lasting_dimming
+from .current import DAYS_TO_OUTLAST_DUST, lasting_deficit
 from .evidence import Comparison, Evidence
 from .instruments import sensor_problems
-from .verdict import ABSENT, REPLACED, Verdict, against, cost, grade, watts
+from .verdict import ABSENT, REPLACED, Verdict, change_figures, cost_sentence, grade, watts
 
 # Of the power. With a step in the slope at short circuit too, it is another module.
 _LEAST_SWAP = 0.01
@@ -23,7 +23,7 @@ _RATE_DAYS = 14  # a rate is worked out anew each fortnight, and must survive th
 
 def sudden(evidence: Evidence) -> Verdict | None:
     comparison, settings = evidence.against_baseline, evidence.settings
-    if comparison is None or comparison.tracer_doubt:
+    if comparison is None or comparison.tracer_margin:
         return None
     is_named = comparison.mismatched or comparison.leaky or "recombination" in evidence.raised
     if is_named or comparison.losses.has_edge_dirt:
@@ -48,8 +48,8 @@ def sudden(evidence: Evidence) -> Verdict | None:
     sees_current = comparison.of(Channel.CURRENT) is not None and "irradiance" not in doubted
     what = (
         f"the module has changed suddenly, and gives {'' if sees_current else 'at least '}"
-        f"{100 * loss:.0f} % less power. {cost(loss * evidence.power)}{REPLACED} If not, clean it, "
-        "and inspect the glass, the cells and the irradiance sensor."
+        f"{100 * loss:.0f} % less power. {cost_sentence(loss * evidence.power)}{REPLACED} If not, "
+        "clean it, and inspect the glass, the cells and the irradiance sensor."
     )
     figures = _figures(loss, main_cause(losses), evidence) | {"sudden": True}
     has_lasted = steps[-1].days >= DAYS_TO_OUTLAST_DUST
@@ -63,10 +63,10 @@ def in_all(evidence: Evidence) -> Verdict | None:
         losses, margin = Losses(mismatch=1 - evidence.working_share), 0.0
     elif comparison:
         change = comparison.change.copy()
-        change[Channel.CURRENT] = -lasting_dimming(evidence)
+        change[Channel.CURRENT] = -lasting_deficit(evidence)
         change = _without(change, sensor_problems(evidence))
         losses = comparison.losses_of(change, comparison.day.conditions)
-        margin = 100 * comparison.margin[Channel.KNEE] + comparison.tracer_doubt
+        margin = 100 * comparison.margin[Channel.KNEE] + comparison.tracer_margin
     else:
         return None
     loss, cause = losses.total, main_cause(losses)
@@ -90,7 +90,7 @@ def steady(evidence: Evidence) -> Verdict | None:
     Otherwise the fill factor stands in, and must have lost as much as a sudden loss has to.
     """
     comparison, trends = evidence.against_baseline, evidence.trends
-    if comparison is None or comparison.tracer_doubt or comparison.mismatched:
+    if comparison is None or comparison.tracer_margin or comparison.mismatched:
         return None
     is_year_on_year = evidence.history.has_second_year
     sees_power = is_year_on_year and trends["p_mp"].rate is not None
@@ -144,5 +144,5 @@ def main_cause(losses: Losses) -> str:
 
 def _figures(loss: float, cause: str, evidence: Evidence) -> Figures:
     before = evidence.power
-    figures = against(before * (1 - loss), before, -100 * loss)
+    figures = change_figures(before * (1 - loss), before, -100 * loss)
     return figures | {"loss_watts": loss * before, "cause": cause, "sudden": False}

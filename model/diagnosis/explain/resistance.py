@@ -9,12 +9,12 @@ from ...sweep import Datasheet
 from ..detect.step_changes import StepChange
 from ..detect.two_levels import Jump
 from ..expect.channels import Channel
-from ..expect.losses import LEAKAGE_HIDES_SERIES, is_resistor, series_cost, was_uncovered
+from ..expect.losses import LEAKAGE_HIDES_SERIES, baseline_was_covered, is_resistor, series_cost
 from ..records import Figures, Severity
 from ..solar_day import DAY
 from ..statistics import median
 from .evidence import Comparison, Evidence
-from .verdict import ABSENT, REPLACED, Verdict, against, cost, grade, watts
+from .verdict import ABSENT, REPLACED, Verdict, change_figures, cost_sentence, grade, watts
 
 _INSPECT = "Inspect the connectors, the cables and the junction box."
 
@@ -27,7 +27,7 @@ _HEAT_JUMPS, _HEAT_SHARE = 8, 0.85  # chance gives this in under 4 % of loose co
 _STEP_HOLDS = 0.4  # of the threshold; a step's size is known to about a third of it
 _LEFT_BY_A_REPAIR = 0.15  # of the step that it undoes
 _FALL_FORGOTTEN = 60 * DAY
-_GROSS_RISE = 60.0  # percent; no weather does this to three sweeps in a row
+_LEAST_CRITICAL_RISE = 60.0  # percent; no weather does this to three sweeps in a row
 
 _HUGE = 0.35  # Voc/Isc; five times the Rs of a usual module
 _USUAL = 0.07
@@ -44,9 +44,9 @@ def intermittent(evidence: Evidence) -> Verdict | None:
         return Verdict(quiet_days=_quiet_days(jumps)) if evidence.warmest >= high else None
     lately = [jump for jump in jumps if jumps[-1].time - jump.time < _FALLS_WITHIN]
     falls = [jump.time for jump in lately if jump.size < 0]
-    is_habit = len(falls) >= _FALLS and falls[-1] - falls[0] > DAY / 2
+    recurs = len(falls) >= _FALLS and falls[-1] - falls[0] > DAY / 2
     signs = {jump.size > 0 for jump in jumps if jumps[-1].time - jump.time < _BACK_AND_FORTH}
-    if not (is_habit or len(signs) == 2 or "intermittent" in evidence.raised):
+    if not (recurs or len(signs) == 2 or "intermittent" in evidence.raised):
         return ABSENT
 
     size = median(np.abs([jump.size for jump in lately]))
@@ -60,10 +60,10 @@ def intermittent(evidence: Evidence) -> Verdict | None:
     if with_heat:
         known = evidence.scale.knows_temperature
         what += "It comes with heat" + (f", at about {opens_at:.0f} °C. " if known else ". ")
-    what += f"{cost(loss)}This is how fires begin. {_INSPECT}"
+    what += f"{cost_sentence(loss)}This is how fires begin. {_INSPECT}"
     severity = _severity(figures, evidence)
     figures |= {"cause": "intermittent", "sudden": True, "with_heat": with_heat}
-    return Verdict(severity if is_habit else None, severity, what, figures, lately[0].time, days=1)
+    return Verdict(severity if recurs else None, severity, what, figures, lately[0].time, days=1)
 
 
 def lasting(evidence: Evidence) -> Verdict | None:
@@ -75,9 +75,11 @@ def lasting(evidence: Evidence) -> Verdict | None:
     expected = comparison.expected
     level = comparison.losses.ohms / expected.scale.load
     to_percent = 100 * expected.scale.load / expected.series_base
-    margin = to_percent * comparison.margin[Channel.KNEE] + comparison.tracer_doubt
+    margin = to_percent * comparison.margin[Channel.KNEE] + comparison.tracer_margin
     critical = settings.series_resistance_critical
-    warning = settings.series_resistance_warning if evidence.is_learned else _gross(evidence)
+    warning = (
+        settings.series_resistance_warning if evidence.is_learned else _critical_rise(evidence)
+    )
     raises, holds = grade(to_percent * level, warning, critical, margin)
 
     stepped, since = _open_steps(evidence.steps, comparison)
@@ -94,7 +96,7 @@ def lasting(evidence: Evidence) -> Verdict | None:
     is_sudden = bool(is_step and stepped > level / 3) or _is_new_today(level, evidence, comparison)
     what = (
         f"the series resistance is {figures['change_percent']:.0f} % above its baseline: "
-        f"{figures['value']:.3g} Ω against {figures['baseline']:.3g} Ω. {cost(loss)}"
+        f"{figures['value']:.3g} Ω against {figures['baseline']:.3g} Ω. {cost_sentence(loss)}"
     ) + (
         f"It rose suddenly. {_INSPECT} {REPLACED}"
         if is_sudden
@@ -107,30 +109,36 @@ def lasting(evidence: Evidence) -> Verdict | None:
 
 
 def too_high(evidence: Evidence) -> Verdict | None:
-    """An Rs that no sound module has, which takes no baseline to see."""
-    ohms, scale = evidence.choking_resistance, evidence.scale
+    """An Rs that no healthy module has, which takes no baseline to see."""
+    ohms, scale = evidence.limiting_resistance, evidence.scale
     days = 4 * evidence.settings.persistence_days if ohms else None  # a band of snow looks the same
     if not (ohms or evidence.fitted) or (ohms and evidence.may_snow):
         return None
     ohms = ohms or (evidence.fitted or (0.0,))[0]
     is_huge = ohms > _HUGE * scale.v_oc / scale.i_sc
-    is_near_zero = not evidence.is_learned and (apparent(evidence) or 1.0) < _NEAR_ZERO
+    is_near_zero = (
+        not evidence.is_learned and (present_apparent_ideality(evidence) or 1.0) < _NEAR_ZERO
+    )
     if not (is_huge or is_near_zero):
         return ABSENT
     usual = _USUAL * scale.v_oc / scale.i_sc
     loss = evidence.power * series_cost((ohms - usual) / scale.load)
     what = (
         f"the series resistance is {ohms:.3g} Ω, where such a module has about {usual:.2g} Ω. "
-        f"{cost(loss)}{_INSPECT}"
+        f"{cost_sentence(loss)}{_INSPECT}"
     )
     severity = Severity.CRITICAL if is_huge else Severity.WARNING
-    figures = against(ohms, None, None) | {"loss_watts": loss, "cause": "step", "sudden": False}
+    figures = change_figures(ohms, None, None) | {
+        "loss_watts": loss,
+        "cause": "step",
+        "sudden": False,
+    }
     return Verdict(severity, severity, what, figures, days=days)
 
 
 def heating(evidence: Evidence) -> Verdict | None:
     """Da Luz's criterion: the apparent ideality nears zero."""
-    value, present = apparent(evidence), _present(evidence)
+    value, present = present_apparent_ideality(evidence), _present(evidence)
     if value is None or present is None:
         return None
     raises, holds = (_apparent_severity(value - slack) for slack in (0.0, _CLEAR_OF_ZERO))
@@ -151,12 +159,12 @@ def heating(evidence: Evidence) -> Verdict | None:
     return Verdict(raises, holds, what, figures)
 
 
-def apparent(evidence: Evidence) -> float | None:
+def present_apparent_ideality(evidence: Evidence) -> float | None:
     present = _present(evidence)
-    return None if present is None else apparent_of(evidence.module, *present)
+    return None if present is None else apparent_ideality_of(evidence.module, *present)
 
 
-def apparent_of(module: Datasheet, series: float, leakage: float) -> float | None:
+def apparent_ideality_of(module: Datasheet, series: float, leakage: float) -> float | None:
     """Da Luz's A. Leakage counts only up to half of Isc − Imp, beyond which his formula fails."""
     if not (module.i_sc and module.i_mp and module.v_mp):
         return None
@@ -164,23 +172,23 @@ def apparent_of(module: Datasheet, series: float, leakage: float) -> float | Non
     return apparent_ideality(module, series, 1 / leakage if leakage > 0 else np.inf)
 
 
-def has_risen_grossly(evidence: Evidence) -> bool:
+def has_risen_critically(evidence: Evidence) -> bool:
     comparison = evidence.comparison
     if comparison is None or _is_baselines_fault(evidence):
         return False
     rise = 100 * (comparison.losses.ohms or 0.0) / comparison.expected.series_base
-    return rise - comparison.tracer_doubt >= _gross(evidence)
+    return rise - comparison.tracer_margin >= _critical_rise(evidence)
 
 
 def _is_baselines_fault(evidence: Evidence) -> bool:
     """Snow on the first days leaves too little resistance, but unequally in the two places."""
     assert evidence.comparison
     change = evidence.comparison.change
-    return was_uncovered(change) or not (evidence.is_learned or is_resistor(change[None])[0])
+    return baseline_was_covered(change) or not (evidence.is_learned or is_resistor(change[None])[0])
 
 
-def _gross(evidence: Evidence) -> float:
-    return max(evidence.settings.series_resistance_critical, _GROSS_RISE)
+def _critical_rise(evidence: Evidence) -> float:
+    return max(evidence.settings.series_resistance_critical, _LEAST_CRITICAL_RISE)
 
 
 def _present(evidence: Evidence) -> tuple[float, float] | None:
@@ -223,12 +231,12 @@ def _figures(
     expected = comparison.expected
     ohms, before = size * expected.scale.load, expected.standard.series
     loss = evidence.power * series_cost(size * comparison.full_sun)
-    figures = against(before + ohms, before, 100 * ohms / expected.series_base)
+    figures = change_figures(before + ohms, before, 100 * ohms / expected.series_base)
     return ohms, loss, figures | {"loss_watts": loss}
 
 
 def _severity(figures: Figures, evidence: Evidence) -> Severity:
-    is_critical = float(figures["change_percent"] or 0) >= _gross(evidence)
+    is_critical = float(figures["change_percent"] or 0) >= _critical_rise(evidence)
     return Severity.CRITICAL if is_critical else Severity.WARNING
 
 

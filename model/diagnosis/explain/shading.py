@@ -7,10 +7,10 @@ from statistics import median
 from ..detect.mismatch import shaded_hours, typical_loss
 from ..records import Figures, Severity
 from ..solar_day import zone_name
-from .current import dimming, lasting_dimming
+from .current import current_deficit, lasting_deficit
 from .evidence import Evidence
 from .instruments import sensor_problems
-from .verdict import ABSENT, HYSTERESIS, REPLACED, Verdict, cost
+from .verdict import ABSENT, HYSTERESIS, REPLACED, Verdict, cost_sentence
 
 COVER_DEPTH = 0.3  # of Isc
 
@@ -32,7 +32,7 @@ def shadow(evidence: Evidence) -> Verdict | None:
     local_hours = f"{_clock(hours, today.utcoffset())} {zone_name(today)}"
     what = (
         f"part of the module is shaded at the same hours on sunny days: {local_hours}. "
-        f"{cost(loss)}Look for what casts a shadow then."
+        f"{cost_sentence(loss)}Look for what casts a shadow then."
     )
     figures: Figures = {
         "cause": "shadow",
@@ -54,7 +54,7 @@ def cover(evidence: Evidence) -> Verdict | None:
         return ABSENT
     loss = _watts(run.loss, evidence)
     what = (
-        f"part of the module is covered or shaded whenever the sun is bright. {cost(loss)}"
+        f"part of the module is covered or shaded whenever the sun is bright. {cost_sentence(loss)}"
         f"Look for {'snow' if evidence.may_snow else 'leaves'} or a long shadow."
     )
     figures: Figures = {"cause": "cover", "depth_percent": 100 * run.depth, "loss_watts": loss}
@@ -66,13 +66,15 @@ def cover(evidence: Evidence) -> Verdict | None:
 
 def edge_dirt(evidence: Evidence) -> Verdict | None:
     comparison = evidence.against_baseline
-    if comparison is None or comparison.tracer_doubt:
+    if comparison is None or comparison.tracer_margin:
         return None
     if not comparison.losses.has_edge_dirt:
         return ABSENT
-    is_priced = dimming(evidence) != 0 and "irradiance" not in sensor_problems(evidence)
+    is_priced = current_deficit(evidence) != 0 and "irradiance" not in sensor_problems(evidence)
     loss = comparison.losses.current * evidence.power if is_priced else None
-    price = cost(loss) if is_priced else "Its cost is unknown without an irradiance sensor. "
+    price = (
+        cost_sentence(loss) if is_priced else "Its cost is unknown without an irradiance sensor. "
+    )
     what = (
         f"a band of dirt across all sections holds the current down. {price}Clean the module, "
         f"above all along its lower edge. {REPLACED}"
@@ -84,17 +86,17 @@ def edge_dirt(evidence: Evidence) -> Verdict | None:
 
 def even_dirt(evidence: Evidence) -> Verdict | None:
     comparison, threshold = evidence.against_baseline, evidence.settings.power_loss_warning
-    if comparison is None or comparison.tracer_doubt:
+    if comparison is None or comparison.tracer_margin:
         return None
-    if 100 * dimming(evidence) < HYSTERESIS * threshold or comparison.losses.has_edge_dirt:
+    if 100 * current_deficit(evidence) < HYSTERESIS * threshold or comparison.losses.has_edge_dirt:
         return ABSENT
-    percent = -100 * math.expm1(lasting_dimming(evidence) - dimming(evidence))
+    percent = -100 * math.expm1(lasting_deficit(evidence) - current_deficit(evidence))
     if percent < HYSTERESIS * threshold or "irradiance" in sensor_problems(evidence):
         return ABSENT
     loss = percent / 100 * evidence.power
     what = (
-        f"the module gives {percent:.0f} % less current for the measured light. {cost(loss)}"
-        "Clean it; if that does not help, check the irradiance sensor."
+        f"the module gives {percent:.0f} % less current for the measured light. "
+        f"{cost_sentence(loss)}Clean it; if that does not help, check the irradiance sensor."
     )
     figures: Figures = {"cause": "dirt", "change_percent": -percent, "loss_watts": loss}
     return Verdict(Severity.INFO if percent >= threshold else None, Severity.INFO, what, figures)

@@ -12,14 +12,15 @@ from .verdict import Verdict
 class Signature(NamedTuple):
     """`test` gives the day's verdict, or None if the day could not have shown the fault.
 
-    It is raised after `patience` times `persistence_days`. One that is `urgent` is also tried on
-    a few sweeps in a row, and raised at once if they find it critical.
+    It is raised after `persistence_factor` times `persistence_days`. One that is `urgent` is also
+    tried on a few sweeps in a row, and raised at once if they find it critical. The stored state
+    knows each by its `name`.
     """
 
     name: str
     kind: Kind
     test: Callable[[Evidence], Verdict | None]
-    patience: float = 1
+    persistence_factor: float = 1
     urgent: bool = False
 
 
@@ -34,16 +35,16 @@ SIGNATURES = (
     Signature("lost_current", Kind.POWER_LOSS, group.lost_current),
     Signature("in_all", Kind.POWER_LOSS, power.in_all),
     Signature("steady", Kind.POWER_LOSS, power.steady),
-    Signature("falling_behind", Kind.POWER_LOSS, group.falling_behind, patience=2),
+    Signature("falling_behind", Kind.POWER_LOSS, group.falling_behind, persistence_factor=2),
     Signature("weak_cells", Kind.HOT_SPOT, mismatch.weak_cells),
     Signature("heating", Kind.HOT_SPOT, resistance.heating, urgent=True),
-    Signature("edge_dirt", Kind.SHADING, shading.edge_dirt, patience=2),
+    Signature("edge_dirt", Kind.SHADING, shading.edge_dirt, persistence_factor=2),
     # Longer than `sensor` takes, which is the other explanation.
-    Signature("even_dirt", Kind.SHADING, shading.even_dirt, patience=2.4),
+    Signature("even_dirt", Kind.SHADING, shading.even_dirt, persistence_factor=2.4),
     Signature("cover", Kind.SHADING, shading.cover),
     Signature("shadow", Kind.SHADING, shading.shadow),
     Signature("shorted_diode", Kind.BYPASS_DIODE, cells.shorted_diode, urgent=True),
     Signature("open_diode", Kind.BYPASS_DIODE, mismatch.open_diode),
-    Signature("sensor", Kind.SENSOR, instruments.sensor, patience=2),
+    Signature("sensor", Kind.SENSOR, instruments.sensor, persistence_factor=2),
     Signature("tracer", Kind.TRACER, instruments.tracer),
 )

@@ -48,11 +48,11 @@ def watts(value: float) -> str:
     return f"{value:.0f} W" if value >= 10 else f"{value:.1f} W"
 
 
-def cost(value: float | None) -> str:
+def cost_sentence(value: float | None) -> str:
     """A sentence and a space, or nothing if no cost was measured."""
     is_measured = value is not None and value >= _LEAST_WATTS
     return f"That costs about {watts(value or 0.0)} in full sun. " if is_measured else ""
 
 
-def against(value: float | None, baseline: float | None, percent: float | None) -> Figures:
+def change_figures(value: float | None, baseline: float | None, percent: float | None) -> Figures:
     return {"value": value, "baseline": baseline, "change_percent": percent}

@@ -8,11 +8,11 @@ import numpy as np
 from ...diode.equation import thermal_voltage
 from ...diode.translation import STC_TEMPERATURE
 from ...sweep import Datasheet, Floats
-from ..expect.baseline import Expectation, Standard
+from ..expect.baseline import Expectation, StcValues
 from ..expect.channels import Channel, Conditions, Summary
-from ..expect.losses import changed, find_losses
+from ..expect.losses import find_losses, values_after
 from ..explain.evidence import Comparison
-from ..explain.resistance import apparent_of
+from ..explain.resistance import apparent_ideality_of
 from ..records import Baseline
 from ..statistics import sigma_of
 
@@ -32,7 +32,8 @@ def baseline_of(expected: Expectation, days: Sequence[Summary], module: Datashee
     values = named_values(expected.standard, module)
     rows = [
         named_values(
-            changed(change, find_losses(change, day.conditions, 1.0, expected), expected), module
+            values_after(change, find_losses(change, day.conditions, 1.0, expected), expected),
+            module,
         )
         for change, day in zip(expected.changes(days), days, strict=True)
     ]
@@ -46,7 +47,7 @@ def baseline_of(expected: Expectation, days: Sequence[Summary], module: Datashee
     )
 
 
-def named_values(module: Standard, datasheet: Datasheet) -> dict[str, float]:
+def named_values(module: StcValues, datasheet: Datasheet) -> dict[str, float]:
     values = {
         "resistance_series": module.series,
         "shunt_conductance": module.leakage,
@@ -57,7 +58,7 @@ def named_values(module: Standard, datasheet: Datasheet) -> dict[str, float]:
     }
     if datasheet.cells:
         values["ideality"] = module.nNsVth / (datasheet.cells * thermal_voltage(STC_TEMPERATURE))
-    if (apparent := apparent_of(datasheet, module.series, module.leakage)) is not None:
+    if (apparent := apparent_ideality_of(datasheet, module.series, module.leakage)) is not None:
         values["ideality_apparent"] = apparent
     return values
 
@@ -68,7 +69,7 @@ def known_values(
     if math.isnan(change[Channel.KNEE]):
         return {}
     losses = comparison.losses_of(change, at)
-    values = named_values(changed(change, losses, comparison.expected), module)
+    values = named_values(values_after(change, losses, comparison.expected), module)
     unknown = {name for name, channel in NEEDS.items() if math.isnan(change[channel])}
     if comparison.mismatched:
         unknown.add("ideality")  # of a fit to a curve with a step
