@@ -2,7 +2,10 @@
 
 `measure` reads a few numbers off each sweep. `expect` knows what this module gives in any light
 and temperature. `detect` finds steps, drifts, two levels and mismatch in what is left over.
-`explain` matches those against a table of signatures. `alarms` then opens, holds and clears.
+`explain` matches those against a table of signatures. `alarms` then opens, holds and clears, and
+`outputs` gives the trends and the daily values.
+
+A limit whose comment derives nothing is empirical: `benchmarks/diagnosis.py` scores a change to it.
 """
 
 from typing import TYPE_CHECKING

@@ -1,8 +1,8 @@
 """Opening, holding and clearing every alarm about a module.
 
-Each signature has a latch. It closes after some days in a row that raise it, and opens after some
-that could have shown the fault and did not. An alarm is open while any latch of its kind is closed,
-so a fault that changes its looks, or comes back, stays one episode.
+Each signature has a latch. It is set after some days in a row that show the fault, and reset after
+some that could have shown it and did not. An alarm is open while any latch of its kind is set, so
+a fault that changes its looks, or comes back, stays one episode.
 """
 
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ class Latch:
     """What one signature holds open, if anything, and the days that speak for a change.
 
     `rising` days, the first at `rising_since`, were more severe; `quiet` days were less so.
-    `longest_quiet` is the longest such spell after which the fault came back.
+    `longest_quiet` is the most quiet days in a row after which the fault came back.
     """
 
     severity: Severity | None = None
@@ -44,6 +44,7 @@ class Alarms:
     latches: Mapping[str, Latch]
 
     def raised(self) -> dict[str, Figures]:
+        """The figures of each signature whose latch is set."""
         return {name: latch.figures or {} for name, latch in self.latches.items() if latch.severity}
 
     def after_day(self, evidence: Evidence) -> "Alarms":
@@ -61,9 +62,10 @@ class Alarms:
         latches = dict(self.latches)
         for signature in (signature for signature in SIGNATURES if signature.urgent):
             latch, verdict = latches.get(signature.name, Latch()), signature.test(evidence)
-            if verdict and verdict.raises == Severity.CRITICAL != latch.severity:
+            is_critical = verdict and verdict.raises == Severity.CRITICAL
+            if verdict and is_critical and latch.severity != Severity.CRITICAL:
                 since = latch.since if latch.severity else evidence.starts
-                latches[signature.name] = _closed(verdict, Severity.CRITICAL, since)
+                latches[signature.name] = _set(verdict, Severity.CRITICAL, since)
         return self if latches == self.latches else self._with(latches, evidence.settings.time_zone)
 
     def _with(self, latches: dict[str, Latch], zone: tzinfo) -> "Alarms":
@@ -88,15 +90,16 @@ def _next(
         first = latch.rising_since if latch.rising else evidence.starts
         latch = replace(latch, rising=latch.rising + 1, rising_since=first)
         if latch.rising >= (verdict.days or round(signature.persistence_factor * persistence)):
-            return _closed(verdict, verdict.raises, since or first, latch.longest_quiet)
+            return _set(verdict, verdict.raises, since or first, latch.longest_quiet)
     else:
+        # A day just under the threshold takes one off the count; a clear day ends it.
         is_near = _RANK[verdict.holds] > severity
         latch = replace(latch, rising=max(latch.rising - 1, 0) if is_near else 0)
 
     if not latch.severity:
-        # A new side of an open alarm joins it, at the least severity, without waiting.
+        # Another signature of an open alarm joins it as a warning, without waiting.
         joins = is_open and verdict.holds and signature.kind != Kind.SHADING
-        return _closed(verdict, Severity.WARNING, since or evidence.starts) if joins else latch
+        return _set(verdict, Severity.WARNING, since or evidence.starts) if joins else latch
     if verdict.holds:
         latch = replace(latch, what=verdict.what, figures=_rounded(verdict.figures))
     # A fault that began in the afternoon is outvoted by that day's morning.
@@ -107,7 +110,7 @@ def _next(
     return replace(latch, severity=verdict.holds, quiet=0, longest_quiet=0)
 
 
-def _closed(
+def _set(
     verdict: Verdict, severity: Severity | None, since: float, longest_quiet: int = 0
 ) -> Latch:
     return Latch(

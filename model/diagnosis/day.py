@@ -16,12 +16,12 @@ from .measure import HARMLESS_DEPTH, Mask, Reading, Sweeps
 from .state import ModuleState
 
 # With no baseline, a loss is what the fill factor lacks of a typical one, if it is more than this.
-_TYPICAL_FILL_FACTOR, _LEAST_TYPICAL_LOSS = 0.75, 0.07
+_TYPICAL_FILL_FACTOR, _LEAST_LOSS = 0.75, 0.07
 
 
 @dataclass(frozen=True, eq=False)
 class Day:
-    """A day's readings against what is expected. Without an expectation, residuals are NaN."""
+    """Without an expectation, residuals are NaN. `stuck` names the sensors that were left out."""
 
     readings: Sequence[Reading]
     sample: Sample
@@ -52,7 +52,7 @@ class Day:
             lost = self.residuals[:, Channel.KNEE] * self.sample.suns**2 * self.scale.power
             return np.where(self.tilted, 0.0, lost / (self.sample.sweeps.p_mp + lost))
         loss = 1 - self.sample.sweeps.fill_factor / _TYPICAL_FILL_FACTOR
-        return np.where(loss > _LEAST_TYPICAL_LOSS, loss, np.nan)
+        return np.where(loss > _LEAST_LOSS, loss, np.nan)
 
 
 def prepare_day(state: ModuleState, readings: Sequence[Reading], module: Datasheet) -> Day | None:

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..sweep import Datasheet, Quality
 from . import energy, solar_day
-from .alarms import Alarms
 from .day import full_sun_current, prepare_day
 from .examine import examine
 from .expect.baseline import QUALIFYING_SWEEPS, filled_in
@@ -24,8 +23,8 @@ from .urgent import with_urgent_alarms
 
 RECENT_SWEEPS = 12
 
-_DULLEST_BASELINE = 0.6  # suns, at its brightest
-_CLEAR_DAYS = 7
+_DIMMEST_BASELINE = 0.6  # suns, at its brightest
+_CLEAR_DAYS = 7  # mostly without mismatch, which show that the baseline's was only shade
 
 
 def note_sweep(
@@ -68,7 +67,7 @@ def close_day(
                 mismatched_sweeps=sum(bool(result.steps) for result in bright),
                 qualifying=usable >= QUALIFYING_SWEEPS,
             )
-            state = _with_alarms(state, state.alarms.after_day(evidence))
+            state = state.with_alarms(state.alarms.after_day(evidence))
             suns = day.sample.suns / day.full_sun
             daylight = energy.Daylight(day.sample.sweeps, suns, day.loss, evidence.power)
             state = replace(state, costs=energy.with_day(state.costs, state.findings, daylight))
@@ -86,23 +85,19 @@ def reference_datasheet(state: ModuleState, module: Datasheet) -> Datasheet:
     return filled_in(module, state.baseline.datasheet) if state.baseline else module
 
 
-def _with_alarms(state: ModuleState, alarms: Alarms) -> ModuleState:
-    return replace(state, findings=alarms.findings, latches=dict(alarms.latches))
-
-
 def _without_false_baseline(state: ModuleState) -> ModuleState:
     """One that proves to have been learned under weeks of overcast, or under shade."""
     expected = state.expectation
     if expected is None or state.baseline is None:
         return state
     full_sun, lately = full_sun_current(state, expected.scale), state.patterns[-_CLEAR_DAYS:]
-    is_dull = expected.level.peak_current < _DULLEST_BASELINE * full_sun
+    was_overcast = expected.level.peak_current < _DIMMEST_BASELINE * full_sun
     was_covered = expected.depth >= HARMLESS_DEPTH and all(day.share < 0.5 for day in lately)
     was_covered |= baseline_was_covered(medians(expected.changes(state.history.recent[-2:])))
-    if not (was_covered or (is_dull and not expected.scale.knows_light)):
+    if not (was_covered or (was_overcast and not expected.scale.knows_light)):
         return state
     fresh = replace(restart_baseline(state), peak_currents=state.peak_currents)
-    return replace(_with_alarms(fresh, state.alarms), patterns=state.patterns)
+    return replace(fresh.with_alarms(state.alarms), patterns=state.patterns)
 
 
 def _with_power(state: ModuleState, row: DailyValues) -> ModuleState:

@@ -20,7 +20,7 @@ _LONGEST_GAP = 2.1 * HOUR  # a straight line over two hours misses 2 % of the su
 _LEAST_SWEPT = 4 * HOUR
 _DAWN = 0.3  # of the day's peak; before it and after dusk lie 5 % of a clear day's light
 _KEPT_DAYS = 14
-_LEAST_WATT_HOURS = 0.5
+_LEAST_WATT_HOURS = 0.5  # a day; less is not worth a sentence
 _MOST_SHARE = 0.9  # of the power; what is left of a module beyond this tells nothing of the light
 
 
@@ -77,6 +77,7 @@ def with_energy(finding: Finding, costs: Mapping[str, Sequence[DayCost]]) -> Fin
 
 
 def _lost_watts(finding: Finding, full_sun: float, day: Daylight) -> Floats:
+    """On each sweep, for a fault that costs `full_sun` watts in full sun."""
     cause, p_mp = finding.evidence.get("cause"), day.sweeps.p_mp
     share = np.clip(np.nan_to_num(day.loss), 0, _MOST_SHARE)
     measured, heating = p_mp * share / (1 - share), full_sun * day.suns**2

@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from ..sweep import Datasheet
+from ..sweep import Datasheet, Floats
 from .day import Day, full_sun_current
 from .detect import drift, hidden_mismatch, mismatch, outright, step_changes
 from .detect.group import Group
@@ -16,7 +16,7 @@ from .expect.channels import Channel, Summary
 from .expect.losses import baseline_was_covered
 from .expect.regression import DayFit
 from .expect.scale import BRIGHTEST_SUN, PEAK_RANK
-from .explain.evidence import GAIN_SHIFT, Comparison, Evidence
+from .explain.evidence import GAIN_SHIFT, Comparison, Evidence, Resistances
 from .explain.resistance import has_risen_critically
 from .measure import HARMLESS_DEPTH, Mask, Sweeps
 from .outputs.trends import with_trends
@@ -26,13 +26,16 @@ from .state import ModuleState
 from .statistics import median, medians, quantile, rounded
 
 _BRIGHTEST_DAYS = 3
-_MOSTLY_SHADED = 0.6  # on such a day, the sweeps that pass for clear only hide it best
-_NEAR_BASELINE = 0.015  # of the power; a module that has lost more at the knee teaches nothing
+_LATELY = 5  # qualifying days
+_MOSTLY_SHADED = 0.6  # of the bright sweeps; on such a day, those that pass for clear only hide it
+_NEAR_BASELINE = 0.015  # of the power; a module that has lost more at the knee gives no slopes
 _STEP_FOUND_FROM = 0.7  # of the threshold, since its size is measured again
+_ALWAYS_A_STEP = 0.01  # of the power; the trends leave such a step out, whatever the threshold
 _JUMP = 2.0  # times the threshold of a step
-_SIGMAS = 2.0
+_SIGMAS = 2.0  # of a day's scatter, in its margin
 _UNLIKE_NEIGHBOURS = 0.002  # of the power; no two modules have quite the same seasons
 _SNOW_TEMPERATURE = 30.0  # °C of a module in sunshine; warmer than this, no snow has fallen
+_GUESSED_TEMPERATURE_ERROR = 15  # K
 
 
 def first_evidence(state: ModuleState, day: Day, module: Datasheet, settings: Settings) -> Evidence:
@@ -40,7 +43,8 @@ def first_evidence(state: ModuleState, day: Day, module: Datasheet, settings: Se
     sweeps, expected = day.sample.sweeps, day.expected
     smooth = day.bright & (sweeps.depth < HARMLESS_DEPTH) & (sweeps.series <= sweeps.secant)
     smooth &= hidden_mismatch.impossible_knee(sweeps) == 0
-    fitted = median(sweeps.series[smooth]), float(np.nan_to_num(median(sweeps.leakage[smooth])))
+    leakage = float(np.nan_to_num(median(sweeps.leakage[smooth])))
+    fitted = Resistances(median(sweeps.series[smooth]), leakage)
     return Evidence(
         day.readings[0].time,
         settings,
@@ -94,7 +98,7 @@ def examine(
         )
         state = replace(state, two_levels=two_levels)
     if state.baseline and day.expected:
-        state, evidence = _with_day(
+        state, evidence = _with_monitored_day(
             state, day.expected.regression.fit_day(day.sample, usable), day, evidence
         )
     else:
@@ -105,6 +109,7 @@ def examine(
 def compare(
     state: ModuleState, summary: Summary, expected: Expectation, evidence: Evidence
 ) -> Comparison:
+    """The day against the baseline, with the margin for its season and its scatter."""
     history = state.history if state.history.recent else History((summary,))
     scatter = expected.scatter / np.sqrt(summary.weight)
     margin = drift.seasonal_margin(history, expected, evidence.module.technology)
@@ -129,20 +134,7 @@ def _with_mismatch(
 ) -> tuple[ModuleState, Evidence, Mask]:
     """With the day's pattern, and the bright sweeps in which no shade hides the module."""
     sample, depth = day.sample, hidden_mismatch.step_depth(day.sample, day.residuals)
-    hidden = np.zeros(depth.size)
-    if day.expected and state.history.recent:
-        recent = state.history.recent[-5:]
-        usual = np.nan_to_num(medians(day.expected.changes(recent)))
-        season = drift.season(evidence.module.technology, evidence.starts - recent[-1].time)
-        usual[Channel.SECANT] = min(usual[Channel.SECANT], 0.0) - season[Channel.SECANT]
-        hidden = hidden_mismatch.hidden_depth(
-            sample, day.residuals - usual, day.expected, state.patterns
-        )
-        hidden[np.abs(day.residuals[:, Channel.CAPACITANCE]) > GAIN_SHIFT] = 0.0
-        hidden[sample.suns > BRIGHTEST_SUN] = 0.0  # the baseline only guessed the light
-        hidden[day.tilted & ("edge_dirt" in state.latches)] = 0.0
-    if state.baseline is None:
-        hidden = np.maximum(hidden, hidden_mismatch.impossible_knee(sample.sweeps))
+    hidden = _hidden_depth(state, day, evidence)
     suns = sample.suns / day.full_sun
     if pattern := mismatch.find_pattern(sample, depth, hidden, day.loss, day.bright, suns):
         state = replace(state, patterns=(*state.patterns, pattern)[-mismatch.KEPT_PATTERNS :])
@@ -159,21 +151,41 @@ def _with_mismatch(
     return state, evidence, usable & (usable.sum() >= (1 - _MOSTLY_SHADED) * day.bright.sum())
 
 
+def _hidden_depth(state: ModuleState, day: Day, evidence: Evidence) -> Floats:
+    """Of each sweep, against the days just before."""
+    sample, recent = day.sample, state.history.recent[-_LATELY:]
+    hidden = np.zeros(sample.suns.size)
+    if day.expected and recent:
+        usual = np.nan_to_num(medians(day.expected.changes(recent)))
+        season = drift.season(evidence.module.technology, evidence.starts - recent[-1].time)
+        usual[Channel.SECANT] = min(usual[Channel.SECANT], 0.0) - season[Channel.SECANT]
+        residuals = day.residuals - usual
+        hidden = hidden_mismatch.hidden_depth(sample, residuals, day.expected, state.patterns)
+        hidden[np.abs(day.residuals[:, Channel.CAPACITANCE]) > GAIN_SHIFT] = 0.0
+        hidden[sample.suns > BRIGHTEST_SUN] = 0.0  # the baseline only guessed the light
+        hidden[day.tilted & ("edge_dirt" in state.latches)] = 0.0
+    if state.baseline is None:
+        hidden = np.maximum(hidden, hidden_mismatch.impossible_knee(sample.sweeps))
+    return hidden
+
+
 def _may_snow(state: ModuleState, day: Day) -> bool:
     """Under snow Voc tells little, so the days before are asked."""
-    lately = (summary.temperature for summary in state.history.recent[-5:])
+    lately = (summary.temperature for summary in state.history.recent[-_LATELY:])
     before = min(lately, default=median(day.sample.temperature))
-    return not before > _SNOW_TEMPERATURE + (0 if day.scale.knows_temperature else 15)
+    error = 0 if day.scale.knows_temperature else _GUESSED_TEMPERATURE_ERROR
+    return not before > _SNOW_TEMPERATURE + error
 
 
 def _least_step(day: Day, expected: Expectation, settings: Settings) -> float:
+    """The threshold for a step of Rs, in the units of the secant."""
     return settings.least_series_step(expected.series_base / expected.scale.load) / day.full_sun
 
 
 def _with_training(
     state: ModuleState, day: Day, usable: Mask, evidence: Evidence, module: Datasheet
 ) -> tuple[ModuleState, Evidence]:
-    """Learn again with this day, unless a gross fault has come since the first days."""
+    """Learn again with this day, unless a severe fault has come since the first days."""
     if day.expected:
         summary = day.expected.regression.fit_day(day.sample, usable).summary
         compared = replace(evidence, comparison=compare(state, summary, day.expected, evidence))
@@ -196,7 +208,7 @@ def _with_training(
     return _with_detections(state, day, expected, evidence)
 
 
-def _with_day(
+def _with_monitored_day(
     state: ModuleState, fit: DayFit, day: Day, evidence: Evidence
 ) -> tuple[ModuleState, Evidence]:
     assert day.expected
@@ -215,7 +227,7 @@ def _with_detections(
     state: ModuleState, day: Day, expected: Expectation, evidence: Evidence
 ) -> tuple[ModuleState, Evidence]:
     settings, recent, earlier = evidence.settings, state.history.recent, state.steps
-    least = _STEP_FOUND_FROM * min(_least_step(day, expected, settings), 0.01)
+    least = _STEP_FOUND_FROM * min(_least_step(day, expected, settings), _ALWAYS_A_STEP)
     technology = evidence.module.technology
     window = step_changes.Window(recent, expected, technology, least, settings.persistence_days)
     if state.baseline:

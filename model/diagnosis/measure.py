@@ -29,9 +29,10 @@ _WHOLE_CURVES = (Quality.GOOD, Quality.POOR_FIT, Quality.MISMATCH)
 class Reading(NamedTuple):
     """In s, A, V, W, Ω, S, W/m², °C and F.
 
-    `leakage` is the slope at short circuit. `depth` is the share of Isc that the weakest cells
-    lack, and `plateau` the share of Voc at which the last step begins. `nNsVth` and `series` are
-    the fit's. `irradiance` and `temperature` are a sensor's.
+    `secant` is the resistance from open circuit to half of Isc, and `leakage` the slope at short
+    circuit. `depth` is the share of Isc that the weakest cells lack, and `plateau` the share of Voc
+    at which the last step begins. `nNsVth` and `series` are the fit's. `irradiance` and
+    `temperature` are a sensor's.
     """
 
     time: float
@@ -95,13 +96,14 @@ def _reading(time: float, result: Result) -> Reading:
     depth = min(sum(step.depth for step in steps), 1.0)
     # A large Rs tilts the curve at short circuit too, which only the fit can tell from leakage.
     shunt = max(result.resistance_short_circuit or 0.0, result.resistance_shunt or 0.0)
+    secant = result.resistance_secant or _fitted_secant(result)
     return Reading(
         time,
         result.i_sc,
         v_oc,
         result.i_mp,
         result.p_mp,
-        result.resistance_secant or _fitted_secant(result) if depth < _HIDES_SECANT else None,
+        secant if depth < _HIDES_SECANT else None,
         1 / shunt if shunt > 0 else None,
         depth,
         steps[-1].voltage / v_oc if steps and v_oc else None,

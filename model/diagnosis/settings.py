@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 
-USUAL_SERIES_WARNING = 15.0
+_USUAL_SERIES_WARNING = 15.0
 # Percent of the power. The largest natural step in the real series is 0.2.
-USUAL_SERIES_STEP = 0.3
+_USUAL_SERIES_STEP = 0.3
 
 
 def _percent(default: float, description: str, most: float, least: float = 1) -> float:
@@ -23,7 +23,7 @@ class Settings:
     baseline_days: int = _days(14, "the qualifying days a baseline is learned from", 3, 60)
     persistence_days: int = _days(3, "the qualifying days that raise or clear an alarm", 1, 14)
     series_resistance_warning: float = _percent(
-        USUAL_SERIES_WARNING, "a rise of Rs, in percent", 1000
+        _USUAL_SERIES_WARNING, "a rise of Rs, in percent", 1000
     )
     series_resistance_critical: float = _percent(100.0, "a rise of Rs, in percent", 10000)
     series_resistance_step: float | None = field(
@@ -51,6 +51,6 @@ class Settings:
         """
         if self.series_resistance_step is not None:
             return self.series_resistance_step / 100
-        if self.series_resistance_warning > USUAL_SERIES_WARNING:
+        if self.series_resistance_warning > _USUAL_SERIES_WARNING:
             return self.series_resistance_warning / 100 * series_cost
-        return USUAL_SERIES_STEP / 100
+        return _USUAL_SERIES_STEP / 100

@@ -23,7 +23,8 @@ _NIGHT = 6 * HOUR
 _TWILIGHT = 0.05  # of the brightest recent current
 _WHOLE_DAYLIGHT = 6 * HOUR
 _CERTAIN = 1.5  # whole days that agree on noon
-_MEMORY = 0.9  # a day
+_MEMORY = 0.9  # the weight that earlier days keep, from one day to the next
+_NOON_WANDERS = 3 * HOUR
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,6 @@ def _is_daylight(recent: Sequence[Observation]) -> bool:
 
 def _date(midday: float, last_date: str | None) -> str:
     """Near the date line, noon wanders across midnight UTC, and a date could come twice."""
-    if last_date is not None and day_of(midday) <= last_date < day_of(midday + 3 * HOUR):
+    if last_date is not None and day_of(midday) <= last_date < day_of(midday + _NOON_WANDERS):
         return (date.fromisoformat(last_date) + timedelta(days=1)).isoformat()
     return day_of(midday)

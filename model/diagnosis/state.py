@@ -1,6 +1,6 @@
 """All that is remembered of one module. It survives a round trip through JSON."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from .alarms import Alarms, Latch
 from .detect.group import Group
@@ -13,7 +13,7 @@ from .expect.baseline import Expectation, Training
 from .records import Baseline, Finding, Trend
 from .solar_day import Calendar
 
-_DAYS_OF_A_USABLE_DRAFT = 2
+_DAYS_OF_A_USABLE_DRAFT = 2  # of a baseline
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,8 @@ class ModuleState:
     `baseline` is None until it is learned. `trends` are keyed by the names of the daily values.
     A state that `is_outdated` was written by an earlier diagnosis: it has only these four, and
     stands still until the history has been assessed again. The other fields are the diagnosis's
-    own. `peak_currents` are those of the brightest days so far.
+    own. `peak_currents` are those of the brightest days so far. `shorted_since` is when today's
+    sweeps began to lack a section's voltage.
     """
 
     baseline: Baseline | None = None
@@ -60,10 +61,13 @@ class ModuleState:
 
     @property
     def reference(self) -> Expectation | None:
-        """The expectation, once it rests on enough days to tell a gross fault by."""
+        """The expectation, once it rests on enough days to tell a severe fault by."""
         is_usable = self.expectation and self.expectation.days >= _DAYS_OF_A_USABLE_DRAFT
         return self.expectation if is_usable else None
 
     @property
     def alarms(self) -> Alarms:
         return Alarms(self.findings, self.latches)
+
+    def with_alarms(self, alarms: Alarms) -> "ModuleState":
+        return replace(self, findings=alarms.findings, latches=dict(alarms.latches))

@@ -1,5 +1,9 @@
-"""Robust statistics for the short series of the diagnosis."""
+"""Robust statistics for the short series of the diagnosis.
 
+NaN stands for an unknown value, and is left out. `x == x` is the quickest test that x is no NaN.
+"""
+
+import math
 from collections.abc import Sequence
 from typing import TypeVar
 
@@ -46,6 +50,7 @@ def sigmas_of(deviations: Floats) -> Floats:
 
 
 def evenly(items: Sequence[T], most: int) -> list[T]:
+    """At most so many of the items, evenly spread."""
     count = min(len(items), most)
     return [items[(2 * k + 1) * len(items) // (2 * count)] for k in range(count)]
 
@@ -53,6 +58,10 @@ def evenly(items: Sequence[T], most: int) -> list[T]:
 def rounded(value: float) -> float:
     """Six digits: all that is significant, at a third of the size in JSON."""
     return float(f"{value:.6g}")
+
+
+def none_if_nan(value: float) -> float | None:
+    return None if math.isnan(value) else value
 
 
 def stored(values: Floats) -> tuple[float | None, ...]:

@@ -1,5 +1,6 @@
-"""Gross faults, which a few sweeps in a row may raise without waiting for days."""
+"""Severe faults, which a few sweeps in a row may raise without waiting for days."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ from .day import full_sun_current, prepare_day
 from .detect.outright import working_share
 from .examine import compare, first_evidence
 from .expect.scale import BRIGHT
+from .explain.evidence import Evidence
 from .explain.resistance import apparent_ideality_of
 from .measure import HARMLESS_DEPTH, SECANT_OF_DIODE, Reading, measure
 from .records import Observation
@@ -16,12 +18,16 @@ from .solar_day import HOUR, hour_of
 from .state import ModuleState
 
 _SWEEPS_IN_A_ROW = 3
-_SHORTEST_RUN = 600.0  # s; against a baseline smaller changes count, so a freak minute must not
+# In s, as far as the recent sweeps reach. Against a baseline smaller changes count, so a freak
+# minute must not.
+_SHORTEST_RUN = 600.0
 _SHORT_OUTLASTS_SHADE = 2 * HOUR
+# What makes a sweep worth the full comparison.
 _SUSPECT_RISE = 1.4  # times the baseline's Rs
 _SUSPECT_SECANT = 0.3  # Voc/Isc
 _SUSPECT_VOLTAGE = 0.87  # of the rated Voc
-_STEADY = 1.25  # between the secants of a run
+# What lets shade pass for a resistor.
+_MOST_SPREAD = 1.25  # the highest fitted Rs of a run over its lowest
 _LEAKY = 0.06  # of the power
 
 
@@ -34,28 +40,43 @@ def with_urgent_alarms(
     if not newest or newest[0].i_sc < least:
         return state
     state = _with_short_timed(state, newest[0], module)
-    since = state.shorted_since
-    if since is not None and newest[0].time - since < _SHORT_OUTLASTS_SHADE:
+    if (since := state.shorted_since) is not None:
+        if newest[0].time - since < _SHORT_OUTLASTS_SHADE:
+            return state
+        evidence = _of_short(state, _unbroken_run(recent, least, state), since, module, settings)
+    elif _suspects_resistance(newest[0], state, module):
+        evidence = _of_resistance(state, _unbroken_run(recent, least, state), module, settings)
+    else:
         return state
-    if since is None and not _suspects_resistance(newest[0], state, module):
+    if evidence is None:
         return state
+    alarms = state.alarms.after_sweeps(evidence)
+    return state if alarms.latches == state.latches else state.with_alarms(alarms)
 
-    run = _unbroken_run([r for r in measure(recent) if r.i_sc >= least], state)
-    if not run or (run[0].time < since if since else _may_be_shade(run, state)):
-        return state
-    # The mildest of the sweeps speaks for them all.
-    day = prepare_day(state, run if since else [min(run, key=lambda r: r.series or 0.0)], module)
+
+def _of_short(
+    state: ModuleState, run: list[Reading], since: float, module: Datasheet, settings: Settings
+) -> Evidence | None:
+    if not run or run[0].time < since or (day := prepare_day(state, run, module)) is None:
+        return None
+    return replace(first_evidence(state, day, module, settings), starts=since)
+
+
+def _of_resistance(
+    state: ModuleState, run: list[Reading], module: Datasheet, settings: Settings
+) -> Evidence | None:
+    """The mildest of the sweeps speaks for them all."""
+    if not run or _may_be_shade(run, state):
+        return None
+    day = prepare_day(state, [min(run, key=lambda reading: reading.series or 0.0)], module)
     if day is None:
-        return state
-    evidence = replace(first_evidence(state, day, module, settings), starts=since or run[0].time)
-    if day.expected and since is None:
-        summary = day.expected.regression.fit_day(day.sample, day.sample.suns > 0).summary
-        comparison = compare(state, summary, day.expected, evidence)
-        evidence = replace(evidence, comparison=comparison, working_share=None)
-    alarms = state.alarms.after_sweeps(evidence if since else replace(evidence, working_share=None))
-    if alarms.latches == state.latches:
-        return state
-    return replace(state, findings=alarms.findings, latches=dict(alarms.latches))
+        return None
+    evidence = first_evidence(state, day, module, settings)
+    evidence = replace(evidence, starts=run[0].time, working_share=None)
+    if day.expected is None:
+        return evidence
+    summary = day.expected.regression.fit_day(day.sample, day.sample.suns > 0).summary
+    return replace(evidence, comparison=compare(state, summary, day.expected, evidence))
 
 
 def _full_sun(state: ModuleState, recent: Sequence[Observation], module: Datasheet) -> float:
@@ -65,10 +86,14 @@ def _full_sun(state: ModuleState, recent: Sequence[Observation], module: Datashe
 
 
 def _with_short_timed(state: ModuleState, reading: Reading, module: Datasheet) -> ModuleState:
-    """`shorted_since` is when today's sweeps began to lack a section's voltage."""
     reference, since = state.reference, state.shorted_since
-    rated = reference.scale.v_oc if reference else module.i_sc and (module.v_oc or float("inf"))
-    is_low = rated and (reading.v_oc or rated) < _SUSPECT_VOLTAGE * rated
+    if reference:
+        highest = _SUSPECT_VOLTAGE * reference.scale.v_oc
+    elif module.i_sc:
+        highest = _SUSPECT_VOLTAGE * (module.v_oc or math.inf)
+    else:
+        highest = 0.0  # nothing tells dim light, which lowers Voc too
+    is_low = reading.v_oc and reading.v_oc < highest
     if not (is_low and (working_share([reading], reference, state.history, module) or 1) < 1):
         since = None
     elif since is None or since < (state.day_starts or reading.time):
@@ -87,8 +112,9 @@ def _suspects_resistance(reading: Reading, state: ModuleState, module: Datasheet
     return reading.secant * reading.i_sc > _SUSPECT_SECANT * reading.v_oc or (apparent or 1) <= 0
 
 
-def _unbroken_run(bright: Sequence[Reading], state: ModuleState) -> list[Reading]:
-    """The last few bright sweeps. Empty if any of them has a step."""
+def _unbroken_run(recent: Sequence[Observation], least: float, state: ModuleState) -> list[Reading]:
+    """The last few sweeps with an Isc of at `least` so many A. Empty if any of them has a step."""
+    bright = [reading for reading in measure(recent) if reading.i_sc >= least]
     if len(bright) < _SWEEPS_IN_A_ROW:
         return []
     shortest = _SHORTEST_RUN if state.reference else 0.0
@@ -106,6 +132,6 @@ def _may_be_shade(run: Sequence[Reading], state: ModuleState) -> bool:
     return (
         reference.standard.leakage * reference.scale.load > _LEAKY
         or "leakage" in state.latches
-        or max(series) > _STEADY * min(series)
+        or max(series) > _MOST_SPREAD * min(series)
         or sum(bool(day.shaded_hours & hour) for day in state.patterns[-5:]) > 1
     )

@@ -27,6 +27,8 @@ _FEWEST_PERIODS = 3
 _FEWEST_PAIRS = 6
 _MOST_INDEPENDENT_PAIRS = 8  # a year; neighbouring fortnights share their weather
 _CLEANEST = 0.4  # of the pairs
+_SIGMAS = 2.5  # for a 95 % interval; more than 2, since the scatter is known from few periods
+_MEDIAN_ERROR = 1.25  # a median's standard error over a mean's
 
 
 class Rate(NamedTuple):
@@ -65,7 +67,7 @@ def rate(times: Floats, values: Floats, seasonal: float, *, soils: bool = False)
     (Hirsch's seasonal slope; RdTools' year-on-year). Until then `seasonal`, what a season may do
     to the value, widens the interval. A value that `soils` is compared where it was highest.
     """
-    known = np.flatnonzero(values == values)
+    known = np.flatnonzero(~np.isnan(values))
     times = times[known]
     if known.size < _FEWEST_PERIODS or np.ptp(times) < _SHORTEST_SPAN:
         return None
@@ -76,9 +78,10 @@ def rate(times: Floats, values: Floats, seasonal: float, *, soils: bool = False)
     alike = np.flatnonzero(slots[early] == slots[late])
     if alike.size < _FEWEST_PAIRS:
         slope, span = median(slopes), float(np.ptp(times)) / YEAR
+        # Evenly spread times have a standard deviation of span/√12.
         scatter = spread(values - slope * times / YEAR) * np.sqrt(12 / known.size)
         swing = seasonal * min(span * YEAR / A_SEASON, 1.0) ** 0.5
-        margin = float(np.hypot(2.5 * scatter, 2 * swing)) / span
+        margin = float(np.hypot(_SIGMAS * scatter, 2 * swing)) / span
         return Rate(slope, margin) if span > _TELLING_SPAN or abs(slope) > margin else None
 
     if soils:
@@ -87,8 +90,8 @@ def rate(times: Floats, values: Floats, seasonal: float, *, soils: bool = False)
         alike = alike[cleanest[: max(round(_CLEANEST * alike.size), _FEWEST_PAIRS)]]
     apart = median(years[alike])
     independent = min(alike.size / 2, _MOST_INDEPENDENT_PAIRS * apart)
-    scatter = 1.25 * spread(slopes[alike]) / np.sqrt(independent)
-    margin = np.hypot(2.5 * scatter, _LEAST_SEASON * seasonal / apart)
+    scatter = _MEDIAN_ERROR * spread(slopes[alike]) / np.sqrt(independent)
+    margin = np.hypot(_SIGMAS * scatter, _LEAST_SEASON * seasonal / apart)
     return Rate(median(slopes[alike]), float(margin))
 
 

@@ -13,11 +13,13 @@ import numpy as np
 from ...sweep import Floats
 from ..measure import HARMLESS_DEPTH, Mask, Sweeps
 from ..solar_day import DAY
-from ..statistics import medians, quantile, rounded, sigma_of, stored
+from ..statistics import medians, none_if_nan, quantile, rounded, sigma_of, stored
 from .drift import Rate, rate
 from .history import PERIODS_A_YEAR, period_of
 
-DAYS_OF_A_FALL = 7  # snow and dust leave modules unequal for less
+_DAYS_OF_A_FALL = 7  # snow and dust leave modules unequal for less
+_NEARLY_ALL = 0.85  # the quantile of those days that leaves out one
+_LATELY = 3  # days
 
 _FEWEST_NEIGHBOURS = 2
 _FEWEST_PAIRS = 4
@@ -70,9 +72,8 @@ class Group:
         ]
         group = self
         if len(votes) >= _FEWEST_NEIGHBOURS:
-            current, power, light = stored(
-                medians(np.array([*votes, 0 * medians(np.array(votes))]))
-            )
+            own_vote = 0 * medians(np.array(votes))  # NaN where no neighbour has a value
+            current, power, light = stored(medians(np.array([*votes, own_vote])))
             group = self._with(Standing(time, current or 0.0, power or 0.0, light))
         # A newcomer is measured against the module as it now stands, and so agrees with the rest.
         standing = np.nan_to_num(np.array(group.recent[-1][1:], dtype=float)) if group.recent else 0
@@ -84,16 +85,16 @@ class Group:
     def on(self, day_starts: float) -> Standing | None:
         return self.recent[-1] if self.recent and self.recent[-1].time >= day_starts else None
 
-    def lately(self, days: int = 3) -> Standing:
-        return _merged(self.recent[-days:])
+    def lately(self) -> Standing:
+        return _merged(self.recent[-_LATELY:])
 
     def fall_of_current(self) -> tuple[Standing, float]:
-        """The days before the latest ones, and how far nearly all of those are below them."""
-        before, after = self.recent[:-DAYS_OF_A_FALL], self.recent[-DAYS_OF_A_FALL:]
+        """The standing before the latest days, dated at the fall, and by how much they lack it."""
+        before, after = self.recent[:-_DAYS_OF_A_FALL], self.recent[-_DAYS_OF_A_FALL:]
         if not before:
             return after[0], 0.0
         level = _merged(before)
-        fall = level.current - quantile(np.array([day.current for day in after]), 0.85)
+        fall = level.current - quantile(np.array([day.current for day in after]), _NEARLY_ALL)
         first = next((day for day in after if level.current - day.current >= fall), after[0])
         return level._replace(time=first.time), min(fall, level.current - after[-1].current)
 
@@ -107,14 +108,14 @@ class Group:
             period = _merged([day for day in recent if period_of(day.time) == last])
             has_stepped = periods and abs(period.power - periods[-1].power) > _STEP
             periods = (period,) if has_stepped else (*periods, period)[-_KEPT_PERIODS:]
-        kept = (*recent, standing)[-DAYS_OF_A_FALL - _DAYS_BEFORE :]
+        kept = (*recent, standing)[-_DAYS_OF_A_FALL - _DAYS_BEFORE :]
         return replace(self, recent=kept, periods=periods)
 
 
 def _merged(days: Sequence[Standing]) -> Standing:
     time, *values = medians(np.array(days, dtype=float)).tolist()
     current, power, light = map(rounded, values)
-    return Standing(time, current, power, light if light == light else None)
+    return Standing(time, current, power, none_if_nan(light))
 
 
 def _ratios(own: Sweeps, usable: Mask, other: Sweeps) -> Floats | None:

@@ -15,6 +15,7 @@ KINK = 0.15  # the fall of the fitted ideality, as a logarithm; a real year has 
 
 _SIGMAS = 5.0
 _KINK_DEPTH = 0.05  # of Isc; the depth that stands for a step too shallow to be seen
+_HALF_DEPTH = 0.5  # of Isc; what stands for shade on one half of a half-cut module
 _SHARPEST_KNEE = 42.0  # Voc/nNsVth; a perfect heterojunction in a frost has 38
 _DAYS_OF_A_SEASON = 3  # with hidden shade, among the kept patterns
 _HALF_A_MODULE = 0.65  # suns, at most, with some light from the sky on the other half
@@ -23,7 +24,7 @@ _HALF_A_MODULE = 0.65  # suns, at most, with some light from the sky on the othe
 def hidden_depth(
     sample: Sample, residuals: Floats, expected: Expectation, patterns: Sequence[Pattern]
 ) -> Floats:
-    """The share of the current lost to mismatch that makes no step. Residuals are from lately.
+    """The share of the current that each sweep has lost. `residuals` are against the latest days.
 
     Where every section is shaded alike, as along the foot of a half-cut module, no bypass diode
     conducts and Isc itself falls. The slope near Voc still belongs to the light on the other cells,
@@ -44,7 +45,7 @@ def hidden_depth(
         is_soft &= residuals[:, Channel.IDEALITY] > KINK / 3
         is_dimmed = (residuals[:, Channel.CURRENT] < np.log(_HALF_A_MODULE)) & (fall > noise)
         is_halved = (is_soft | is_clear | is_dimmed) & (sample.suns < _HALF_A_MODULE)
-        depth = np.where(depth > 0, depth, is_halved / 2)
+        depth = np.where(depth > 0, depth, _HALF_DEPTH * is_halved)
     sensed = -np.expm1(residuals[:, Channel.CURRENT])
     depth = np.where((depth > 0) & (sensed > depth), sensed, depth)
     return np.where(is_resistor(residuals), 0.0, depth)
@@ -56,7 +57,8 @@ def has_hidden_shade(patterns: Sequence[Pattern]) -> bool:
 
 def impossible_knee(sweeps: Sweeps) -> Floats:
     """The hidden depth that takes no baseline to see: a knee sharper than any diode's."""
-    return np.where((sweeps.v_oc > _SHARPEST_KNEE * sweeps.nNsVth) & (sweeps.depth == 0), 0.5, 0.0)
+    is_too_sharp = (sweeps.v_oc > _SHARPEST_KNEE * sweeps.nNsVth) & (sweeps.depth == 0)
+    return np.where(is_too_sharp, _HALF_DEPTH, 0.0)
 
 
 def step_depth(sample: Sample, residuals: Floats) -> Floats:

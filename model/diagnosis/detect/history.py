@@ -11,6 +11,7 @@ PERIODS_A_YEAR = 26
 _PERIOD = 14.048 * DAY  # a year in 26 parts
 _RECENT_DAYS = 21
 _LATEST_PERIODS = 2 * PERIODS_A_YEAR + 2
+_A_YEAR_AND_A_SEASON = 1.25 * YEAR
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ class History:
     @property
     def has_second_year(self) -> bool:
         """Whether a season of it can be compared with the first."""
-        return bool(self.periods) and self.periods[-1].time - self.periods[0].time > 1.25 * YEAR
+        span = self.periods[-1].time - self.periods[0].time if self.periods else 0.0
+        return span > _A_YEAR_AND_A_SEASON
 
     def with_day(self, day: Summary, regression: Regression) -> "History":
         periods = self.periods

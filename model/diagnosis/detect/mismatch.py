@@ -14,7 +14,7 @@ from ...sweep import Floats
 from ..expect.channels import Sample
 from ..measure import HARMLESS_DEPTH, Mask
 from ..solar_day import DAY, HOUR, hour_of
-from ..statistics import median, rounded
+from ..statistics import median, none_if_nan, rounded
 
 KEPT_PATTERNS = 24
 
@@ -24,12 +24,15 @@ _NEAR_NOON = 2.5 * HOUR
 # A cell that lacks less may leak the difference in dim light, and then shows no step.
 _SHOWS_UNDER_CLOUD, SHOWS_IN_ANY_SUN = 0.4, 0.15
 _MOST_SWEEPS = 0.6  # of a day; the rest may have a shadow on top
-_FEW_SWEEPS = 0.15
+FEW_SWEEPS = 0.15  # of a day; in weak sun a weak cell still shows on more
+_LATELY = 5  # days
+_AT_ONCE = 4 * DAY
 _SHORTEST_DAY, _MOST_OF_DAYLIGHT = 3 * HOUR, 0.65
 # As deep as snow, or as the loss of the whole beam. Such mismatch can be steady and yet pass.
 _WHOLE_BEAM = 0.6
 _ANOTHER_SECTION = 1.5  # times the loss
 LEAST_LOSS = 0.005  # of the power; uneven rear light costs less
+_LEAST_SHADE_LOSS = 1.5 * LEAST_LOSS
 _DAYS_TO_OUTLAST_WEATHER = 12  # pollen, dust and snow
 
 
@@ -64,12 +67,16 @@ class MismatchRun:
     lasting: bool
 
     @property
+    def latest(self) -> tuple[Pattern, ...]:
+        return self.days[-_LATELY:]
+
+    @property
     def depth(self) -> float:
-        return median(np.array([day.depth for day in self.days[-5:]]))
+        return median(np.array([day.depth for day in self.latest]))
 
     @property
     def loss(self) -> float | None:
-        return typical_loss(self.days[-5:])
+        return typical_loss(self.latest)
 
     @property
     def costs_power(self) -> bool:
@@ -78,8 +85,7 @@ class MismatchRun:
 
 
 def typical_loss(days: Sequence[Pattern]) -> float | None:
-    loss = median(np.array([day.loss for day in days], dtype=float))
-    return loss if loss == loss else None
+    return none_if_nan(median(np.array([day.loss for day in days], dtype=float)))
 
 
 def tolerance(depth: float) -> float:
@@ -90,7 +96,7 @@ def tolerance(depth: float) -> float:
 def find_pattern(
     sample: Sample, depth: Floats, hidden: Floats, loss: Floats, bright: Mask, suns: Floats
 ) -> Pattern | None:
-    """For each sweep: its two depths, the share of its power that is missing, and its light."""
+    """From each sweep's visible and hidden depth, its missing share of the power, and its light."""
     if np.count_nonzero(bright) < _FEWEST_SWEEPS:
         return None
     sweeps = sample.sweeps
@@ -101,28 +107,27 @@ def find_pattern(
     steps = np.where(steps < depths, 0.0, steps)  # a slight step is part of what is hidden
     loss = 1 - (1 - loss) * (1 - hidden[bright])
 
-    own = median(steps)
+    own = median(steps)  # what may be the module's own mismatch, with any shadow on top
     alike = np.abs(steps - own) <= tolerance(own)
     shallower = (steps < own - tolerance(own)) & ((steps > 0) | (own > SHOWS_IN_ANY_SUN))
     cloud = median(depth[clouded])
     fades = own > _SHOWS_UNDER_CLOUD and cloud < own / 2
     steady = own > 0 and (alike & (steps > 0)).mean() >= _MOST_SWEEPS and not fades
-    steady = bool(steady and shallower.mean() <= _FEW_SWEEPS)
+    steady = bool(steady and shallower.mean() <= FEW_SWEEPS)
 
     shaded = depths > (own + tolerance(own) if steady else 0.0)
-    shaded &= (depths > HARMLESS_DEPTH) | (loss > 1.5 * LEAST_LOSS)
+    shaded &= (depths > HARMLESS_DEPTH) | (loss > _LEAST_SHADE_LOSS)
     typical = alike if steady else depths > 0
     deepest = shaded & (depths > max(2 * SHOWS_IN_ANY_SUN, depths.max() - tolerance(0.0)))
     plateaus = np.nan_to_num(sweeps.plateau[bright])[deepest]
-    cost = median(loss[typical])
     return Pattern(
         float(times[0]),
         float(times[-1]),
         rounded((depths > 0).mean()),
         rounded(own if steady else np.nan_to_num(median(depths[typical]))),
-        rounded(cost) if cost == cost else None,
+        none_if_nan(rounded(median(loss[typical]))),
         steady,
-        rounded(cloud) if cloud == cloud else None,
+        none_if_nan(rounded(cloud)),
         _hours(times[shaded]),
         _hours(times[~shaded]),
         rounded(plateaus.max()) if plateaus.size else None,
@@ -140,7 +145,7 @@ def current_run(
         is_alike = abs(pattern.depth - depth) <= tolerance(depth)
         if pattern.steady and is_alike:
             days.insert(0, pattern)
-        elif pattern.share < _FEW_SWEEPS or pattern.depth < depth - tolerance(depth):
+        elif pattern.share < FEW_SWEEPS or pattern.depth < depth - tolerance(depth):
             break
     if not days or 2 * len(days) <= sum(p.starts >= days[0].starts for p in patterns):
         return None
@@ -183,8 +188,8 @@ def _costs_alike(run: MismatchRun) -> bool:
 
 def _came_at_once(run: MismatchRun, patterns: Sequence[Pattern]) -> bool:
     """A shadow that lasts all day has grown out of the morning and the evening."""
-    earlier = [day for day in patterns if 0 < run.days[0].starts - day.starts < 4 * DAY]
-    return any(day.share < 2 * _FEW_SWEEPS for day in earlier)
+    earlier = [day for day in patterns if 0 < run.days[0].starts - day.starts < _AT_ONCE]
+    return any(day.share < 2 * FEW_SWEEPS for day in earlier)
 
 
 def _spans_the_day(days: Sequence[Pattern], patterns: Sequence[Pattern]) -> bool:

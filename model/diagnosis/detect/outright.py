@@ -1,11 +1,13 @@
-"""Faults that a few sweeps show outright: stuck sensors, shorted sections, a choked current."""
+"""Faults that a few sweeps show outright: stuck sensors, shorted sections, a huge resistance."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from ...diode.translation import STC_IRRADIANCE
 from ...sweep import Datasheet, Floats, Technology
 from ..expect.baseline import QUALIFYING_SWEEPS, Expectation
+from ..expect.channels import Channel
 from ..expect.scale import BRIGHT, Scale, nominal_scale
 from ..measure import HARMLESS_DEPTH, Reading, Sweeps
 from ..statistics import median
@@ -16,24 +18,26 @@ _DIMMEST = 0.1  # suns
 _LEAST_SWING = {"irradiance": 120.0, "temperature": 4.0}  # W/m², K
 _STANDS_STILL = 0.03  # of the module's swing
 
+# Shares of the cells that add their voltage.
 _SHORTED = 0.82  # between one section of four and the scatter of a healthy module
 _SHORTED_BY_CELLS = 0.75  # with only the number of cells to go by
 _COUNTED_HALF_CELLS = 0.58  # a share of a half is more likely a `cells` that counts half cells
 _TOO_HOT = 75.0  # °C; what the remaining voltage would be taken for, even in a frost
 _SUDDENLY_HOTTER = 25.0  # K above any recent day; a section of four is worth more than 70
 _LEAST_FILL_FACTOR = 0.5  # below it Rs or leakage so rule the curve that the fit tells nothing
-_GAIN_SHIFT = 0.12
+_LARGE_GAIN_SHIFT = 0.12  # of the capacitance, as a logarithm
 
 _STRAIGHT = 0.3  # the fill factor of a straight line is 0.25
-_NEAR_FULL_VOLTAGE = 0.8
-_STEEPER_THAN_LEAKAGE = 5.0
+_NEAR_FULL_VOLTAGE = 0.8  # of Voc at STC
+_STEEPER_THAN_LEAKAGE = 5.0  # times; in dim light the shunt alone draws a straight line
 
 
 def stuck_sensors(readings: Sequence[Reading], scale: Scale) -> frozenset[str]:
     """Those of `irradiance` and `temperature` that stood still while the module saw them change."""
     lit = (r for r in readings if r.i_sc > _DIMMEST * scale.i_sc and r.depth < HARMLESS_DEPTH)
     sweeps = Sweeps.of(list(lit))
-    seen = {"irradiance": 1000 * sweeps.i_sc / scale.i_sc, "temperature": scale.temperature(sweeps)}
+    light = STC_IRRADIANCE * sweeps.i_sc / scale.i_sc
+    seen = {"irradiance": light, "temperature": scale.temperature(sweeps)}
     return frozenset(
         name
         for name in seen
@@ -85,5 +89,5 @@ def _stands_still(sensor: Floats, module: Floats, least_swing: float) -> bool:
 
 def _gain_has_shifted(sweeps: Sweeps, expected: Expectation | None) -> bool:
     """A voltage channel that reads low makes the capacitance read high."""
-    before = expected.level.channels[-1] if expected else None
-    return before is not None and median(np.log(sweeps.capacitance)) - before > _GAIN_SHIFT
+    before = expected.level.channels[Channel.CAPACITANCE] if expected else None
+    return before is not None and median(np.log(sweeps.capacitance)) - before > _LARGE_GAIN_SHIFT

@@ -1,4 +1,4 @@
-"""Steps: the latest days against the days just before them.
+"""Step changes: the latest days against the days just before them.
 
 Each channel is taken to wander like a random walk, as fast as the seasons move it, and each day to
 scatter about that. Generalised least squares then gives the size of a step before any day, and its
@@ -13,13 +13,13 @@ import numpy as np
 
 from ...sweep import Floats, Technology
 from ..expect.baseline import Expectation
-from ..expect.channels import Channel, Conditions, Summary
+from ..expect.channels import RESISTANCE_CHANNELS, Channel, Conditions, Summary
 from ..expect.losses import LARGE_RESISTOR
 from ..solar_day import DAY
 from ..statistics import median, medians, rounded, sigmas_of
 from .drift import A_SEASON, season
 
-SETTLED = 10  # days, until which a step is measured again each day
+_SETTLED = 10  # days, until which a step is measured again each day
 
 _DAYS_BEFORE, _FEWEST_BEFORE = 10, 3
 _SIGMAS = 4.0
@@ -32,9 +32,8 @@ _LONGEST_GAP = 4  # days; else a step in a fortnight of fog would pass for a dri
 _RESISTOR = (0.6, 3.0)
 _LEAST_OTHER_STEP = 0.01  # of the power; dirt moves the knee alone by less
 _RECOVERED = 1 / 3  # of a loss; with less than this left, it was snow or dust
-_KEPT = 10
+_KEPT = 10  # steps; older ones are merged
 _SAME_EVENT = 4 * DAY
-_SHAPE = [Channel.SECANT, Channel.KNEE]
 _UNKNOWN = 1e4  # the variance of a day that lacks a channel, in that channel's seasons
 
 
@@ -116,10 +115,10 @@ class Window:
 
 def track(steps: Sequence[StepChange], window: Window) -> tuple[StepChange, ...]:
     """The steps that matter, with the newest day taken into account."""
-    settled = [step for step in steps if step.days >= SETTLED and _lasts(step, window)]
+    settled = [step for step in steps if step.days >= _SETTLED and _lasts(step, window)]
     found: list[StepChange] = []
     for channel in (Channel.KNEE, Channel.CURRENT):
-        young = next((s for s in steps if s.days < SETTLED and s.channel == channel), None)
+        young = next((s for s in steps if s.days < _SETTLED and s.channel == channel), None)
         since = window.since(max((s.time for s in settled if s.size[channel]), default=0.0))
         step = _search(since, channel) or (young and _measured_again(young, since))
         if step and _lasts(step, window):
@@ -138,7 +137,7 @@ def without_steps(
     summaries: Sequence[Summary], changes: Floats, steps: Sequence[StepChange]
 ) -> Floats:
     """The changes as they would be had no step happened. NaN for a period that holds one."""
-    starts, ends = np.array([summary[:2] for summary in summaries]).T
+    starts, ends = np.array([(summary.starts, summary.ends) for summary in summaries]).T
     changes = changes.copy()
     for step in steps:
         changes[starts >= step.time] -= step.size
@@ -160,7 +159,7 @@ def _lasts(step: StepChange, window: Window) -> bool:
 
 def _search(window: Window, channel: Channel) -> StepChange | None:
     """Of the current only falls count, since every rain raises it."""
-    first = max(len(window.days) - SETTLED, _FEWEST_BEFORE)
+    first = max(len(window.days) - _SETTLED, _FEWEST_BEFORE)
     if len(window.days) - first < window.persistence or not window.expected.has(channel):
         return None
     scores = _scores(window.steps, channel)
@@ -183,7 +182,9 @@ def _search(window: Window, channel: Channel) -> StepChange | None:
 
 def _scores(fits: tuple[Floats, Floats], channel: Channel) -> Floats:
     """The χ² that each fit explains."""
-    sizes, variances = (each[:, _SHAPE if channel == Channel.KNEE else [channel]] for each in fits)
+    sizes, variances = (
+        each[:, RESISTANCE_CHANNELS if channel == Channel.KNEE else [channel]] for each in fits
+    )
     return np.asarray((sizes**2 / variances).sum(axis=1))
 
 
@@ -202,7 +203,7 @@ def _measured(window: Window, channel: Channel, split: int) -> StepChange:
     size, variance = (each[split] for each in window.steps)
     before, after = window.changes[:split][-_DAYS_BEFORE:], window.changes[split:]
     stands_out = np.abs(size) > _SIGMAS * np.sqrt(variance) + season(window.technology) / 2
-    stands_out[[*_SHAPE, channel]] = True
+    stands_out[[*RESISTANCE_CHANNELS, channel]] = True
     size = np.where(stands_out & np.isfinite(medians(before) + medians(after)), size, 0.0)
     return StepChange(
         window.days[split].starts,
@@ -224,12 +225,12 @@ def _resistor(size: Floats, variance: Floats) -> float:
         return float(secant)
     if not (is_alike and is_alone and heat == capacitance == 0):
         return 0.0
-    return float(np.average(size[_SHAPE], weights=1 / variance[_SHAPE]))
+    return float(np.average(size[RESISTANCE_CHANNELS], weights=1 / variance[RESISTANCE_CHANNELS]))
 
 
 def _normalised(window: Window, step: StepChange, split: int) -> Floats:
     """The days around a step, scaled to be 0 before it and 1 after. NaN for those that lack it."""
-    channels = _SHAPE if step.resistor else [step.channel]
+    channels = RESISTANCE_CHANNELS if step.resistor else [step.channel]
     weights = 1 / window.steps[1][split, channels]
     values = window.changes[max(split - _DAYS_BEFORE, 0) :, channels] @ weights
     level = median(values[: split - len(window.days)])

@@ -15,11 +15,11 @@ from ..expect.baseline import Expectation
 from ..expect.channels import Channel, Sample
 from ..expect.losses import ALIKE, SAME_IDEALITY
 from ..measure import Mask
-from ..statistics import median, rounded
+from ..statistics import median, none_if_nan, rounded
 
 _SIGMAS = 5.0
 _KEPT_JUMPS = 24
-_AGING = 1.3  # of a sweep's noise, overnight; so the one compared with is never long ago
+_AGING = 1.3  # a sweep's noise grows by this overnight, so the one compared with is never old
 
 
 class Jump(NamedTuple):
@@ -72,9 +72,9 @@ class TwoLevels:
         rows = np.array([secant, knee, ideality, leaked, *noises, sample.temperature]).T[known]
 
         level = self.level and self.level._replace(knee_noise=_AGING * self.level.knee_noise)
-        jumps, between = [], []
+        jumps, between = [], []  # `between` has the knee halfway through each jump
         for time, row in zip(sample.sweeps.time[known].tolist(), rows.tolist(), strict=True):
-            new = Level._make(value if value == value else None for value in row)
+            new = Level._make(map(none_if_nan, row))
             if level and new.is_jump_from(level, least):
                 low, high = sorted((level, new), key=lambda each: each.secant)
                 values = (new.secant - level.secant, high.temperature, low.temperature)

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...diode.equation import Parameters, maximum_power_point
+from ...diode.equation import Parameters, maximum_power_point, thermal_voltage
+from ...diode.translation import STC_TEMPERATURE
+from ...result import SHUNT_CAP
 from ...sweep import Datasheet, Floats
 from ..measure import SECANT_OF_DIODE, Reading, Sweeps
 from ..statistics import evenly, median, rounded
@@ -18,7 +20,7 @@ QUALIFYING_SWEEPS = 5
 
 _NOISIER = 2.0  # times the scatter of the baseline
 _KEPT_READINGS = 170  # over all the days of training
-_LEAST_LEAKAGE = 1e-4  # Isc/Voc, as in the analysis
+_NEARLY_BRIGHT = 0.95 * BRIGHT  # suns
 _LEAST_SERIES = 0.03  # of the load; a smaller Rs is no base for a percentage
 _SENSOR_AGREES = 0.2  # logarithm; a sensor further from the datasheet had no say in the scale
 
@@ -36,8 +38,12 @@ class StcValues:
     series: float
     leakage: float
 
+    def ideality(self, cells: int | None) -> float | None:
+        return self.nNsVth / (cells * thermal_voltage(STC_TEMPERATURE)) if cells else None
+
     def parameters(self) -> Parameters:
-        share = min(max(self.leakage * self.v_oc / self.i_sc, _LEAST_LEAKAGE), 0.99)
+        """A model through Isc and Voc. The limits only keep it finite."""
+        share = min(max(self.leakage * self.v_oc / self.i_sc, 1 / SHUNT_CAP), 0.99)
         saturation = self.i_sc * (1 - share) / math.expm1(min(self.v_oc / self.nNsVth, 200))
         shunt = self.v_oc / self.i_sc / share
         return Parameters(self.i_sc, saturation, self.series, shunt, self.nNsVth)
@@ -47,7 +53,8 @@ class StcValues:
 class Expectation:
     """The baseline's `level`, and the regression that carries it to other conditions.
 
-    `depth` is the mismatch that the module had from the start. `datasheet` holds its key points.
+    `standard` is that level at STC, and `datasheet` holds its key points. `depth` is the mismatch
+    that the module had from the start.
     """
 
     scale: Scale
@@ -84,15 +91,15 @@ class Expectation:
 
     def noise(self, sample: Sample, channel: Channel) -> Floats:
         """The standard deviation of each sweep's residual, which grows in unfamiliar conditions."""
-        doubt = self.regression.covariance(sample.terms - self.level.terms)[channel].diagonal()
-        return np.asarray(np.sqrt(self.scatter[channel] ** 2 / sample.weight + doubt))
+        variance = self.regression.covariance(sample.terms - self.level.terms)[channel].diagonal()
+        return np.asarray(np.sqrt(self.scatter[channel] ** 2 / sample.weight + variance))
 
 
 def with_day(training: Training, day: Sequence[Reading], full_sun: float, wanted: int) -> Training:
-    """Add a day, and forget those that a brighter one has shown to be dull."""
+    """Add a day, and forget those that a brighter one has shown to be overcast."""
     sample = evenly(day, max(_KEPT_READINGS // wanted, QUALIFYING_SWEEPS))
     days = (*training, tuple(map(_rounded, sample)))
-    kept = ([r for r in day if r.i_sc >= 0.95 * BRIGHT * full_sun] for day in days)
+    kept = ([r for r in day if r.i_sc >= _NEARLY_BRIGHT * full_sun] for day in days)
     return tuple(
         tuple(bright)
         for bright, day in zip(kept, days, strict=True)
@@ -110,23 +117,19 @@ def learn(training: Training, module: Datasheet) -> tuple[Expectation, list[Summ
     # Slopes, scatter and outliers each need the others.
     for _ in range(3):
         fits = [regression.fit_day(sample, sample.suns > 0) for sample in samples]
-        taught = replace(regression, products=Regression().products, days=0)
+        regression = Regression(noise=regression.noise)
         for k, fit in enumerate(fits):
-            taught = taught.updated(fit, fits[k - 1].summary if k else None, learns=True)
-        regression = taught
+            regression = regression.updated(fit, fits[k - 1].summary if k else None, learns=True)
     days = [fit.summary for fit in fits]
     level = regression.merged(days)
     standard = _standard(regression.corrected([level])[0], scale)
     if not 0 < standard.p_mp < standard.i_sc * standard.v_oc:
         return None
     v_mp, i_mp = maximum_power_point(standard.parameters())
-    key_points = Datasheet(None, standard.i_sc, standard.v_oc, i_mp, v_mp)
-    key_points = replace(key_points, beta_voc=scale.volts_per_kelvin, technology=module.technology)
-    depth = rounded(median(sweeps.depth))
-    noise = regression.noise
-    return Expectation(
-        scale, regression, level, standard, key_points, depth, len(days), noise
-    ), days
+    sheet = Datasheet(None, standard.i_sc, standard.v_oc, i_mp, v_mp)
+    sheet = replace(sheet, beta_voc=scale.volts_per_kelvin, technology=module.technology)
+    depth, noise = rounded(median(sweeps.depth)), regression.noise
+    return Expectation(scale, regression, level, standard, sheet, depth, len(days), noise), days
 
 
 def filled_in(module: Datasheet, measured: Datasheet) -> Datasheet:

@@ -3,6 +3,7 @@
 Light is in suns, the module's Isc over its Isc at 1000 W/m². The temperature is read from Voc.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -20,18 +21,27 @@ class Channel(IntEnum):
 
     SECANT = 0  # the resistance near Voc
     KNEE = 1  # the resistance at the knee; a series resistor moves both alike
-    LEAKAGE = 2
+    LEAKAGE = 2  # the slope at short circuit
     IDEALITY = 3  # logarithm of the fitted one
     CURRENT = 4  # logarithm of Isc over the sensor's irradiance
     HEAT = 5  # K by which Voc reads warmer than the thermometer
     CAPACITANCE = 6  # logarithm
 
 
+RESISTANCE_CHANNELS = [Channel.SECANT, Channel.KNEE]
 SENSOR_CHANNELS = {"irradiance": Channel.CURRENT, "temperature": Channel.HEAT}
 
-KELVIN_PER_TERM = 25.0
-HEAT_TERM = 3
-TERMS = 5  # u = 1/suns − 1; u²; ln suns; t = (T − 25 °C)/25 K; t·u
+# The regression's terms are u = 1/suns − 1; u²; ln suns; t = (T − 25 °C)/25 K; and t·u.
+TERMS, HEAT_TERM, KELVIN_PER_TERM = 5, 3, 25.0
+
+_MOST_SUNS = 1.2  # a brighter sweep gets no more weight
+
+
+def without_sensors(changes: Floats, sensors: Iterable[str]) -> Floats:
+    """A row or rows of channels, with NaN for those that rest on these sensors."""
+    changes = changes.copy()
+    changes[..., [SENSOR_CHANNELS[name] for name in sensors]] = np.nan
+    return changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +74,7 @@ class Sample:
     @property
     def weight(self) -> Floats:
         """On real modules the scatter of a resistance grows as suns to the power of −1.5."""
-        return np.minimum(self.suns, 1.2) ** 3
+        return np.minimum(self.suns, _MOST_SUNS) ** 3
 
 
 class Conditions(NamedTuple):

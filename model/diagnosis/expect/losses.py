@@ -24,15 +24,17 @@ from .channels import HEAT_TERM, KELVIN_PER_TERM, Channel, Conditions
 
 LARGE_RESISTOR = 0.05  # of the power; the knee tells a smaller one best, the secant a larger
 
-# Secant over knee. From the second up a resistor has a part in the change, and from the third all.
+# Secant over knee. Above recombination's range a resistor has a part in a change, and soon all.
 _RECOMBINATION_AT_LEAST, _RECOMBINATION_AT_MOST, _RESISTOR_AT_LEAST = 0.25, 0.5, 0.85
-ALIKE = 0.35  # how far the knee's change may be from the secant's on a single sweep
-SAME_IDEALITY = 0.12  # shade that makes no step moves the fitted one by more
+ALIKE = 0.35  # of the secant's change: how far the knee's may be from it on a single sweep
+SAME_IDEALITY = 0.12  # logarithm; shade that makes no step moves the fitted one by more
 _SECANT_OF_LEAKAGE = 0.17
+_MOST_GAIN = 0.25  # of the current, as a logarithm
+
+# The rest are shares of the power.
 _LEAKAGE_SCATTER = 0.004  # the slope at short circuit wanders this much on healthy modules
 LEAKAGE_HIDES_SERIES = 0.08  # beyond this it reaches half of Isc, and so the secant
-_EDGE_DIRT_LEAKAGE = 0.012
-_MOST_GAIN = 0.25  # of the current, as a logarithm
+_EDGE_DIRT_LEAKAGE = 0.012  # what such dirt seems to leak, at least
 _EDGE_DIRT_LOSS = 0.02  # one weak, leaky cell tilts the curve too, but costs more
 _EDGE_DIRT_GAIN = 0.015  # twice what the knee of a real module has gained in a year
 # A resistor's cost levels off as it takes the curve towards a straight line.
@@ -107,7 +109,8 @@ def find_losses(
     """
     secant, knee, leakage, ideality, current, heat, _ = _known(change)
     suns, scale = at.suns, expected.scale
-    voltage = 1 + scale.volts_per_kelvin * (at.temperature - STC_TEMPERATURE) / scale.v_mp
+    # A resistance costs a share of the power that grows with the light, and leakage one that falls.
+    v_mp_ratio = 1 + scale.volts_per_kelvin * (at.temperature - STC_TEMPERATURE) / scale.v_mp
     lost, leaked = knee * suns, leakage / suns
     is_sharper = lost < -_EDGE_DIRT_GAIN and ideality < -2 * SAME_IDEALITY
     is_silicon = expected.datasheet.technology == Technology.SILICON  # a film may really gain
@@ -118,12 +121,12 @@ def find_losses(
         return Losses(current=max(net, 0.0), ohms=0.0, has_edge_dirt=True)
 
     near_voc = series_cost(secant * suns)
-    is_large_resistor = LARGE_RESISTOR < _RESISTOR_AT_LEAST * lost < near_voc  # it tilts it all
-    shunt = (
-        0.0 if is_large_resistor else max(min(voltage**2 * leaked - _LEAKAGE_SCATTER, lost), 0.0)
-    )
+    is_large_resistor = LARGE_RESISTOR < _RESISTOR_AT_LEAST * lost < near_voc
+    shunt = 0.0
+    if not is_large_resistor:  # which tilts the curve at short circuit too
+        shunt = max(min(v_mp_ratio**2 * leaked - _LEAKAGE_SCATTER, lost), 0.0)
     near_voc -= _SECANT_OF_LEAKAGE * shunt
-    shows_series = shunt < LEAKAGE_HIDES_SERIES and change[Channel.SECANT] == secant
+    shows_series = shunt < LEAKAGE_HIDES_SERIES and not math.isnan(change[Channel.SECANT])
     series = _resistor(near_voc, lost - shunt) if shows_series else 0.0
     rest = lost - shunt - series
     is_uneven = near_voc - series < _RECOMBINATION_AT_LEAST * rest
@@ -131,9 +134,11 @@ def find_losses(
         shunt += rest
     rest = lost - series - (0.0 if mismatched else shunt)
 
+    # The resistor's part of the secant's change.
     linear = secant * series / series_cost(secant * suns) if series else 0.0
     linear = secant if is_large_resistor else linear
-    kept = math.exp(min(current, 1.0))
+    kept = math.exp(min(current, 1.0))  # the share of the current that is left
+    # The share of the power that goes with each K by which Voc reads too warm.
     per_kelvin = expected.regression.slopes[Channel.KNEE, HEAT_TERM] / KELVIN_PER_TERM
     per_kelvin -= scale.volts_per_kelvin * scale.i_sc / scale.power
     return Losses(
@@ -162,7 +167,8 @@ def values_after(change: Floats, losses: Losses, expected: Expectation) -> StcVa
 
 
 def _known(change: Floats) -> list[float]:
-    return [value if value == value else 0.0 for value in change.tolist()]
+    """With 0 for NaN."""
+    return [0.0 if math.isnan(value) else value for value in change.tolist()]
 
 
 def _resistor(near_voc: float, knee: float) -> float:

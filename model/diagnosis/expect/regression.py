@@ -18,7 +18,8 @@ from ..statistics import medians, quantile, rounded, sigmas_of, stored
 from .channels import TERMS, Channel, Sample, Summary
 from .scale import PEAK_RANK
 
-# From the diode equation, for a usual module: the diode's own resistance goes with T/suns.
+# A row for each channel and a column for each term. The slopes are from the diode equation, for a
+# usual module: the diode's own resistance goes with T/suns. The spread is a standard deviation.
 _PRIOR_SLOPES = np.array(
     [
         [0.075, 0, 0, 0.010, 0.006],
@@ -47,13 +48,14 @@ _FIRST_NOISE = 10 * _LEAST_NOISE
 _NOISE_DAYS = 15  # over which the noise is averaged
 _OUTLIER = 3.0  # standard deviations, at which a sweep keeps half its weight
 _INDEPENDENT_SWEEPS = 10  # a day's errors are shared, so more sweeps than this tell no more
-_NEIGHBOURS = 5 * DAY
-_MEMORY = 0.997  # a day; about a year
+_NEIGHBOURING_DAYS = 5 * DAY
+_MOST_NOISE_GROWTH = 3  # one wild day counts as no more than this times the noise
+_MEMORY = 0.997  # the weight that earlier days keep from one day to the next: they last a year
 
 
 @dataclass(frozen=True, eq=False)
 class DayFit:
-    """A day's summary, and what its sweeps teach: their cross-products and their scatter."""
+    """A day's summary, and what it adds to the regression: its cross-products and its scatter."""
 
     summary: Summary
     products: Floats
@@ -62,7 +64,11 @@ class DayFit:
 
 @dataclass(frozen=True)
 class Regression:
-    """`products` are the weighted sums of terms times terms and channel, for each channel."""
+    """A Bayesian linear regression of each channel on the terms.
+
+    `products` are the weighted sums of terms times terms and channel, and `noise` is the scatter
+    of one sweep at one sun.
+    """
 
     products: tuple[float, ...] = (0.0,) * (len(Channel) * TERMS * (TERMS + 1))
     noise: tuple[float, ...] = tuple(_FIRST_NOISE.tolist())
@@ -70,6 +76,7 @@ class Regression:
 
     @cached_property
     def _solution(self) -> tuple[Floats, Floats]:
+        """The slopes and their covariance."""
         sums = np.reshape(self.products, (len(Channel), TERMS, -1))
         sums = sums / np.square(self.noise)[:, None, None]
         prior = _PRIOR_SPREAD**-2
@@ -94,7 +101,7 @@ class Regression:
         """The median day, at the mean conditions. It has the channels that most days had."""
         weights, rows = [s.weight for s in summaries], self.corrected(summaries)
         terms = np.average([s.terms for s in summaries], axis=0, weights=weights)
-        is_known = 2 * np.count_nonzero(rows == rows, axis=0) >= len(rows)
+        is_known = 2 * np.count_nonzero(~np.isnan(rows), axis=0) >= len(rows)
         return Summary(
             summaries[0].starts,
             summaries[-1].ends,
@@ -138,7 +145,8 @@ class Regression:
     def updated(self, day: DayFit, previous: Summary | None, *, learns: bool) -> "Regression":
         """With the day's scatter and, if it `learns`, with what the day tells of the slopes."""
         noise = np.array(self.noise)
-        today = np.clip(np.where(day.noise >= 0, day.noise, noise), _LEAST_NOISE, 3 * noise)
+        today = np.where(np.isnan(day.noise), noise, day.noise)
+        today = np.clip(today, _LEAST_NOISE, _MOST_NOISE_GROWTH * noise)
         products = np.reshape(self.products, day.products.shape)
         if learns:
             products = _MEMORY * products + day.products + self._overnight(day.summary, previous)
@@ -151,7 +159,7 @@ class Regression:
 
     def _overnight(self, day: Summary, previous: Summary | None) -> Floats | float:
         """The difference between two neighbouring days counts as one sweep, unless it is a step."""
-        if previous is None or day.time - previous.time > _NEIGHBOURS:
+        if previous is None or day.time - previous.time > _NEIGHBOURING_DAYS:
             return 0.0
         terms = np.subtract(day.terms, previous.terms)
         change = np.array(day.channels, dtype=float) - np.array(previous.channels, dtype=float)

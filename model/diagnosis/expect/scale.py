@@ -17,15 +17,19 @@ from ..measure import Sweeps
 from ..statistics import median, quantile
 
 BRIGHT = 0.3  # suns; in less light the curve follows the weather too much
+BRIGHTEST_SUN = 1.5  # suns; beyond it the scale is wrong, not the sky
 PEAK_RANK = 0.85  # the quantile of a day's currents that is its peak; bright clouds lie above
 
 _CELL_VOLTS_AT_ZERO_KELVIN = 1.284
 _SILICON_CELL_VOLTS = (0.42, 0.82)  # in bright light, at any temperature
-_TYPICAL_WORKING_TEMPERATURE = 40.0
-_WORKING_TEMPERATURES = (-35.0, 90.0)
+_TYPICAL_WORKING_TEMPERATURE = 40.0  # °C
+_WORKING_TEMPERATURES = (-35.0, 90.0)  # °C
 _LEAST_SENSOR_LIGHT = 100.0  # W/m²
-BRIGHTEST_SUN = 1.5
-# Of healthy modules. One outside them is not trusted to say what a resistor costs.
+_NEAR_PEAK = 0.7  # of the peak current; the sweeps that the irradiance sensor is read on
+_SENSOR_AGREES = (0.7, 1.3)  # the Isc that it implies, over the datasheet's
+_ROUNDEST_KNEE = 0.15  # a/Voc; a fit beyond it gives way to a typical a
+_TYPICAL_CURRENT_RATIO, _TYPICAL_VOLTAGE_RATIO = 0.94, 0.81  # Imp/Isc and Vmp/Voc
+# The same of healthy modules. One outside them is not trusted to say what a resistor costs.
 _CURRENT_RATIOS, _VOLTAGE_RATIOS = (0.8, 0.96), (0.7, 0.86)
 
 
@@ -83,6 +87,7 @@ class Scale:
         return sweeps.nNsVth / (self.nNsVth * temperature_ratio)
 
     def _fall(self, sweeps: Sweeps) -> Floats:
+        """How far Voc would fall from 0 K to 25 °C in each sweep's light, in V."""
         dimming = self.nNsVth * np.log(sweeps.i_sc / self.i_sc)
         return np.maximum(self.v_zero_kelvin - self.v_oc - dimming, 0.1 * self.v_zero_kelvin)
 
@@ -95,7 +100,7 @@ def find_scale(sweeps: Sweeps, module: Datasheet) -> Scale | None:
     if not median(v_oc) > 0:
         return None
     a = median(sweeps.nNsVth[bright])
-    if not 0 < a < 0.15 * median(v_oc):
+    if not 0 < a < _ROUNDEST_KNEE * median(v_oc):
         a = typical_nNsVth(median(v_oc) / TYPICAL_CELL_VOC)
     one_sun = v_oc - a * np.log(sweeps.i_sc / i_sc)
     v_zero_kelvin = _at_zero_kelvin(median(one_sun), module)
@@ -119,23 +124,25 @@ def nominal_scale(module: Datasheet, i_sc: float) -> Scale | None:
         return None
     i_sc, v_zero_kelvin = module.i_sc or i_sc, _at_zero_kelvin(v_oc, module)
     a = typical_nNsVth(v_zero_kelvin / _CELL_VOLTS_AT_ZERO_KELVIN)
-    return Scale(
-        i_sc, v_oc, 0.94 * i_sc, 0.81 * v_oc, a, v_zero_kelvin, bool(module.i_sc), bool(module.v_oc)
-    )
+    i_mp, v_mp = _TYPICAL_CURRENT_RATIO * i_sc, _TYPICAL_VOLTAGE_RATIO * v_oc
+    return Scale(i_sc, v_oc, i_mp, v_mp, a, v_zero_kelvin, bool(module.i_sc), bool(module.v_oc))
 
 
 def _clamped(value: float, limits: tuple[float, float]) -> float:
+    """NaN gives the lower limit."""
     return min(value, limits[1]) if value > limits[0] else limits[0]
 
 
 def _full_sun(sweeps: Sweeps, module: Datasheet) -> tuple[float, bool]:
+    """Isc (A) at 1000 W/m², and whether a sensor or the datasheet vouches for it."""
     peak = quantile(sweeps.i_sc, PEAK_RANK)
     rated = module.i_sc if module.i_sc and peak < BRIGHTEST_SUN * module.i_sc else None
-    strong = sweeps.i_sc >= 0.7 * peak
+    strong = sweeps.i_sc >= _NEAR_PEAK * peak
     read = strong & (sweeps.irradiance > _LEAST_SENSOR_LIGHT)
     if 2 * read.sum() > strong.sum():
         sensed = STC_IRRADIANCE * median(sweeps.i_sc[read] / sweeps.irradiance[read])
-        if peak < BRIGHTEST_SUN * sensed and (not rated or 0.7 < sensed / rated < 1.3):
+        agrees = not rated or _SENSOR_AGREES[0] < sensed / rated < _SENSOR_AGREES[1]
+        if agrees and peak < BRIGHTEST_SUN * sensed:
             return sensed, True
     return (rated, True) if rated else (peak, False)
 
@@ -154,6 +161,7 @@ def _at_zero_kelvin(v_oc: float, module: Datasheet) -> float:
 def _standard_voltage(
     one_sun: Floats, temperature: Floats, v_zero_kelvin: float, module: Datasheet
 ) -> tuple[float, bool]:
+    """Voc (V) at 25 °C from each sweep's at one sun, and whether more than a guess gave it."""
     coldest, hottest = _WORKING_TEMPERATURES
 
     def if_at(celsius: float) -> float:

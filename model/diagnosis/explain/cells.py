@@ -2,8 +2,6 @@
 
 import math
 
-from ...diode.equation import thermal_voltage
-from ...diode.translation import STC_TEMPERATURE
 from ..expect.channels import Channel
 from ..records import Figures, Severity
 from .evidence import Comparison, Evidence
@@ -35,9 +33,7 @@ def recombination(evidence: Evidence) -> Verdict | None:
         f"the cells. {cost_sentence(loss * evidence.power)}Look for moisture and potential-induced "
         "degradation, best with an electroluminescence image."
     )
-    cells, before = evidence.module.cells, None
-    if cells:
-        before = comparison.expected.standard.nNsVth / (cells * thermal_voltage(STC_TEMPERATURE))
+    before = comparison.expected.standard.ideality(evidence.module.cells)
     figures = change_figures(before and before * math.exp(change), before, rise)
     since = evidence.onset(lambda losses: losses.recombination) if raises else None
     # Snow on one half of a half-cut module softens the knee and leaves no step.
@@ -77,8 +73,10 @@ def leakage(evidence: Evidence) -> Verdict | None:
 
 def shorted_diode(evidence: Evidence) -> Verdict | None:
     share = evidence.working_share
-    if share is None or share == 1:
-        return None if share is None else ABSENT
+    if share is None:
+        return None
+    if share == 1:
+        return ABSENT
     loss = (1 - share) * evidence.power
     what = (
         f"{100 * (1 - share):.0f} % of the voltage is missing from a smooth curve, as when a "

@@ -18,7 +18,8 @@ DAYS_TO_OUTLAST_DUST = 7
 
 _LONGEST_DRY_SEASON = 240 * DAY
 _AROUND_A_STEP = 30 * DAY
-_MOST_OF_IT = 0.6
+_MOST_OF_IT = 0.6  # of the deficit; a cause that explains this much is taken for the cause
+_MOST_SEASONS = 0.8 * YEAR
 _BRIGHTEST_USUAL_SUN = 1100.0  # W/m²
 _CLEAR_DAYS = 0.8  # the quantile of the days' peaks that a clear sky gives
 
@@ -43,6 +44,7 @@ def lasting_deficit(evidence: Evidence) -> float:
 
 
 def sensor_reads_high(evidence: Evidence) -> bool:
+    """Whether the neighbours say so, or it reads clear days brighter than before the deficit."""
     comparison, history, loss = (
         evidence.against_baseline,
         evidence.history,
@@ -69,7 +71,7 @@ def sensor_reads_high(evidence: Evidence) -> bool:
         if dimmed[0].starts - clean[-1].ends > _AROUND_A_STEP:
             return False
     limit = _clear_sun(clean) * math.exp(_MOST_OF_IT * loss)
-    if not is_sudden and clean[-1].ends - clean[0].starts < 0.8 * YEAR:
+    if not is_sudden and clean[-1].ends - clean[0].starts < _MOST_SEASONS:
         limit = max(limit, _BRIGHTEST_USUAL_SUN)  # the brightest season may be yet to come
     return _clear_sun(dimmed) > limit
 

@@ -1,9 +1,9 @@
 """All that is known of a module at the end of a day, as the signatures read it."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,9 +20,17 @@ from ..expect.losses import Losses, find_losses, values_after
 from ..expect.scale import Scale
 from ..records import Figures, Trend
 from ..settings import Settings
+from ..statistics import none_if_nan
 
 GAIN_SHIFT = 0.035  # of the capacitance; a smaller change is the capacitor's own
 _MARGIN_PER_GAIN_SHIFT = 3.0
+
+
+class Resistances(NamedTuple):
+    """Rs in Ω, and 1/Rsh in S."""
+
+    series: float
+    leakage: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +64,7 @@ class Comparison:
         return 100 * _MARGIN_PER_GAIN_SHIFT * shift if shift > GAIN_SHIFT else 0.0
 
     def of(self, channel: Channel) -> float | None:
-        value = float(self.change[channel])
-        return None if math.isnan(value) else value
+        return none_if_nan(float(self.change[channel]))
 
     def losses_of(self, change: Floats, at: Conditions) -> Losses:
         losses = find_losses(change, at, self.full_sun, self.expected, mismatched=self.mismatched)
@@ -71,8 +78,9 @@ class Evidence:
     """A field is None or empty where the day could not tell.
 
     `module` is the datasheet, filled in from the baseline. `comparison` may rest on a draft of the
-    baseline; `is_learned` says that it does not. `fitted` holds the day's median Rs (Ω) and leakage
-    (S). `raised` has the figures of each signature that holds an alarm open.
+    baseline; `is_learned` says that it does not. `fitted` holds the medians of the day's fits.
+    `raised` has the figures of each signature that holds an alarm open. `working_share` is the
+    share of the cells that add their voltage, and `warmest` the day's highest temperature (°C).
     """
 
     starts: float
@@ -82,7 +90,7 @@ class Evidence:
     raised: Mapping[str, Figures]
     is_learned: bool = False
     comparison: Comparison | None = None
-    fitted: tuple[float, float] | None = None
+    fitted: Resistances | None = None
     working_share: float | None = None
     history: History = field(default_factory=History)
     steps: tuple[StepChange, ...] = ()

@@ -1,8 +1,10 @@
 """The sensors and the tracer, checked against the module."""
 
 import math
+from typing import NamedTuple
 
 from ..expect.channels import SENSOR_CHANNELS, Channel
+from ..records import Figures
 from .current import current_deficit, sensor_reads_high
 from .evidence import Comparison, Evidence
 from .verdict import ABSENT, HYSTERESIS, REPLACED, Verdict, grade
@@ -16,19 +18,23 @@ _ADVICE = {
     "temperature": "Check its wiring, and that it is still fixed to the back of the module.",
 }
 
-Problem = tuple[float, str]  # its size over the size that raises an alarm, and what it is
+
+class Problem(NamedTuple):
+    """`size` is 1 at the threshold. `what` continues "The sensor "."""
+
+    size: float
+    what: str
 
 
 def sensor(evidence: Evidence) -> Verdict | None:
     problems, comparison = sensor_problems(evidence), evidence.comparison
     if not problems:
         return ABSENT if comparison and not comparison.tracer_margin else None
-    what = " Also, ".join(
-        f"the {name} sensor {problem}. {_ADVICE[name]}" for name, (_, problem) in problems.items()
-    )
+    figures: Figures = {name: problem.what for name, problem in problems.items()}
+    what = " Also, ".join(f"the {name} sensor {figures[name]}. {_ADVICE[name]}" for name in figures)
     what += f" The module is judged without it. {REPLACED}"
-    raises, holds = grade(max(size for size, _ in problems.values()), 1.0)
-    return Verdict(raises, holds, what, {name: problem for name, (_, problem) in problems.items()})
+    raises, holds = grade(max(problem.size for problem in problems.values()), 1.0)
+    return Verdict(raises, holds, what, figures)
 
 
 def tracer(evidence: Evidence) -> Verdict | None:
@@ -47,7 +53,7 @@ def tracer(evidence: Evidence) -> Verdict | None:
 
 def sensor_problems(evidence: Evidence) -> dict[str, Problem]:
     """By the name of each sensor that is not to be believed today."""
-    problems = dict.fromkeys(sorted(evidence.stuck), (1.0, "is stuck at one value"))
+    problems = dict.fromkeys(sorted(evidence.stuck), Problem(1.0, "is stuck at one value"))
     comparison = evidence.against_baseline
     if comparison is None:
         return problems
@@ -55,12 +61,14 @@ def sensor_problems(evidence: Evidence) -> dict[str, Problem]:
         if not comparison.expected.has(channel) or name in problems:
             continue
         if comparison.of(channel) is None:
-            problems[name] = (1.0, "gives no usable readings")
+            problems[name] = Problem(1.0, "gives no usable readings")
         elif not comparison.tracer_margin:
-            drift = _light_drift if name == "irradiance" else _heat_drift
-            problems[name] = drift(evidence, comparison)
+            is_light = channel == Channel.CURRENT
+            problems[name] = (
+                _light_drift(evidence, comparison) if is_light else _heat_drift(comparison)
+            )
     known = evidence.raised.get("sensor", {})
-    return {n: p for n, p in problems.items() if p[0] >= (HYSTERESIS if n in known else 1.0)}
+    return {n: p for n, p in problems.items() if p.size >= (HYSTERESIS if n in known else 1.0)}
 
 
 def _light_drift(evidence: Evidence, comparison: Comparison) -> Problem:
@@ -69,14 +77,15 @@ def _light_drift(evidence: Evidence, comparison: Comparison) -> Problem:
     size = abs(error) / (_LIGHT_DRIFT + comparison.margin[Channel.CURRENT])
     if error > 0 and size >= HYSTERESIS:
         is_known = "high" in str(evidence.raised.get("sensor", {}).get("irradiance"))
-        size *= not comparison.losses.has_edge_dirt and (is_known or sensor_reads_high(evidence))
-    side = "high" if error > 0 else "low"
-    return size, f"reads {abs(100 * math.expm1(error)):.0f} % {side} against the module's current"
+        if comparison.losses.has_edge_dirt or not (is_known or sensor_reads_high(evidence)):
+            size = 0.0
+    side, percent = "high" if error > 0 else "low", abs(100 * math.expm1(error))
+    return Problem(size, f"reads {percent:.0f} % {side} against the module's current")
 
 
-def _heat_drift(_: Evidence, comparison: Comparison) -> Problem:
+def _heat_drift(comparison: Comparison) -> Problem:
     error, losses = -(comparison.of(Channel.HEAT) or 0.0), comparison.losses
     is_modules = (error < 0 and losses.shape - losses.series > _DAMAGE) or losses.has_edge_dirt
     size = 0.0 if is_modules else abs(error) / (_HEAT_DRIFT + comparison.margin[Channel.HEAT])
     side = "high" if error > 0 else "low"
-    return size, f"reads {abs(error):.0f} K {side} against the module's voltage"
+    return Problem(size, f"reads {abs(error):.0f} K {side} against the module's voltage")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from statistics import median
 
-from ..detect.mismatch import LEAST_LOSS, Pattern, tolerance
+from ..detect.mismatch import FEW_SWEEPS, LEAST_LOSS, Pattern, tolerance
 from ..expect.channels import Channel
 from ..measure import HARMLESS_DEPTH
 from ..records import Figures, Severity
@@ -12,17 +12,16 @@ from .resistance import present_apparent_ideality
 from .shading import COVER_DEPTH
 from .verdict import ABSENT, Verdict, cost_sentence, watts
 
-_CRITICAL_DEPTH = 0.25
+_CRITICAL_DEPTH = 0.25  # of Isc
 _OPEN_STRING = 0.025  # how close to a half its depth is
 _NEW_DEPTH = 0.03  # shallow mismatch must be this much more than in the baseline
-_GONE = 0.15  # of the sweeps; in weak sun a weak cell shows on only some, which is no repair
-_CELLS_PER_DIODE = 20
+_CELLS_PER_DIODE, _USUAL_SECTIONS = 20, 3
 
 _FAMILIAR_DAYS = 6
 _PLATEAU_SHIFT = 0.05  # of Voc; a plateau that ends at a diode wanders by less than half of this
 _AT_A_DIODE = 0.65  # of Voc; a shorter plateau was a cell's breakdown all along
 _LEAKS = 0.01  # of the power; new leakage moves the plateau too
-_PART_OF_THE_DAY = 0.6
+_PART_OF_THE_DAY = 0.6  # of the sweeps; a shadow is on no more
 
 
 def weak_cells(evidence: Evidence) -> Verdict | None:
@@ -37,7 +36,7 @@ def weak_cells(evidence: Evidence) -> Verdict | None:
         return None
     if run is None or not run.lasting:
         was = float(evidence.raised.get("weak_cells", {}).get("depth_percent") or 0) / 100
-        is_gone = pattern.share < _GONE or pattern.depth < was / 2 or _is_shadow(pattern)
+        is_gone = pattern.share < FEW_SWEEPS or pattern.depth < was / 2 or _is_shadow(pattern)
         return ABSENT if is_gone else None
     is_new = evidence.is_learned and run.depth > usual + _NEW_DEPTH
     if not (run.costs_power and (run.depth >= HARMLESS_DEPTH or is_new)):
@@ -49,7 +48,7 @@ def weak_cells(evidence: Evidence) -> Verdict | None:
         for depth in (run.depth, run.depth + tolerance(run.depth))
     )
     heat, loss = _worst_case_watts(evidence), run.loss and run.loss * evidence.power
-    is_string = all(abs(day.depth - 0.5) < _OPEN_STRING for day in run.days[-5:])
+    is_string = all(abs(day.depth - 0.5) < _OPEN_STRING for day in run.latest)
     what = (
         f"one section gives exactly half its current: a half-string is open. "
         f"{cost_sentence(loss)}Its bypass diode and the break may run hot. Inspect the junction "
@@ -95,7 +94,7 @@ def open_diode(evidence: Evidence) -> Verdict | None:
         usual, since = median(_plateaus(before)), after[0].starts
     if pattern.plateau > usual - _PLATEAU_SHIFT / 2:
         return ABSENT
-    heat = evidence.power * min(usual - pattern.plateau + 1 / 3, 1.0)
+    heat = evidence.power * min(usual - pattern.plateau + 1 / _USUAL_SECTIONS, 1.0)
     what = (
         "a familiar shadow no longer brings in a bypass diode, so the shaded cell is driven to "
         f"breakdown and could take up to {watts(heat)}. Test the diodes in the junction box, "
@@ -135,7 +134,9 @@ def _plateaus(days: Sequence[Pattern]) -> list[float]:
 
 def _worst_case_watts(evidence: Evidence) -> float:
     """One cell takes all the power of the others behind its bypass diode, in full sun."""
-    cells, sections = evidence.module.cells or 3 * _CELLS_PER_DIODE, evidence.module.bypass_diodes
+    cells, sections = evidence.module.cells, evidence.module.bypass_diodes
     if sections is None:
-        sections = min(max(round(cells / _CELLS_PER_DIODE), 1), 3)
+        sections = (
+            min(round(cells / _CELLS_PER_DIODE), _USUAL_SECTIONS) if cells else _USUAL_SECTIONS
+        )
     return evidence.power / max(sections, 1)

@@ -1,14 +1,10 @@
 """Power that is lost for good: suddenly, in all, or steadily."""
 
-import math
-from collections.abc import Collection
-
 import numpy as np
 
-from ...sweep import Floats
 from ..detect.hidden_mismatch import KINK
 from ..detect.step_changes import StepChange
-from ..expect.channels import SENSOR_CHANNELS, Channel
+from ..expect.channels import Channel, without_sensors
 from ..expect.losses import Losses
 from ..records import Figures
 from .current import DAYS_TO_OUTLAST_DUST, lasting_deficit
@@ -32,10 +28,12 @@ def sudden(evidence: Evidence) -> Verdict | None:
     steps = [step for step in evidence.steps if _is_unexplained(step, comparison)]
     if not steps:
         return ABSENT
-    size = _without(np.sum([step.size for step in steps], axis=0), doubted)
+    size = without_sensors(np.sum([step.size for step in steps], axis=0), doubted)
     losses = comparison.losses_of(size, steps[-1].conditions)
     # A fall back to the baseline, as when a dirty sensor is cleaned, is no loss.
-    overall = comparison.losses_of(_without(comparison.change, doubted), comparison.day.conditions)
+    overall = comparison.losses_of(
+        without_sensors(comparison.change, doubted), comparison.day.conditions
+    )
     loss = min(losses.total, overall.total + comparison.margin[Channel.KNEE])
     is_swap = size[Channel.LEAKAGE] and losses.shunt < settings.shunt_warning / 100
     is_swap = is_swap and size[Channel.IDEALITY] > -KINK  # else a weak cell
@@ -64,7 +62,7 @@ def in_all(evidence: Evidence) -> Verdict | None:
     elif comparison:
         change = comparison.change.copy()
         change[Channel.CURRENT] = -lasting_deficit(evidence)
-        change = _without(change, sensor_problems(evidence))
+        change = without_sensors(change, sensor_problems(evidence))
         losses = comparison.losses_of(change, comparison.day.conditions)
         margin = 100 * comparison.margin[Channel.KNEE] + comparison.tracer_margin
     else:
@@ -101,8 +99,10 @@ def steady(evidence: Evidence) -> Verdict | None:
     rate, least = -trend.rate_percent, -trend.rate_percent * trend.rate_high / trend.rate
     raises, holds = grade(rate, evidence.settings.power_loss_rate, margin=rate - least)
     loss = -trend.change / (trend.value - trend.change)
-    if not holds or loss <= 0:
-        return ABSENT if not holds else None
+    if not holds:
+        return ABSENT
+    if loss <= 0:
+        return None
     if not is_year_on_year:
         margin = 100 * comparison.margin[Channel.KNEE]
         is_large, is_nearly = grade(100 * loss, evidence.settings.power_loss_step, margin=margin)
@@ -110,7 +110,7 @@ def steady(evidence: Evidence) -> Verdict | None:
             return ABSENT
         raises = is_large and raises
     what = (
-        f"the {'power' if trend is trends['p_mp'] else 'fill factor'} has been falling by "
+        f"the {'power' if sees_power else 'fill factor'} has been falling by "
         f"{rate:.1f} % a year. Compare that with the warranty, and check the sensors against "
         "another."
     )
@@ -123,12 +123,6 @@ def _is_unexplained(step: StepChange, comparison: Comparison) -> bool:
     """By a resistor or the tracer, which have alarms of their own."""
     is_tracers = abs(step.size[Channel.CAPACITANCE]) > comparison.margin[Channel.CAPACITANCE]
     return not (step.resistor or is_tracers)
-
-
-def _without(change: Floats, sensors: Collection[str]) -> Floats:
-    change = change.copy()
-    change[[SENSOR_CHANNELS[name] for name in sensors]] = math.nan
-    return change
 
 
 def main_cause(losses: Losses) -> str:

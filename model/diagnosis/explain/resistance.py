@@ -8,17 +8,17 @@ from ...diode.datasheet import apparent_ideality
 from ...sweep import Datasheet
 from ..detect.step_changes import StepChange
 from ..detect.two_levels import Jump
-from ..expect.channels import Channel
+from ..expect.channels import RESISTANCE_CHANNELS, Channel
 from ..expect.losses import LEAKAGE_HIDES_SERIES, baseline_was_covered, is_resistor, series_cost
 from ..records import Figures, Severity
 from ..solar_day import DAY
 from ..statistics import median
-from .evidence import Comparison, Evidence
+from .evidence import Comparison, Evidence, Resistances
 from .verdict import ABSENT, REPLACED, Verdict, change_figures, cost_sentence, grade, watts
 
 _INSPECT = "Inspect the connectors, the cables and the junction box."
 
-_FALLS = 3  # a repair is one fall and a freak sweep another; a third makes a habit
+_FALLS = 3  # a repair is one fall and a freak sweep another; three show a loose contact
 _FALLS_WITHIN = 45 * DAY
 _BACK_AND_FORTH = 7 * DAY  # a rise undone sooner than this is not taken for a repair
 _QUIET_DAYS, _QUIET_GAPS = 14, 4  # to clear: at least those days, and that many usual gaps
@@ -29,8 +29,7 @@ _LEFT_BY_A_REPAIR = 0.15  # of the step that it undoes
 _FALL_FORGOTTEN = 60 * DAY
 _LEAST_CRITICAL_RISE = 60.0  # percent; no weather does this to three sweeps in a row
 
-_HUGE = 0.35  # Voc/Isc; five times the Rs of a usual module
-_USUAL = 0.07
+_USUAL, _HUGE = 0.07, 0.35  # Voc/Isc: the Rs of a usual module, and five times that
 _NEAR_ZERO, _CLEAR_OF_ZERO = 0.25, 0.15  # da Luz's apparent ideality, and its hysteresis
 
 
@@ -67,6 +66,7 @@ def intermittent(evidence: Evidence) -> Verdict | None:
 
 
 def lasting(evidence: Evidence) -> Verdict | None:
+    """A rise against the baseline, or steps that add up to one. Sizes are in the secant's units."""
     comparison, settings = evidence.comparison, evidence.settings
     if comparison is None or comparison.losses.ohms is None or _is_baselines_fault(evidence):
         return None
@@ -110,11 +110,15 @@ def lasting(evidence: Evidence) -> Verdict | None:
 
 def too_high(evidence: Evidence) -> Verdict | None:
     """An Rs that no healthy module has, which takes no baseline to see."""
-    ohms, scale = evidence.limiting_resistance, evidence.scale
-    days = 4 * evidence.settings.persistence_days if ohms else None  # a band of snow looks the same
-    if not (ohms or evidence.fitted) or (ohms and evidence.may_snow):
+    scale, days = evidence.scale, None
+    if ohms := evidence.limiting_resistance:
+        if evidence.may_snow:  # a band of snow looks the same
+            return None
+        days = 4 * evidence.settings.persistence_days
+    elif evidence.fitted:
+        ohms = evidence.fitted.series
+    else:
         return None
-    ohms = ohms or (evidence.fitted or (0.0,))[0]
     is_huge = ohms > _HUGE * scale.v_oc / scale.i_sc
     is_near_zero = (
         not evidence.is_learned and (present_apparent_ideality(evidence) or 1.0) < _NEAR_ZERO
@@ -142,7 +146,7 @@ def heating(evidence: Evidence) -> Verdict | None:
     if value is None or present is None:
         return None
     raises, holds = (_apparent_severity(value - slack) for slack in (0.0, _CLEAR_OF_ZERO))
-    ohms, scale = present[0], evidence.scale
+    ohms, scale = present.series, evidence.scale
     heat = min(ohms * scale.i_sc, scale.v_oc) * scale.i_sc
     what = (
         f"the apparent ideality is {'below' if value <= 0 else 'near'} zero, at {value:.2f}: the "
@@ -188,17 +192,18 @@ def _is_baselines_fault(evidence: Evidence) -> bool:
 
 
 def _critical_rise(evidence: Evidence) -> float:
+    """In percent of Rs."""
     return max(evidence.settings.series_resistance_critical, _LEAST_CRITICAL_RISE)
 
 
-def _present(evidence: Evidence) -> tuple[float, float] | None:
+def _present(evidence: Evidence) -> Resistances | None:
     """Today's Rs and leakage: against the baseline if there is one, else as fitted."""
     comparison = evidence.against_baseline
     if comparison is None:
         return evidence.fitted
-    return (
-        None if comparison.losses.ohms is None else (comparison.now.series, comparison.now.leakage)
-    )
+    if comparison.losses.ohms is None:
+        return None
+    return Resistances(comparison.now.series, comparison.now.leakage)
 
 
 def _open_steps(steps: Sequence[StepChange], comparison: Comparison) -> tuple[float, float | None]:
@@ -206,14 +211,19 @@ def _open_steps(steps: Sequence[StepChange], comparison: Comparison) -> tuple[fl
     total, largest, since, level = 0.0, 0.0, None, 0.0
     for step in (step for step in steps if step.resistor):
         if since is None or total <= _LEFT_BY_A_REPAIR * largest:
+            # The rise that follows a fall only brings Rs back to where it was.
             is_a_return = since is not None and total < 0 and step.time - since < _FALL_FORGOTTEN
-            total, largest, since, level = total * is_a_return, 0.0, step.time, step.before
+            total, largest, since, level = (
+                total if is_a_return else 0.0,
+                0.0,
+                step.time,
+                step.before,
+            )
         total, largest = total + step.resistor, max(largest, step.resistor)
         if step.resistor < 0 < total:  # the errors of many steps must not outlast a repair
             total = min(total, max(step.before + step.resistor - level, 0.0))
     # A step that faded, or whose repair went unseen, shows in neither resistance any more.
-    shape = [Channel.SECANT, Channel.KNEE]
-    is_gone = np.nanmax(comparison.change[shape] + comparison.margin[shape]) < total / 2
+    is_gone = np.nanmax((comparison.change + comparison.margin)[RESISTANCE_CHANNELS]) < total / 2
     return (0.0, None) if is_gone or total <= _LEFT_BY_A_REPAIR * largest else (total, since)
 
 

@@ -15,6 +15,7 @@ from .verdict import ABSENT, HYSTERESIS, REPLACED, Verdict, cost_sentence
 COVER_DEPTH = 0.3  # of Isc
 
 _SHADOW_DAYS = 10
+_RAISING_SHARE, _HOLDING_SHARE = 0.5, 0.25  # of the days on which an hour was seen
 
 
 def shadow(evidence: Evidence) -> Verdict | None:
@@ -22,8 +23,10 @@ def shadow(evidence: Evidence) -> Verdict | None:
         return None
     least = max(evidence.settings.persistence_days, 2)
     lately = evidence.patterns[-max(_SHADOW_DAYS, 2 * least) :]
-    raising = shaded_hours(lately, least, 0.5)
-    hours = raising or ("shadow" in evidence.raised and shaded_hours(evidence.patterns, 2, 0.25))
+    raising = shaded_hours(lately, least, _RAISING_SHARE)
+    hours = raising
+    if not raising and "shadow" in evidence.raised:
+        hours = shaded_hours(evidence.patterns, 2, _HOLDING_SHARE)
     if not hours:
         return ABSENT
     days = [day for day in (lately if raising else evidence.patterns) if day.shaded_hours & hours]
@@ -40,9 +43,8 @@ def shadow(evidence: Evidence) -> Verdict | None:
         "depth_percent": 100 * median(day.depth for day in days),
         "loss_watts": loss,
     }
-    return Verdict(
-        Severity.INFO if raising else None, Severity.INFO, what, figures, days[0].starts, 1
-    )
+    raises = Severity.INFO if raising else None
+    return Verdict(raises, Severity.INFO, what, figures, days[0].starts, days=1)
 
 
 def cover(evidence: Evidence) -> Verdict | None:
@@ -59,9 +61,8 @@ def cover(evidence: Evidence) -> Verdict | None:
     )
     figures: Figures = {"cause": "cover", "depth_percent": 100 * run.depth, "loss_watts": loss}
     has_stayed = len(run.days) > evidence.settings.persistence_days + 1
-    return Verdict(
-        Severity.INFO if has_stayed else None, Severity.INFO, what, figures, run.days[0].starts, 1
-    )
+    raises = Severity.INFO if has_stayed else None
+    return Verdict(raises, Severity.INFO, what, figures, run.days[0].starts, days=1)
 
 
 def edge_dirt(evidence: Evidence) -> Verdict | None:

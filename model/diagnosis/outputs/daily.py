@@ -4,9 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from ..expect.channels import SENSOR_CHANNELS, Channel
+from ..expect.channels import Channel, without_sensors
 from ..explain.evidence import Comparison, Evidence
 from ..explain.instruments import sensor_problems
 from ..records import DailyValues
@@ -34,19 +32,13 @@ def daily_values(row: DailyValues, state: ModuleState, evidence: Evidence) -> Da
 
 
 def _of_compared_day(comparison: Comparison, evidence: Evidence) -> dict[str, Any]:
-    change = comparison.change.copy()
     ignored = sensor_problems(evidence).keys() & evidence.raised.get("sensor", {})
-    change[[SENSOR_CHANNELS[name] for name in ignored]] = np.nan
-    values: dict[str, Any] = known_values(
-        change, comparison.day.conditions, comparison, evidence.module
-    )
+    change, at = without_sensors(comparison.change, ignored), comparison.day.conditions
+    values: dict[str, Any] = known_values(change, at, comparison, evidence.module)
     if (capacitance := comparison.day.channels[Channel.CAPACITANCE]) is not None:
         values["capacitance"] = math.exp(capacitance)
     if evidence.is_learned:
-        losses, power = (
-            comparison.losses_of(change, comparison.day.conditions),
-            comparison.expected.standard.p_mp,
-        )
+        losses, power = comparison.losses_of(change, at), comparison.expected.standard.p_mp
         values |= {
             "loss_current": power * losses.current if "i_sc" in values else None,
             "loss_recombination": power * (losses.recombination + losses.voltage),

@@ -11,14 +11,17 @@ from ..detect.drift import Rate, rate, season
 from ..detect.group import Group
 from ..detect.history import period_of
 from ..detect.step_changes import StepChange, without_steps
-from ..expect.channels import SENSOR_CHANNELS, Channel, Conditions, Summary
+from ..expect.channels import Channel, Conditions, Summary, without_sensors
 from ..explain.evidence import Comparison
 from ..records import Trend
 from ..state import ModuleState
 from ..statistics import median
 from .values import COMPARED, NEEDS, known_values, named_values, percent_of_baseline
 
+_LATELY = 3  # days, whose median is a trend's value
 _SOILS = ("p_mp", "i_sc")
+# For each channel, the way in which a season costs power. The tracer's has no part in a value.
+_FOR_THE_WORSE = [1, 1, 1, 1, -1, 1, 0]
 _YOUNG_PERIODS = 8  # with no more than these, the rates follow each day
 
 
@@ -29,7 +32,8 @@ def with_trends(
         return state
     expected, recent = comparison.expected, state.history.recent
     ignored = state.alarms.raised().get("sensor", {})
-    latest = _series(recent[-3:], expected.changes(recent[-3:]), comparison, module, ignored)
+    lately = recent[-_LATELY:]
+    latest = _series(lately, expected.changes(lately), comparison, module, ignored)
     is_same_period = len(recent) > 1 and period_of(recent[-1].time) == period_of(recent[-2].time)
     is_due = has_new_steps or not is_same_period or len(state.history.periods) <= _YOUNG_PERIODS
     fresh = _rates_and_steps(state, comparison, module, ignored) if is_due else {}
@@ -60,8 +64,8 @@ def _series(
     module: Datasheet,
     ignored: Collection[str],
 ) -> dict[str, Floats]:
-    changes[:, [SENSOR_CHANNELS[name] for name in ignored]] = np.nan
-    pairs = zip(changes, summaries, strict=True)
+    """Each daily value over these summaries, without what the `ignored` sensors say."""
+    pairs = zip(without_sensors(changes, ignored), summaries, strict=True)
     rows = [
         known_values(change, summary.conditions, comparison, module) for change, summary in pairs
     ]
@@ -83,9 +87,8 @@ def _rates_and_steps(
     for name in base:
         trend = Trend(0, 0)
         if found := rate(times, series[name], seasonal[name], soils=name in _SOILS):
-            trend = _with_rate(
-                trend, found, percent_of_baseline(name, found.slope, state.baseline, expected)
-            )
+            percent = percent_of_baseline(name, found.slope, state.baseline, expected)
+            trend = _with_rate(trend, found, percent)
         for step in state.steps:
             size = _after(step, comparison, module).get(name, base[name]) - base[name]
             if abs(size) > seasonal[name] / 2:
@@ -108,7 +111,7 @@ def _with_rate(trend: Trend, found: Rate, percent: float | None) -> Trend:
 
 def _seasonal(comparison: Comparison, module: Datasheet) -> dict[str, float]:
     """What a season may do to each daily value."""
-    change = season(module.technology) * [1, 1, 1, 1, -1, 1, 0]
+    change = season(module.technology) * _FOR_THE_WORSE
     change[Channel.SECANT] = change[Channel.KNEE]
     moved = known_values(change, Conditions(), comparison, module)
     base = named_values(comparison.expected.standard, module)

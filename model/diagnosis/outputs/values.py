@@ -5,8 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...diode.equation import thermal_voltage
-from ...diode.translation import STC_TEMPERATURE
 from ...sweep import Datasheet, Floats
 from ..expect.baseline import Expectation, StcValues
 from ..expect.channels import Channel, Conditions, Summary
@@ -47,25 +45,25 @@ def baseline_of(expected: Expectation, days: Sequence[Summary], module: Datashee
     )
 
 
-def named_values(module: StcValues, datasheet: Datasheet) -> dict[str, float]:
+def named_values(stc: StcValues, module: Datasheet) -> dict[str, float]:
+    """By the names of the daily values, without those that the datasheet does not allow."""
     values = {
-        "resistance_series": module.series,
-        "shunt_conductance": module.leakage,
-        "fill_factor": module.p_mp / (module.i_sc * module.v_oc),
-        "p_mp": module.p_mp,
-        "i_sc": module.i_sc,
-        "v_oc": module.v_oc,
+        "resistance_series": stc.series,
+        "shunt_conductance": stc.leakage,
+        "fill_factor": stc.p_mp / (stc.i_sc * stc.v_oc),
+        "p_mp": stc.p_mp,
+        "i_sc": stc.i_sc,
+        "v_oc": stc.v_oc,
+        "ideality": stc.ideality(module.cells),
+        "ideality_apparent": apparent_ideality_of(module, stc.series, stc.leakage),
     }
-    if datasheet.cells:
-        values["ideality"] = module.nNsVth / (datasheet.cells * thermal_voltage(STC_TEMPERATURE))
-    if (apparent := apparent_ideality_of(datasheet, module.series, module.leakage)) is not None:
-        values["ideality_apparent"] = apparent
-    return values
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def known_values(
     change: Floats, at: Conditions, comparison: Comparison, module: Datasheet
 ) -> dict[str, float]:
+    """The values after a change seen `at` these conditions, as far as its channels tell."""
     if math.isnan(change[Channel.KNEE]):
         return {}
     losses = comparison.losses_of(change, at)
