@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 from ..errors import Unreadable, quoted
 from .units import BASE_UNIT, Role, Unit, find_unit, normalized, role_of_unit
@@ -97,6 +98,9 @@ class Numbers:
         items = re.split(r"\s*[;|]\s*|\s+" if has_other_separator else r"\s*,\s*|\s+", bare)
         if "..." in items:
             raise Unreadable("the list was shortened with '...' when it was saved. Save it whole.")
+        if unit is BASE_UNIT:
+            with suppress(ValueError):
+                return list(map(self.plain, items))
         return [self.read(item, role, unit) for item in items if item]
 
     def _read_formatted(self, cell: str, role: Role, unit: Unit) -> tuple[float, Unit]:
