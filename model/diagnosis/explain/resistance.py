@@ -20,7 +20,7 @@ _INSPECT = "Inspect the connectors, the cables and the junction box."
 
 _FALLS = 3  # a repair is one fall and a freak sweep another; three show a loose contact
 _FALLS_WITHIN = 45 * DAY
-_BACK_AND_FORTH = 7 * DAY  # a rise undone sooner than this is not taken for a repair
+_BACK_AND_FORTH = 7 * DAY  # a second rise that is undone sooner than this is no repair
 _QUIET_DAYS, _QUIET_GAPS = 14, 4  # to clear: at least those days, and that many usual gaps
 _HEAT_JUMPS, _HEAT_SHARE = 8, 0.85  # chance gives this in under 4 % of loose contacts
 
@@ -45,7 +45,8 @@ def intermittent(evidence: Evidence) -> Verdict | None:
     falls = [jump.time for jump in lately if jump.size < 0]
     recurs = len(falls) >= _FALLS and falls[-1] - falls[0] > DAY / 2
     signs = {jump.size > 0 for jump in jumps if jumps[-1].time - jump.time < _BACK_AND_FORTH}
-    if not (recurs or len(signs) == 2 or "intermittent" in evidence.raised):
+    is_suspect = len(falls) >= 2 and len(signs) == 2  # enough to hold an open alarm
+    if not (recurs or is_suspect or "intermittent" in evidence.raised):
         return ABSENT
 
     size = median(np.abs([jump.size for jump in lately]))

@@ -169,6 +169,25 @@ def test_a_loose_contact_clears_once_it_has_kept_still():
     assert monitor.open == {}
 
 
+@pytest.mark.parametrize("repaired", [24, 26.5])
+def test_a_prompt_repair_is_no_loose_contact_and_clears_in_days(repaired):
+    series = observations(31, ohms=lambda days: 0.1 * ((days >= 20) & (days < repaired)))
+    monitor = Monitor().replay(series)
+    assert [finding.evidence["cause"] for _, finding in monitor.raised] == ["step"]
+    assert monitor.open == {}
+
+
+def test_one_freak_sweep_does_not_turn_a_step_into_a_loose_contact():
+    series = observations(28, ohms=after(20, 0.1))
+    series[8 * 25 + 4] = observations(28, ohms=after(20, 0.2))[8 * 25 + 4]
+    assert Monitor().replay(series).open["series_resistance"].evidence["cause"] == "step"
+
+
+def test_a_step_that_goes_for_the_second_time_is_held_as_a_loose_contact():
+    series = observations(40, ohms=lambda days: 0.1 * np.isin(days // 4, (5, 7)))
+    assert Monitor().replay(series).open["series_resistance"].evidence["cause"] == "intermittent"
+
+
 def test_a_knee_that_moves_alone_is_no_resistor_and_hides_none():
     def sharpening(days):
         return -0.05 * days / 120
