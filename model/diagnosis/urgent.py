@@ -29,6 +29,7 @@ _SUSPECT_VOLTAGE = 0.87  # of the rated Voc
 # What lets shade pass for a resistor.
 _MOST_SPREAD = 1.25  # the highest fitted Rs of a run over its lowest
 _LEAKY = 0.06  # of the power
+_LATELY = 5  # days; shade at this hour on two of them is a daily shadow
 
 
 def with_urgent_alarms(
@@ -133,5 +134,5 @@ def _may_be_shade(run: Sequence[Reading], state: ModuleState) -> bool:
         reference.standard.leakage * reference.scale.load > _LEAKY
         or "leakage" in state.latches
         or max(series) > _MOST_SPREAD * min(series)
-        or sum(bool(day.shaded_hours & hour) for day in state.patterns[-5:]) > 1
+        or sum(bool(day.shaded_hours & hour) for day in state.patterns[-_LATELY:]) > 1
     )
