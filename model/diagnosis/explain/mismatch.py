@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from statistics import median
 
+from ...sweep import Datasheet, Technology
 from ..detect.mismatch import FEW_SWEEPS, LEAST_LOSS, Pattern, tolerance
 from ..expect.channels import Channel
 from ..measure import HARMLESS_DEPTH
@@ -76,6 +77,8 @@ def open_diode(evidence: Evidence) -> Verdict | None:
     pattern = evidence.pattern
     if pattern is None or pattern.plateau is None or pattern.share > _PART_OF_THE_DAY:
         return None
+    if _sections(evidence.module) < 2:
+        return ABSENT  # no diode ever conducts, so every plateau is a cell's breakdown
     days = [day for day in evidence.patterns if day.plateau is not None]
     # A paler shadow may not drive the cell as far.
     familiar = median(day.depth for day in days)
@@ -134,9 +137,15 @@ def _plateaus(days: Sequence[Pattern]) -> list[float]:
 
 def _worst_case_watts(evidence: Evidence) -> float:
     """One cell takes all the power of the others behind its bypass diode, in full sun."""
-    cells, sections = evidence.module.cells, evidence.module.bypass_diodes
-    if sections is None:
-        sections = (
-            min(round(cells / _CELLS_PER_DIODE), _USUAL_SECTIONS) if cells else _USUAL_SECTIONS
-        )
-    return evidence.power / max(sections, 1)
+    return evidence.power / _sections(evidence.module)
+
+
+def _sections(module: Datasheet) -> int:
+    """Between bypass diodes. A thin film is scribed in one piece, with one diode at most."""
+    if module.bypass_diodes is not None:
+        return max(module.bypass_diodes, 1)
+    if module.technology != Technology.SILICON:
+        return 1
+    if module.cells is None:
+        return _USUAL_SECTIONS
+    return max(min(round(module.cells / _CELLS_PER_DIODE), _USUAL_SECTIONS), 1)
