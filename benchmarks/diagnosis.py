@@ -2,7 +2,7 @@
 
 .venv/bin/python benchmarks/diagnosis.py [--seed N] [--cache FOLDER] [PART ...]
 
-The parts are field, real, healthy, faults and groups.
+The parts are field, real, healthy, faults, groups and healthy-groups.
 `healthy` compares the power's rate with RdTools', if that is installed.
 """
 
@@ -31,7 +31,7 @@ from pvsweep.model.diagnosis import Observation, Settings
 from pvsweep.simulator.physics.faults import Browning, CurrentLoss
 from support import needs, recorded
 from support.monitoring import DAY, Monitor, midnight, monitor_group
-from support.sites import TRIALS, Site, group_site, healthy_site, observe_group
+from support.sites import TRIALS, Site, group_site, healthy_site, observe_group, plain_neighbours
 
 SCORECARD_SEED = 9000  # the thresholds were set on seeds below 5000
 HEALTHY_DAYS = 731
@@ -246,6 +246,28 @@ def groups(options: Options, mapped: Map) -> None:
     )
 
 
+def healthy_groups(options: Options, mapped: Map) -> None:
+    """The healthy sites' shade, dirt and rear light, where the neighbours have none of it."""
+    seeds = range(options.seed, options.seed + options.sites)
+    false = [text for run in mapped(partial(_healthy_in_group, options), seeds) for text in run]
+    years = len(seeds) * HEALTHY_DAYS / 365.25
+    print(f"Healthy in a group: {len(false)} warnings in {years:.0f} module-years")
+    print(*false, sep="\n", end="\n" * bool(false))
+
+
+def _healthy_in_group(options: Options, seed: int) -> list[str]:
+    (situation, site), days = healthy_site(seed), range(HEALTHY_DAYS)
+    own = options.kept(f"healthy-{seed}", partial(site.observe, days))
+    observe = partial(observe_group, plain_neighbours(site), days, sensors=True)
+    others, false = options.kept(f"neighbours-{seed}", observe), []
+    for name, seen in SENSORS.items():
+        neighbours = {str(place): seen(each) for place, each in enumerate(others)}
+        monitor = Monitor(site.datasheet, neighbours=neighbours).replay(seen(own))
+        assert "p_mp_against_group" in monitor.state.trends, seed
+        false += [f"  seed {seed}, {situation}, {name} sensors, {w}" for w in warnings(monitor)]
+    return false
+
+
 def _sudden_in_group(options: Options, seed: int) -> tuple[int | None, int]:
     members, victim = group_site(seed), seed % 4
     day = members[0].sunny_days(0, 30).stop
@@ -272,7 +294,14 @@ def _steady_in_group(options: Options, seed: int) -> tuple[float, int]:
     return error, sum(len(warnings(monitor)) for monitor in others)
 
 
-PARTS = {"field": field, "real": real, "healthy": healthy, "faults": faults, "groups": groups}
+PARTS = {
+    "field": field,
+    "real": real,
+    "healthy": healthy,
+    "faults": faults,
+    "groups": groups,
+    "healthy-groups": healthy_groups,
+}
 
 
 def main() -> None:

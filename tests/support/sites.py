@@ -111,8 +111,17 @@ def group_site(seed, size=4):
     return members
 
 
-def observe_group(members, days):
-    return [site.observe(days, sensors=False, place=k) for k, site in enumerate(members, start=1)]
+def plain_neighbours(site):
+    """Two modules beside a healthy site's, with its dust and snow and nothing else of it."""
+    rng, (soiling, snow, *_) = np.random.default_rng([site.scenario.seed, 3]), site.scenario.faults
+    for _ in range(2):
+        dust = replace(soiling, percent_per_day=soiling.percent_per_day * rng.uniform(0.85, 1.15))
+        own = (dust, snow, faults.Browning(percent_per_year=rng.uniform(0, 1)))
+        yield replace(site, scenario=replace(site.scenario, faults=own))
+
+
+def observe_group(members, days, sensors=False):
+    return [site.observe(days, sensors=sensors, place=k) for k, site in enumerate(members, start=1)]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Power that a module has lost and the others of its group have not. It takes no sensor."""
 
 import math
+from statistics import median
 
 from ..detect.hidden_mismatch import has_hidden_shade
 from ..records import Figures
@@ -10,6 +11,10 @@ from .verdict import ABSENT, REPLACED, Verdict, change_figures, cost_sentence, g
 
 # Of `power_loss_step`. Neighbours share the dust and the spectrum, for which a sensor needs room.
 _SHARPER = 0.6
+# Of a day's sweeps. Shade without a step is missed on some sweeps, but while it is found on so few,
+# most are clear and so is the day's median.
+_BRIEF_SHADE = 0.3
+_SHADE_DAYS = 7  # as long as a fall must last
 
 
 def lost_current(evidence: Evidence) -> Verdict | None:
@@ -67,8 +72,10 @@ def _can_tell(evidence: Evidence) -> bool:
     comparison = evidence.against_baseline
     if comparison is None or evidence.group.on(evidence.starts) is None:
         return False
-    is_dimmed = comparison.losses.has_edge_dirt or has_hidden_shade(evidence.patterns)
-    return not (is_dimmed or comparison.tracer_margin)
+    is_shaded = has_hidden_shade(evidence.patterns) and (
+        median(day.share for day in evidence.patterns[-_SHADE_DAYS:]) > _BRIEF_SHADE
+    )
+    return not (is_shaded or comparison.losses.has_edge_dirt or comparison.tracer_margin)
 
 
 def _figures(percent: float, evidence: Evidence) -> Figures:

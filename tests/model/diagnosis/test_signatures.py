@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 from pvsweep.model.diagnosis import Settings
+from pvsweep.model.diagnosis.detect.hidden_mismatch import has_hidden_shade
 from pvsweep.simulator.physics import faults
 from pvsweep.simulator.physics.catalogue import MODULES
 from pvsweep.simulator.physics.weather import CLIMATES
 from pvsweep.simulator.scenario import Scenario
 from support import needs, recorded
 from support.monitoring import DAY, Monitor
-from support.sites import SILICON, Site, draw_site
+from support.sites import SILICON, Site, draw_site, group_site, observe_group
 
 QUICK = Settings(baseline_days=4)
 MORNING_SHADOW = faults.PoleShadow(hour=8.5, hours=1, percent=70, cells=1)
@@ -39,6 +40,24 @@ def test_each_situation_is_called_by_its_name(module, happenings, kind, cause):
     for monitor in monitors(range(14), *happenings, module=MODULES[module]):
         assert monitor.kinds - {"power_loss", "shading"} == {kind} - {"shading"}
         assert monitor.open[kind].evidence.get("cause") == cause
+
+
+def test_a_thin_film_has_no_bypass_diode_that_a_shadow_could_find_open():
+    site = group_site(20023)[1]  # CIGS, whose cells break down lower as a pole's shadow moves
+    monitor = Monitor(site.datasheet).replay(site.observe(range(45), sensors=False, place=2))
+    assert sum(bool(day.plateau) for day in monitor.state.patterns) > 6
+    assert monitor.kinds <= {"shading"}
+
+
+def test_an_hour_of_shade_without_a_step_does_not_hide_a_loss_against_the_group():
+    shadow = faults.PoleShadow(hour=9.1, hours=1, percent=43, cells=2)
+    scenario = Scenario(MODULES["cigs"], CLIMATES["clear"])
+    plain = Site(scenario, scenario.datasheet())
+    members = [plain.with_faults(replace(shadow, day=5), faults.CurrentLoss(day=10, percent=5))]
+    own, *others = observe_group([*members, plain, plain], range(19))
+    monitor = Monitor(plain.datasheet, QUICK, dict(zip("ab", others, strict=True))).replay(own)
+    assert has_hidden_shade(monitor.state.patterns)
+    assert monitor.open["power_loss"].evidence["change_percent"] == pytest.approx(-5, abs=0.3)
 
 
 def test_a_swap_is_sudden_and_asks_for_a_new_baseline():
