@@ -7,8 +7,9 @@ PACKAGES := model firmware_bridge simulator daemon
 demo: .venv/demo
 	$(BIN)/pvsweep demo
 
+# One worker more than there are cores, since many tests wait for a broker or a port.
 test: lint types
-	$(BIN)/pytest -n auto --ignore tests/daemon/fleet
+	$(BIN)/pytest -n $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --dist worksteal --ignore tests/daemon/fleet
 
 # Needs Debian's mosquitto and postgresql, which it starts on loopback.
 .PHONY: test-fleet
