@@ -60,10 +60,7 @@ def in_all(evidence: Evidence) -> Verdict | None:
     if evidence.is_learned and "shorted_diode" in evidence.raised and evidence.working_share:
         losses, margin = Losses(mismatch=1 - evidence.working_share), 0.0
     elif comparison:
-        change = comparison.change.copy()
-        change[Channel.CURRENT] = -lasting_deficit(evidence)
-        change = without_sensors(change, sensor_problems(evidence))
-        losses = comparison.losses_of(change, comparison.day.conditions)
+        losses = _lasting_losses(evidence, comparison)
         margin = 100 * comparison.margin[Channel.KNEE] + comparison.tracer_margin
     else:
         return None
@@ -109,6 +106,11 @@ def steady(evidence: Evidence) -> Verdict | None:
         if not is_nearly:
             return ABSENT
         raises = is_large and raises
+    elif (
+        sees_power
+        and 100 * _lasting_losses(evidence, comparison).total < evidence.settings.power_loss_rate
+    ):
+        raises = None  # the dust of one long dry spell falls as steadily
     what = (
         f"the {'power' if sees_power else 'fill factor'} has been falling by "
         f"{rate:.1f} % a year. Compare that with the warranty, and check the sensors against "
@@ -117,6 +119,13 @@ def steady(evidence: Evidence) -> Verdict | None:
     figures = _figures(loss, main_cause(comparison.losses), evidence) | {"rate_percent": -rate}
     since = evidence.onset(lambda each: each.total) if raises else None
     return Verdict(raises, holds, what, figures, since, _RATE_DAYS if is_year_on_year else None)
+
+
+def _lasting_losses(evidence: Evidence, comparison: Comparison) -> Losses:
+    change = comparison.change.copy()
+    change[Channel.CURRENT] = -lasting_deficit(evidence)
+    change = without_sensors(change, sensor_problems(evidence))
+    return comparison.losses_of(change, comparison.day.conditions)
 
 
 def _is_unexplained(step: StepChange, comparison: Comparison) -> bool:

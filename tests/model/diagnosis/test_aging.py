@@ -213,6 +213,15 @@ def test_a_steady_loss_is_rated_year_on_year_and_only_with_a_sensor(percent, kin
     assert Monitor().replay(blind(series[:1000])).state.trends["p_mp"].rate is None
 
 
+def test_the_dust_of_a_dry_second_summer_is_no_steady_loss():
+    series = observations(
+        510, dimmer=lambda days: 0.09 * -np.expm1(-np.maximum(days - 290, 0) / 60)
+    )
+    monitor = Monitor().replay(o for n, o in enumerate(series) if n < 160 or n // 8 % 2)
+    assert monitor.state.trends["p_mp"].rate_percent < -2
+    assert monitor.kinds <= {"shading"}
+
+
 def test_a_contact_that_changes_only_overnight_is_intermittent_too():
     series = observations(40, ohms=lambda days: 0.05 * (days > 20) * (days // 2 % 2))
     monitor = Monitor().replay(series)
