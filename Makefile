@@ -2,14 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := model firmware_bridge simulator daemon
 
-.PHONY: demo test test-arm test-systemd test-home-assistant lint types clean
+.PHONY: demo test test-slow test-arm test-systemd test-home-assistant lint types clean
 
 demo: .venv/demo
 	$(BIN)/pvsweep demo
 
-# One worker more than there are cores, since many tests wait for a broker or a port.
 test: lint types
-	$(BIN)/pytest -n $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --dist worksteal --ignore tests/daemon/fleet
+	$(BIN)/pytest -n auto --ignore tests/daemon/fleet -m "not slow"
+
+test-slow: .venv/dev
+	$(BIN)/pytest -n auto -m slow
 
 # Needs Debian's mosquitto and postgresql, which it starts on loopback.
 .PHONY: test-fleet

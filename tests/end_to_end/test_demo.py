@@ -39,6 +39,7 @@ def installed(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_the_demo_flags_the_right_modules(tmp_path, installed):
     done = installed("demo")
     assert (done.returncode, done.stderr) == (0, "")

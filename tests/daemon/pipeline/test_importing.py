@@ -149,6 +149,7 @@ def test_history_is_queued_for_mqtt_only_when_asked(tmp_path):
     assert column(config, "SELECT sweep FROM outbox") == [7, 8, 9, 10, 11, 12]
 
 
+@pytest.mark.slow
 def test_two_months_of_real_curves(tmp_path):
     file = needs.shared("data/cwru-two-months.csv.gz")
     config = write_config(tmp_path)

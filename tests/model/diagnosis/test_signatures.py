@@ -83,6 +83,7 @@ def test_uneven_rear_light_costs_nothing_and_leaves_a_baseline():
         assert monitor.kinds == set()
 
 
+@pytest.mark.slow
 def test_a_hot_joint_from_other_peoples_physics_is_one_episode(tmp_path):
     case, path = recorded.FIELD["hot-joint"], needs.shared("cases/field/hot-joint.csv.gz")
     alarms, has_baseline = recorded.imported(path, case.cells, tmp_path)
