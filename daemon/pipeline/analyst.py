@@ -41,8 +41,10 @@ class Analyst:
     def sweep(self, raw: RawSweep) -> Sweep:
         return to_sweep(raw.capture(), self._corrections.get(raw.tracer or "", Correction()))
 
-    def precompute(self, raw: RawSweep, reference: Datasheet) -> Precomputed:
-        return Precomputed(reference, self.result(raw, reference))
+    def precompute(self, task: tuple[RawSweep | None, Datasheet]) -> Precomputed | None:
+        """For `Jobs.map`, of a raw sweep and its reference. None without a raw sweep."""
+        raw, reference = task
+        return Precomputed(reference, self.result(raw, reference)) if raw else None
 
     def result(
         self, raw: RawSweep, reference: Datasheet, ahead: Precomputed | None = None

@@ -6,19 +6,17 @@ import sqlite3
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import tee
 from typing import NamedTuple
 
 from ...firmware_bridge.device import Capture
-from ...model.sweep import Datasheet, Floats, Quality, Sweep
+from ...model.sweep import Floats, Quality, Sweep
 from ..clock import Stamp
 from ..jobs import Jobs
 from ..records import ClockStatus, Record
 from ..store.store import Store
 from ..store.tables.raw_sweeps import Entry, RawSweep
 from ..timestamps import to_timestamp
-from .analyst import Analyst, Precomputed
 from .pipeline import Pipeline, Repeat
 
 
@@ -108,7 +106,7 @@ def import_curves(
 
     to_store, to_analyse = tee(unseen())
     tasks = ((curve.raw, pipeline.reference(module)) for curve in to_analyse)
-    precomputed = jobs.map(partial(_precompute, pipeline.analyst), tasks)
+    precomputed = jobs.map(pipeline.analyst.precompute, tasks)
     for ahead, curve in zip(precomputed, to_store, strict=True):
         entry = Entry(0, module, curve.timestamp, curve.clock, publish)
         try:
@@ -125,10 +123,6 @@ def _is_stored(store: Store, module: str, curve: Packed) -> bool:
     if curve.is_dated and store.results.has_unfingerprinted(module, curve.timestamp):
         return True
     return bool(store.raw.with_fingerprint(module, curve.raw.fingerprint))
-
-
-def _precompute(analyst: Analyst, task: tuple[RawSweep, Datasheet]) -> Precomputed:
-    return analyst.precompute(*task)
 
 
 def withdraw_curve(store: Store, module: str, curve: Packed) -> int:

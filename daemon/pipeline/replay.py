@@ -2,18 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import tee
 
 from ...model.diagnosis import Observation
-from ...model.sweep import Datasheet
 from ..jobs import ONE_JOB, Jobs
 from ..records import Alarm, ClockStatus, Record
 from ..store.tables.assessments import Staleness
 from ..store.tables.raw_sweeps import RawSweep
 from ..store.tables.results import Position, entry_record, to_entry, to_result
 from ..timestamps import END_OF_TIME, to_seconds
-from .analyst import Analyst, Precomputed
+from .analyst import Precomputed
 from .announcing import announce
 from .assessor import Assessor, is_diagnosed
 from .pipeline import Pipeline
@@ -50,7 +48,7 @@ class _Replay:
         records = self._store.results.after(self._module, self._position, size)
         raws, raws_ahead = tee(map(self._raw_to_redo, records))
         tasks = ((raw, self._assessor.reference()) for raw in raws_ahead)
-        precomputed = jobs.map(partial(_precompute, self._pipeline.analyst), tasks)
+        precomputed = jobs.map(self._pipeline.analyst.precompute, tasks)
         for record, raw, ahead in zip(records, raws, precomputed, strict=True):
             self._redo(record, raw, ahead)
             self._position = (record["timestamp"], record["id"])
@@ -139,11 +137,6 @@ class _Replay:
             else:  # what a person has said cannot be derived again
                 self._store.alarms.save(replace(old, cleared_at=old.cleared_at or now))
         return matched[::-1]
-
-
-def _precompute(analyst: Analyst, task: tuple[RawSweep | None, Datasheet]) -> Precomputed | None:
-    raw, reference = task
-    return analyst.precompute(raw, reference) if raw else None
 
 
 def _overlap(first: Alarm, second: Alarm) -> bool:

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 _PING_INTERVAL = 10.0  # s; each ping also refreshes the line in `systemctl status`
-_OVERLOAD_PAUSE = 0.1  # s
+_CATCH_UP_PAUSE = 0.1  # s
 
 
 class Daemon:
@@ -47,10 +47,10 @@ class Daemon:
     def _post(self, event: Event) -> None:
         """A tracer that outruns the main loop waits, or unstored sweeps would fill the memory."""
         self._station.post(event)
-        if isinstance(event, Measured) and self._station.is_overloaded():
+        if isinstance(event, Measured) and self._station.has_fallen_behind():
             log.warning("Sweeps come faster than they can be analysed. Lengthen their interval.")
-            while self._station.is_overloaded() and not self._is_stopping:
-                time.sleep(_OVERLOAD_PAUSE)
+            while self._station.has_fallen_behind() and not self._is_stopping:
+                time.sleep(_CATCH_UP_PAUSE)
 
     def _on_signal(self, _number: int, _frame: object) -> None:
         self._is_stopping = True

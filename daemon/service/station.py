@@ -81,7 +81,7 @@ class Station:
         self._write_behind()
         self._send()
 
-    def is_overloaded(self) -> bool:
+    def has_fallen_behind(self) -> bool:
         """Whether so many sweeps wait to be stored that no more should be taken. For any thread."""
         return len(self._waiting) >= _MOST_SWEEPS_WAITING
 

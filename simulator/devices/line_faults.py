@@ -35,7 +35,7 @@ class FaultInjector:
         self._planned: deque[tuple[LineFault, bytes]] = deque()
 
     def inject(self, fault: LineFault, on: bytes = b"") -> None:
-        """LineFault the next exchange whose request contains `on`."""
+        """Into the next exchange whose request contains `on`."""
         self._planned.append((fault, on))
 
     def draw(self, request: bytes) -> LineFault | None:

@@ -17,7 +17,7 @@ from ..statistics import medians, none_if_nan, quantile, rounded, sigma_of, stor
 from .drift import Rate, rate
 from .history import PERIODS_A_YEAR, period_of
 
-_DAYS_OF_A_FALL = 7  # snow and dust leave modules unequal for less
+DAYS_OF_A_FALL = 7  # snow and dust leave modules unequal for less
 _NEARLY_ALL = 0.85  # the quantile of those days that leaves out one
 _LATELY = 3  # days
 
@@ -90,7 +90,7 @@ class Group:
 
     def fall_of_current(self) -> tuple[Standing, float]:
         """The standing before the latest days, dated at the fall, and by how much they lack it."""
-        before, after = self.recent[:-_DAYS_OF_A_FALL], self.recent[-_DAYS_OF_A_FALL:]
+        before, after = self.recent[:-DAYS_OF_A_FALL], self.recent[-DAYS_OF_A_FALL:]
         if not before:
             return after[0], 0.0
         level = _merged(before)
@@ -108,7 +108,7 @@ class Group:
             period = _merged([day for day in recent if period_of(day.time) == last])
             has_stepped = periods and abs(period.power - periods[-1].power) > _STEP
             periods = (period,) if has_stepped else (*periods, period)[-_KEPT_PERIODS:]
-        kept = (*recent, standing)[-_DAYS_OF_A_FALL - _DAYS_BEFORE :]
+        kept = (*recent, standing)[-DAYS_OF_A_FALL - _DAYS_BEFORE :]
         return replace(self, recent=kept, periods=periods)
 
 

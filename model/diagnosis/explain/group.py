@@ -3,6 +3,7 @@
 import math
 from statistics import median
 
+from ..detect.group import DAYS_OF_A_FALL
 from ..detect.hidden_mismatch import has_hidden_shade
 from ..records import Figures
 from .evidence import Evidence
@@ -14,7 +15,6 @@ _SHARPER = 0.6
 # Of a day's sweeps. Shade without a step is missed on some sweeps, but while it is found on so few,
 # most are clear and so is the day's median.
 _BRIEF_SHADE = 0.3
-_SHADE_DAYS = 7  # as long as a fall must last
 
 
 def lost_current(evidence: Evidence) -> Verdict | None:
@@ -73,7 +73,7 @@ def _can_tell(evidence: Evidence) -> bool:
     if comparison is None or evidence.group.on(evidence.starts) is None:
         return False
     is_shaded = has_hidden_shade(evidence.patterns) and (
-        median(day.share for day in evidence.patterns[-_SHADE_DAYS:]) > _BRIEF_SHADE
+        median(day.share for day in evidence.patterns[-DAYS_OF_A_FALL:]) > _BRIEF_SHADE
     )
     return not (is_shaded or comparison.losses.has_edge_dirt or comparison.tracer_margin)
 
