@@ -5,7 +5,7 @@ from importlib.resources import files
 from .library import Database, Migrations
 
 APPLICATION_ID = 0x50565357  # "PVSW"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 migrations = Migrations("pvsweep")
 
@@ -25,3 +25,8 @@ def format_1(db: Database) -> None:
 @migrations()
 def format_2(db: Database) -> None:
     _run_script(db, 2)
+
+
+@migrations()
+def format_3(db: Database) -> None:
+    _run_script(db, 3)

@@ -20,7 +20,7 @@ from support.stations import START, bench, query, write_config
 MODULES = ("east", "serial", "modbus")
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+@pytest.fixture(params=range(1, FORMAT_VERSION))
 def folder(request, tmp_path):
     packed = Path(__file__).with_name(f"format_{request.param}.sqlite.gz")
     (tmp_path / "roof.db").write_bytes(gzip.decompress(packed.read_bytes()))
