@@ -14,7 +14,7 @@ from .section import Section
 Location = tuple[int | str, ...]
 Root = type[Section]  # of the whole file: a station's or a fleet's
 
-_LISTS = ("tracer", "sensor", "module")
+_LISTS = ("tracer", "sensor", "module", "notify")
 _TABLE_ERRORS = ("list_type", "model_type")
 
 
@@ -57,7 +57,8 @@ def _sentence(detail: ErrorDetails, document: dict[str, Any], root: Root) -> str
     wanted = (field and field.description) or "a valid value"
     if detail["type"] == "missing":
         return f"{place}: {key} is missing. Add it: {wanted}."
-    is_secret = "password" in key or (field is not None and field.annotation is SecretStr)
+    types = (field.annotation, *get_args(field.annotation)) if field else ()
+    is_secret = "password" in key or SecretStr in types
     setting = key if is_secret else f"{key} = {_as_toml(detail['input'])}"
     if detail["type"] == "value_error":
         return f"{place}: {setting}: {message}."

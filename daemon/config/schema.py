@@ -15,6 +15,7 @@ from ...model.sweep import Datasheet, Technology
 from ..local_time import LocalTime
 from .hardware import SensorConfig, TracerConfig, check_buses
 from .mqtt import MqttConfig
+from .notify import NotifyConfig
 from .section import FilePath, Id, Section
 
 _MOST_NEIGHBOURS = 8  # more would add time, and nothing to their median
@@ -118,6 +119,7 @@ AlarmsConfig = create_model("AlarmsConfig", __base__=Section, **_alarm_fields())
 class Config(Section):
     station: StationConfig = Field(description="a [station] section with id and database")
     mqtt: MqttConfig | None = Field(None, description="an [mqtt] section")
+    notify: list[NotifyConfig] = Field([], description="[[notify]] sections")
     alarms: AlarmsConfig = Field(AlarmsConfig(), description="an [alarms] section")  # type: ignore[valid-type]
     tracers: list[TracerConfig] = Field([], alias="tracer", description="[[tracer]] sections")
     sensors: list[SensorConfig] = Field([], alias="sensor", description="[[sensor]] sections")
