@@ -1,23 +1,30 @@
 """The fields of a result, in groups by what they are worked out from."""
 
 import math
+from dataclasses import replace
 
 from .curve.key_points import KeyPoints
 from .diode import fill_factor
 from .diode.datasheet import apparent_ideality
-from .diode.equation import current_at, junction_voltage, maximum_power_point, thermal_voltage
-from .diode.translation import STC_TEMPERATURE, to_stc
+from .diode.equation import maximum_power_point, thermal_voltage
+from .diode.translation import DIMMEST_TRANSLATED, STC_IRRADIANCE, STC_TEMPERATURE, to_stc
 from .fitting.methods import Fit
-from .result import SHUNT_CAP
+from .rating.budget import instrument_budget
+from .rating.instruments import Instruments
+from .result import SHUNT_CAP, Source
 from .sweep import Datasheet
 from .weather import Weather
 
-_DIMMEST_FOR_STC = 100.0  # W/m²
+# Uncertainties at 95 %. An estimate takes the module's Isc or Voc to be the datasheet's or the
+# baseline's, which they are only within some 10 % and 3 %.
+_ESTIMATED_IRRADIANCE, _ESTIMATED_TEMPERATURE = 10.0, 10.0  # % and K
+_SWEEP_SCATTER = 0.01  # of Pmp: the sensors are not read at the very moment of the sweep
 
 Values = dict[str, float | None]
 
 
 def from_key_points(keys: KeyPoints, weather: Weather, module: Datasheet) -> Values:
+    """The values that are read off the curve and need no fit."""
     p_mp = keys.v_mp * keys.i_mp if keys.v_mp and keys.i_mp else None
     figures: Values = {
         "i_sc": keys.i_sc,
@@ -42,7 +49,7 @@ def from_key_points(keys: KeyPoints, weather: Weather, module: Datasheet) -> Val
 
 
 def ideality_of(nNsVth: float, weather: Weather, module: Datasheet) -> float | None:
-    """Of one cell, from a (V). With no temperature it is for 25 °C."""
+    """The ideality of one cell, from the module's a (V). With no temperature it assumes 25 °C."""
     if not module.cells:
         return None
     temperature = STC_TEMPERATURE if weather.temperature is None else weather.temperature
@@ -50,6 +57,7 @@ def ideality_of(nNsVth: float, weather: Weather, module: Datasheet) -> float | N
 
 
 def from_fit(fit: Fit, i_sc: float, v_oc: float, weather: Weather, module: Datasheet) -> Values:
+    """The fitted parameters, their standard errors, and the losses that follow from them."""
     parameters = fit.parameters
     shunt = min(parameters.resistance_shunt, SHUNT_CAP * v_oc / i_sc)
     v_mp, i_mp = maximum_power_point(parameters)
@@ -82,18 +90,32 @@ def from_fit(fit: Fit, i_sc: float, v_oc: float, weather: Weather, module: Datas
     return figures
 
 
-def at_stc(fit: Fit, i_sc: float, weather: Weather, module: Datasheet) -> Values:
+def at_stc(fit: Fit, weather: Weather, module: Datasheet, instruments: Instruments) -> Values:
+    """The key points at 1000 W/m² and 25 °C, and the power's uncertainty. Empty in too dim light.
+
+    The sweep's temperature is taken as that of the cells.
+    """
     irradiance, temperature = weather.irradiance, weather.temperature
-    if temperature is None or irradiance is None or irradiance < _DIMMEST_FOR_STC:
+    if temperature is None or irradiance is None or irradiance < DIMMEST_TRANSLATED:
         return {}
-    curve = to_stc(fit.parameters, i_sc, irradiance, temperature, module)
-    if not (curve.photocurrent > 0 and 0 < curve.saturation_current < math.inf):
+    try:
+        points, coefficients, of_method = to_stc(fit.parameters, irradiance, temperature, module)
+    except (ArithmeticError, ValueError):
+        return {}  # the conditions or coefficients cannot be this curve's
+    if not (0 < points.i_mp <= points.i_sc and 0 < points.v_mp <= points.v_oc):
         return {}
-    v_mp, i_mp = maximum_power_point(curve)
+    if weather.irradiance_source == Source.ESTIMATED:
+        instruments = replace(instruments, irradiance_uncertainty=_ESTIMATED_IRRADIANCE)
+    if weather.temperature_source == Source.ESTIMATED:
+        instruments = replace(instruments, temperature_uncertainty=_ESTIMATED_TEMPERATURE)
+    budget = instrument_budget(
+        instruments, module.technology, irradiance / STC_IRRADIANCE, per_kelvin=coefficients.gamma
+    )
     return {
-        "i_sc_stc": float(current_at(0.0, curve)),
-        "v_oc_stc": junction_voltage(0.0, curve),
-        "i_mp_stc": i_mp,
-        "v_mp_stc": v_mp,
-        "p_mp_stc": v_mp * i_mp,
+        "i_sc_stc": points.i_sc,
+        "v_oc_stc": points.v_oc,
+        "i_mp_stc": points.i_mp,
+        "v_mp_stc": points.v_mp,
+        "p_mp_stc": points.p_mp,
+        "p_mp_stc_uncertainty": points.p_mp * math.hypot(budget.total, of_method, _SWEEP_SCATTER),
     }

@@ -20,9 +20,9 @@ class Instruments:
     runs from 0 on an insulated back to 3 or 4 on an open rack, so its uncertainty is its own size.
     """
 
-    irradiance_uncertainty: float = _key(3.0, 50, "the sensor's uncertainty in %, such as 3")
+    irradiance_uncertainty: float = _key(2.5, 50, "the sensor's uncertainty in %, such as 2.5")
     spectrum_uncertainty: float = _key(2.5, 50, "the spectral mismatch in %, such as 2.5")
     temperature_uncertainty: float = _key(2.0, 30, "the probe's uncertainty in K, such as 2")
     cell_temperature_rise: float = _key(2.0, 15, "the K by which cells are warmer than the probe")
     current_uncertainty: float = _key(1.0, 50, "the tracer's uncertainty in %, such as 1")
-    voltage_uncertainty: float = _key(1.0, 50, "the tracer's uncertainty in %, such as 1")
+    voltage_uncertainty: float = _key(0.5, 50, "the tracer's uncertainty in %, such as 0.5")

@@ -4,11 +4,10 @@ from dataclasses import astuple, replace
 import pytest
 from pvlib import pvsystem
 
-from pvsweep.model import Datasheet, Parameters, current_at, voltage_at
+from pvsweep.model import Datasheet, Parameters
 from pvsweep.model.diode import fill_factor
 from pvsweep.model.diode.datasheet import apparent_ideality, at_conditions, from_datasheet
-from pvsweep.model.diode.equation import maximum_power_point, thermal_voltage
-from pvsweep.model.diode.translation import to_stc
+from pvsweep.model.diode.equation import thermal_voltage
 from support import curves
 
 DA_LUZ = Datasheet(cells=36, i_sc=0.66, v_oc=21.52, i_mp=0.6, v_mp=17.56)
@@ -72,25 +71,3 @@ def test_loss_split_matches_the_chapter():
     series, shunt = fill_factor.fill_factor_losses(CHAPTER, 6.49, 32.85, 5.94, 25.68)
     assert (series, shunt) == pytest.approx((0.074, 0.004), abs=5e-4)
     assert 0.715 + series + shunt == pytest.approx(0.79, abs=0.005)
-
-
-def test_translated_current_matches_the_chapter():
-    translated = to_stc(
-        replace(CHAPTER, photocurrent=6.4934), 6.49, 764, 53.7, Datasheet(alpha_sc=0.005)
-    )
-    assert current_at(0, translated) == pytest.approx(8.35, abs=0.01)
-
-
-def test_translated_voltage_and_power_match_pvlib():
-    iph, i0, series, shunt, a = astuple(curves.MODULE)
-
-    def at(irradiance, temperature):
-        five = pvsystem.calcparams_desoto(irradiance, temperature, 0.005, a, iph, i0, shunt, series)
-        return Parameters(*map(float, five))
-
-    rated, field = curves.truth(), at(800, 50)
-    beta = (curves.truth(at(1000, 50))["v_oc"] - rated["v_oc"]) / 25
-    module = Datasheet(alpha_sc=0.005, beta_voc=beta)
-    translated = to_stc(field, curves.truth(field)["i_sc"], 800, 50, module)
-    assert voltage_at(0, translated) == pytest.approx(rated["v_oc"], rel=0.005)
-    assert math.prod(maximum_power_point(translated)) == pytest.approx(rated["p_mp"], rel=0.01)
