@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from .diode.datasheet import at_conditions, from_datasheet
 from .diode.equation import Parameters, current_at, voltage_at
 from .lazy import loader
+from .rating.instruments import Instruments
 from .result import Result, Source, Step
 from .sweep import Datasheet, Quality, Sweep
 
@@ -24,6 +25,7 @@ else:
 
 __all__ = [
     "Datasheet",
+    "Instruments",
     "Method",
     "Parameters",
     "Quality",

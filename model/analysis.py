@@ -16,11 +16,13 @@ from .figures import Values
 from .fitting.methods import Method, estimate
 from .fitting.regression import Residuals, fit_weighted
 from .fitting.weak_cell import find_soft_step
+from .rating.instruments import Instruments
 from .result import Result, Source, Step
 from .sweep import Datasheet, Floats, Quality, Sweep
 from .weather import Weather, find_weather
 
 _UNKNOWN_MODULE = Datasheet()
+_USUAL_INSTRUMENTS = Instruments()
 _NUMERICAL_FAILURES = (ArithmeticError, ValueError, IndexError, RecursionError)
 _WORST_USEFUL_RMSE = 0.03  # of Isc; the parameters of a worse fit describe nothing
 _NEAR_THE_PEAK, _FEWEST_NEAR_THE_PEAK = 0.1, 4  # of Vmp; points
@@ -38,13 +40,16 @@ class _Outcome:
 
 
 def analyse(
-    sweep: Sweep, module: Datasheet = _UNKNOWN_MODULE, method: Method = Method.WEIGHTED
+    sweep: Sweep,
+    module: Datasheet = _UNKNOWN_MODULE,
+    method: Method = Method.WEIGHTED,
+    instruments: Instruments = _USUAL_INSTRUMENTS,
 ) -> Result:
     """Condition, fit and judge a sweep. Whatever its samples, this neither raises nor warns."""
     method = Method(method)
     with np.errstate(all="ignore"):
         try:
-            return _analyse_curve(sweep, condition(sweep), module, method)
+            return _analyse_curve(sweep, condition(sweep), module, method, instruments)
         except NoCurve as refusal:
             flaw = refusal.flaw
         except _NUMERICAL_FAILURES as error:
@@ -75,7 +80,9 @@ def parameters_of(result: Result) -> Parameters | None:
     return Parameters(photocurrent, saturation, series, shunt, result.nNsVth)
 
 
-def _analyse_curve(sweep: Sweep, curve: Curve, module: Datasheet, method: Method) -> Result:
+def _analyse_curve(
+    sweep: Sweep, curve: Curve, module: Datasheet, method: Method, instruments: Instruments
+) -> Result:
     defect = flaws.reported_defect(sweep)
     keys = _valid_key_points(find_key_points(curve), curve, defect)
     weather = find_weather(sweep, keys, module)
@@ -95,7 +102,7 @@ def _analyse_curve(sweep: Sweep, curve: Curve, module: Datasheet, method: Method
         # Deep shade slows the charge, and so is often why the end is missing.
         found = _Outcome(flaws.mismatch(steps) or flaw, keys, steps)
     else:
-        found = _fitted(curve, keys, steps, weather, module, method)
+        found = _fitted(curve, keys, steps, weather, module, method, instruments)
 
     values = figures.from_key_points(found.keys, weather, module) | found.values
     values["capacitance"] = sweep.capacitance or (
@@ -111,6 +118,7 @@ def _fitted(
     weather: Weather,
     module: Datasheet,
     method: Method,
+    instruments: Instruments,
 ) -> _Outcome:
     assert keys.i_sc and keys.v_oc
     i_sc, v_oc = keys.i_sc, keys.v_oc
@@ -128,7 +136,7 @@ def _fitted(
     if fit and (not flaw or fit.rmse < _WORST_USEFUL_RMSE * i_sc):
         values |= figures.from_fit(fit, i_sc, v_oc, weather, module)
     if fit and not flaw:
-        values |= figures.at_stc(fit, i_sc, weather, module)
+        values |= figures.at_stc(fit, weather, module, instruments)
     return _Outcome(flaw, keys, steps, values)
 
 

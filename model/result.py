@@ -95,3 +95,6 @@ class Result:
     # (Voc − V at half of Isc) / that current. Read off the curve, so it needs no fit.
     resistance_secant: float | None = None
     resistance_secant_error: float | None = None
+
+    # Half of the 95 % interval of `p_mp_stc`, with the instruments' share in it.
+    p_mp_stc_uncertainty: float | None = None

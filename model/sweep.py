@@ -62,7 +62,8 @@ class Datasheet:
     """What is known of the module when new, at 1000 W/m² and 25 °C. All of it is optional.
 
     `cells` counts cells in series. Currents are in A, voltages in V, `alpha_sc` in A/K,
-    `beta_voc` in V/K and `area` in m².
+    `beta_voc` in V/K and `area` in m². `p_mp` is the label's power in W, and `gamma_pmp` its
+    temperature coefficient in %/K.
     """
 
     cells: int | None = None
@@ -75,6 +76,8 @@ class Datasheet:
     area: float | None = None
     bypass_diodes: int | None = None
     technology: Technology = Technology.SILICON
+    p_mp: float | None = None
+    gamma_pmp: float | None = None
 
 
 def sane_irradiance(reading: float | None) -> float | None:

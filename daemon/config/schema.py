@@ -11,6 +11,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, create_model, field_validator, model_validator
 
 from ...model.diagnosis import Settings
+from ...model.rating.instruments import Instruments
 from ...model.sweep import Datasheet, Technology
 from ..local_time import LocalTime
 from .hardware import SensorConfig, TracerConfig, check_buses
@@ -86,6 +87,13 @@ class ModuleConfig(Section):
     beta_voc: float | None = Field(
         None, ge=-10, lt=0, description="the temperature coefficient of Voc, in V/K"
     )
+    gamma_pmp: float | None = Field(
+        None, ge=-1, le=0.2, description="the temperature coefficient of Pmp in %/K, such as -0.35"
+    )
+    p_mp: float | None = Field(None, gt=0, le=50000, description="the label's power, in W")
+    p_mp_tolerance: float = Field(
+        3, ge=0, le=50, description="the percent by which the power may be below the label's"
+    )
     area: float | None = Field(None, gt=0, le=100, description="the module's area, in m²")
     bypass_diodes: int | None = Field(None, ge=0, le=200, description="how many it has")
     technology: Technology = Field(
@@ -107,13 +115,14 @@ class ModuleConfig(Section):
         return self
 
 
-def _alarm_fields() -> dict[str, Any]:
-    """The diagnosis declares its own thresholds, with their ranges."""
-    thresholds = (f for f in dataclasses.fields(Settings) if f.metadata)
-    return {f.name: (f.type, Field(f.default, **f.metadata)) for f in thresholds}
+def _keys_of(settings: type[Settings | Instruments]) -> dict[str, Any]:
+    """The fields that a dataclass of the model declares as keys, with their ranges."""
+    keys = (f for f in dataclasses.fields(settings) if f.metadata)
+    return {f.name: (f.type, Field(f.default, **f.metadata)) for f in keys}
 
 
-AlarmsConfig = create_model("AlarmsConfig", __base__=Section, **_alarm_fields())
+AlarmsConfig = create_model("AlarmsConfig", __base__=Section, **_keys_of(Settings))
+InstrumentsConfig = create_model("InstrumentsConfig", __base__=Section, **_keys_of(Instruments))
 
 
 class Config(Section):
@@ -121,6 +130,9 @@ class Config(Section):
     mqtt: MqttConfig | None = Field(None, description="an [mqtt] section")
     notify: list[NotifyConfig] = Field([], description="[[notify]] sections")
     alarms: AlarmsConfig = Field(AlarmsConfig(), description="an [alarms] section")  # type: ignore[valid-type]
+    instruments: InstrumentsConfig = Field(  # type: ignore[valid-type]
+        InstrumentsConfig(), description="an [instruments] section"
+    )
     tracers: list[TracerConfig] = Field([], alias="tracer", description="[[tracer]] sections")
     sensors: list[SensorConfig] = Field([], alias="sensor", description="[[sensor]] sections")
     modules: list[ModuleConfig] = Field(
@@ -129,6 +141,9 @@ class Config(Section):
 
     def settings(self) -> Settings:
         return Settings(**dict(self.alarms), time_zone=self.station.local_time().zone)
+
+    def stated_instruments(self) -> Instruments:
+        return Instruments(**dict(self.instruments))
 
     def neighbours(self, module: str) -> list[str]:
         """The others of its group that stand nearest to it in the file."""

@@ -23,6 +23,7 @@ class Precomputed(NamedTuple):
 class Analyst:
     def __init__(self, config: Config) -> None:
         self.settings = config.settings()
+        self._instruments = config.stated_instruments()
         self._corrections = {tracer.id: tracer.correction() for tracer in config.tracers}
         self._datasheets = {module.id: module.datasheet() for module in config.modules}
         self._neighbours = {module.id: config.neighbours(module.id) for module in config.modules}
@@ -52,7 +53,7 @@ class Analyst:
         if ahead and ahead.reference == reference:
             return ahead.result
         try:
-            return analyse(self.sweep(raw), reference)
+            return analyse(self.sweep(raw), reference, instruments=self._instruments)
         except Exception as error:
             # It is already stored, so a failure here would come back at every start.
             log.exception("A sweep could not be analysed. It is kept, as invalid.")

@@ -65,7 +65,7 @@ def test_results_and_alarms_stay_and_subscribers_hear_nothing(config, clock, raw
     results, alarms = query(config, "SELECT * FROM sweeps"), query(config, KEPT)
     days = query(config, "SELECT module, date, resistance_series FROM daily ORDER BY 1, 2")
     upgrade(config, clock)
-    added = {"resistance_secant": None, "resistance_secant_error": None}
+    added = dict.fromkeys(("resistance_secant", "resistance_secant_error", "p_mp_stc_uncertainty"))
     assert query(config, "SELECT * FROM sweeps") == [row | added for row in results]
     assert query(config, KEPT) == alarms
     assert queued_alarms(config) == [(1, False)]
