@@ -33,6 +33,19 @@ COMMANDS = {
 }
 
 
+class _Text(click.types.StringParamType):
+    """Refuses bytes that the locale could not decode, which can be neither stored nor sent."""
+
+    def convert(
+        self, value: object, param: click.Parameter | None, ctx: click.Context | None
+    ) -> str:
+        text = str(value)
+        if any("\ud800" <= character <= "\udfff" for character in text):
+            fix = "Set the terminal or the script to UTF-8, or leave out the accented letters."
+            self.fail(f"it is not UTF-8 text. {fix}", param, ctx)
+        return text
+
+
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -41,6 +54,9 @@ class _LazyGroup(click.Group):
         if cmd_name not in COMMANDS:
             return None
         command: click.Command = load(f"{__name__}.{COMMANDS[cmd_name][0]}").command
+        for parameter in command.params:
+            if parameter.type is click.STRING:
+                parameter.type = _Text()
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -107,3 +107,14 @@ def test_status_check_exits_as_monitoring_plugins_do(aged, tmp_path):
         assert first_words(aged, 1) == "PVSWEEP WARNING"
     assert first_words(healthy, 2) == "PVSWEEP CRITICAL"
     assert first_words(tmp_path / "absent.toml", 3) == "PVSWEEP UNKNOWN"
+
+
+@pytest.mark.parametrize(
+    "command", [("alarms", "--ack", 1), ("baseline", "--module", "east", "--restart")]
+)
+def test_a_note_that_is_not_utf_8_is_refused_and_changes_nothing(aged, command):
+    before = records("alarms", "-c", aged), records("baseline", "-c", aged)
+    latin_1 = "Stecker geprüft".encode("latin-1").decode(errors="surrogateescape")
+    refusal = invoke(*command, "-c", aged, "--note", latin_1, exit_code=2).stderr
+    assert "'--note': it is not UTF-8 text" in refusal
+    assert (records("alarms", "-c", aged), records("baseline", "-c", aged)) == before
