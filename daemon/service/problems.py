@@ -1,6 +1,7 @@
 """Station alarms. Each gathers all the current problems of its kind, and needs no disk to exist."""
 
 import logging
+import re
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -46,16 +47,20 @@ class Problems:
         severity: str = "warning",
         module: str | None = None,
     ) -> None:
-        """Note that a named problem holds, or with None that it does not. Repeats are ignored."""
+        """Note that a named problem holds, or with None that it does not.
+
+        A repeat is ignored, even if its figures have moved. New wording replaces the old.
+        """
         old = self._open.get((module, kind))
         problems = dict(old.evidence["problems"]) if old else {}
-        known = problems.pop(name, {})
-        if known.get("severity") == (severity if problem else None):
+        new = {"severity": severity, "message": problem} if problem else None
+        if _without_figures(problems.get(name)) == _without_figures(new):
             return
-        if problem:
-            problems[name] = {"severity": severity, "message": problem}
+        if new:
+            problems[name] = new
             log.warning("%s", problem, extra={"PVSWEEP_ALARM": kind})
         else:
+            known = problems.pop(name)
             log.info("No longer so: %s", known["message"], extra={"PVSWEEP_ALARM": kind})
         now = to_timestamp(self._clock.time())
         alarm = old or Alarm(module, kind, severity, now, None, "", {})
@@ -82,6 +87,10 @@ class Problems:
                 for alarm in saved.values():
                     store.outbox.add_alarm(alarm_record(alarm))
         self._unsaved.clear()
+
+
+def _without_figures(problem: dict[str, str] | None) -> tuple[str, str] | None:
+    return (problem["severity"], re.sub(r"\d+", "", problem["message"])) if problem else None
 
 
 def _describing(alarm: Alarm, problems: dict[str, dict[str, str]]) -> Alarm:

@@ -25,12 +25,24 @@ def test_a_station_alarm_gathers_its_problems_and_outlives_a_restart(tmp_path, c
         report(station, "tracer", "t1", "link", "Still unplugged.")
         (alarm,) = records("alarms", "-c", config)
         assert (alarm["module"], alarm["note"]) == (None, "known")
-        assert alarm["message"] == "Unplugged. Too much voltage."
+        assert alarm["message"] == "Still unplugged. Too much voltage."
         report(station, "tracer", "t1", "link", None)
         report(station, "tracer", "east", "limits", None)
     assert len(records("alarms", "-c", config, "--all")) == 1
     queued = [json.loads(text) for text in column(config, "SELECT alarm FROM outbox")]
-    assert [alarm["cleared_at"] is None for alarm in queued] == [True, True, True, False]
+    assert [alarm["cleared_at"] is None for alarm in queued] == [True] * 4 + [False]
+
+
+def test_new_advice_replaces_the_old_but_a_moving_figure_is_no_news(tmp_path, clock):
+    config = write_config(tmp_path, port=free_port())
+    with bench(config, clock) as station:
+        for problem in ("Close the other program.", "Only 90 MB are free.", "Only 9 MB are free."):
+            report(station, "tracer", "t1", "link", problem)
+    queued = [json.loads(text) for text in column(config, "SELECT alarm FROM outbox")]
+    assert [(alarm["id"], alarm["message"]) for alarm in queued] == [
+        (1, "Close the other program."),
+        (1, "Only 90 MB are free."),
+    ]
 
 
 def test_the_alarm_of_a_module_that_left_the_configuration_clears(tmp_path, clock):

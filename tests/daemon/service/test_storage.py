@@ -141,6 +141,22 @@ def test_a_lock_is_named_as_a_lock_and_loses_nothing(tmp_path, clock, monkeypatc
     assert column(config, "SELECT id FROM sweeps") == [1]
 
 
+def test_a_full_disk_after_a_lock_gets_its_own_advice(tmp_path, clock, broker, monkeypatch):
+    monkeypatch.setattr("pvsweep.daemon.service.store_guard._BUSY_TIMEOUT", 0.01)
+    config = write_config(tmp_path, port=broker.port)
+    with Subscriber(broker.port) as subscriber, bench(config, clock) as station:
+        with closing(sqlite3.connect(tmp_path / "roof.db")) as other:
+            other.execute("BEGIN IMMEDIATE")
+            station.sweep()
+            station.until(lambda: storage_alarms(subscriber))
+        with full_disk():
+            station.sweep()
+            station.until(lambda: 2 in subscriber.ids())
+        first, *_, last = subscriber.payloads("_station/alarm/storage") * 2
+    assert "Close that program" in first["message"]
+    assert "Free some space" in last["message"]
+
+
 def test_an_unforeseen_error_after_storing_holds_up_no_sweep(tmp_path, clock, monkeypatch):
     config = write_config(tmp_path)
     with bench(config, clock) as station:
