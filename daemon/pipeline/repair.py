@@ -24,7 +24,7 @@ _REPLAYED = {
 }
 
 
-def mend(pipeline: Pipeline, now: float) -> None:
+def repair(pipeline: Pipeline, now: float) -> None:
     """Deal with a batch of the damage found. It leaves sweeps pending and modules stale."""
     store = pipeline.store
     batch = list(store.inspector.found.values())[:_BATCH]

@@ -1,12 +1,12 @@
-"""Searching the database for damaged rows, having them mended, and raising the alarm."""
+"""Searching the database for damaged rows, having them repaired, and raising the alarm."""
 
 import math
 from collections.abc import Iterator
 from itertools import islice
 
 from ..clock import Clock
-from ..pipeline.mending import mend
 from ..pipeline.pipeline import Pipeline
+from ..pipeline.repair import repair
 from ..timestamps import DAY
 from .problems import Problems
 
@@ -37,11 +37,11 @@ class DamageWatch:
         if steps:
             self._scrub = None
 
-    def mend(self, now: float) -> None:
+    def repair(self, now: float) -> None:
         if found := self._store.inspector.found:
             if any(damage.table == "alarms" for damage in found.values()):
                 self._problems.save_again()
-            mend(self.pipeline, now)
+            repair(self.pipeline, now)
 
     def report(self, now: float) -> None:
         found = self._store.damaged.last_found()

@@ -59,7 +59,7 @@ class Intake:
         now = self._clock.stamp()
         self.boot_clock = self.boot_clock.revised(now)
         if pipeline := self._guard.writable:
-            with self._guard.catching():
+            with self._guard.absorbing_errors():
                 self.boot_clock = review_clock(pipeline.store, now)
 
     def record(self, measured: Measured) -> Record:
@@ -68,7 +68,7 @@ class Intake:
         entry = self.boot_clock.entry(measured.module, measured.stamp)
         relay = operated_relay(measured.capture)
         if not self._held and (pipeline := self._guard.writable):
-            with self._guard.catching():
+            with self._guard.absorbing_errors():
                 entry = pipeline.admit(entry, raw, operated_relay=relay)
                 self._highest_id = entry.id
                 return pipeline.finish(entry, raw)
@@ -77,7 +77,7 @@ class Intake:
     def count_relay_operation(self, tracer: str) -> None:
         """For an operation that gave no sweep."""
         if pipeline := self._guard.writable:
-            with self._guard.catching():
+            with self._guard.absorbing_errors():
                 pipeline.store.facts.count_relay_operation(tracer)
 
     def store_one_held(self) -> None:
@@ -89,7 +89,7 @@ class Intake:
         id = held.entry.id
         is_unsent = self._send_queue is not None and self._send_queue.awaits(id)
         entry = replace(self.boot_clock.entry(held.entry.module, held.raw.stamp), id=id)
-        with self._guard.catching():
+        with self._guard.absorbing_errors():
             if not (held.is_admitted and pipeline.store.raw.is_taken(id)):
                 entry = pipeline.admit(entry, held.raw, operated_relay=held.operated_relay)
                 self._held[0] = replace(held, entry=entry, is_admitted=True)
@@ -107,7 +107,7 @@ class Intake:
         entry = held.entry if held.is_admitted else replace(held.entry, id=self._spend_id())
         reference = self._analyst.datasheet(entry.module)
         if pipeline := self._guard.pipeline:
-            with self._guard.catching():
+            with self._guard.absorbing_errors():
                 reference = pipeline.reference(entry.module)
         record = entry_record(entry, self._analyst.result(held.raw, reference))
         self._held.append(replace(held, entry=entry))
@@ -129,7 +129,7 @@ class Intake:
     def _spend_id(self) -> int:
         highest = max(self._highest_id, self._last_id.read() or 0)
         if store := self._guard.store:
-            with self._guard.catching():
+            with self._guard.absorbing_errors():
                 highest = max(highest, store.highest_id())
         self._highest_id = highest + 1
         self._last_id.raise_to(self._highest_id)

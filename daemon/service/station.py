@@ -51,6 +51,11 @@ class Station:
         self._problems = Problems(clock)
         self._intake = Intake(config, clock, self._guard, self._send_queue)
         self._upkeep = Upkeep(config, clock, self._guard, self._intake, self._problems)
+        self._notifications = None
+        if config.notify:
+            from .notifications import Notifications
+
+            self._notifications = Notifications(config, clock, self._guard, self._problems)
         self._next_check = -math.inf
         self._has_resumed = False
         self._sweeps = 0
@@ -72,14 +77,15 @@ class Station:
         """Wait up to `patience` seconds for events, handle them, and do what is due."""
         self._handle_events(0 if self._waiting or self._upkeep.is_busy else patience)
         self._record_waiting(_SWEEPS_A_TURN)
-        if self._clock.monotonic() >= self._next_check:
+        if is_check_due := self._clock.monotonic() >= self._next_check:
             self._next_check = self._clock.monotonic() + CHECK_INTERVAL
             self._upkeep.check()
             self._resume()
         self._refresh_state(self._upkeep.step())
-        self._upkeep.report_storage()
         self._write_behind()
         self._send()
+        if is_check_due and self._notifications:
+            self._notifications.check()
 
     def has_fallen_behind(self) -> bool:
         """Whether so many sweeps wait to be stored that no more should be taken. For any thread."""
@@ -91,13 +97,15 @@ class Station:
         return self._events.empty() and not (self._waiting or is_sending or self._upkeep.is_busy)
 
     def is_up_to_date(self) -> bool:
-        """Whether the broker has everything, too."""
+        """Whether the broker has everything too, and no notification is on its way."""
+        if self._notifications and self._notifications.is_sending:
+            return False
         return self.is_settled() and (self._send_queue is None or self._send_queue.is_connected)
 
     def summary(self) -> str:
         parts = [f"{self._sweeps} sweeps since the start"]
-        if self._guard.failure:
-            parts.append(f"cannot store: {self._guard.failure}")
+        if self._guard.write_error:
+            parts.append(f"cannot store: {self._guard.write_error}")
         if self._client:
             parts.append(f"MQTT: {self._client.status()['problem'] or 'connected'}")
         return "; ".join(parts)
@@ -114,6 +122,8 @@ class Station:
             self._client.say_offline()
             self._settle()
             self._client.stop()
+        if self._notifications:
+            self._notifications.stop()
         if self._intake.held:
             log.error("%d sweeps could not be stored before stopping.", self._intake.held)
         self._guard.close()
@@ -128,8 +138,8 @@ class Station:
         """Pick up where the last run ended, as soon as the database allows."""
         if self._has_resumed or not (pipeline := self._guard.writable):
             return
-        with self._guard.catching():
-            self._upkeep.look_over(pipeline)
+        with self._guard.absorbing_errors():
+            self._upkeep.repair_newest_rows(pipeline)
             self._problems.resume(pipeline.store, self._config.ids_in_use())
             self._has_resumed = True
             if not self._intake.held and (count := pipeline.finish_pending(PENDING_BATCH)):
@@ -194,7 +204,7 @@ class Station:
     def _write_behind(self) -> None:
         """Held sweeps go first, so that a storage alarm is not announced again just as it ends."""
         if not self._intake.held and (pipeline := self._guard.writable):
-            with self._guard.catching():
+            with self._guard.absorbing_errors():
                 self._problems.save(pipeline.store, publish=self._client is not None)
                 if self._client:
                     self._client.write_behind(pipeline.store)
@@ -202,7 +212,7 @@ class Station:
     def _send(self) -> None:
         if self._client:
             self._client.send_unsaved(self._problems.unsaved())
-            with self._guard.catching():
+            with self._guard.absorbing_errors():
                 self._client.send(self._guard.store)
                 return
             self._client.send(None)  # the store cannot even be read

@@ -24,8 +24,8 @@ _STEPS_BETWEEN_PINGS = 1_000_000  # of SQLite's engine; about a second on a Pi
 class StoreGuard:
     """`pipeline` is None while the file cannot be opened.
 
-    `failure` says why writes fail, and `fix` what to do about it. `fault` names the last
-    unforeseen error, which leaves the file writable.
+    `write_error` says why writes fail, and `fix` what to do about it. `unexpected_error` names the
+    last exception of any other kind, which leaves the file writable.
     """
 
     def __init__(self, config: Config, clock: Clock) -> None:
@@ -33,9 +33,9 @@ class StoreGuard:
         self._clock = clock
         self.path = config.station.database
         self.pipeline: Pipeline | None = None
-        self.failure: str | None = None
+        self.write_error: str | None = None
         self.fix = ""
-        self.fault: str | None = None
+        self.unexpected_error: str | None = None
 
     @property
     def store(self) -> Store | None:
@@ -43,28 +43,28 @@ class StoreGuard:
 
     @property
     def writable(self) -> Pipeline | None:
-        return None if self.failure else self.pipeline
+        return None if self.write_error else self.pipeline
 
     def open(self) -> None:
         """Open the file if it is not open. A newer or a foreign one raises InputError."""
         if self.pipeline is None:
-            with self.catching():
+            with self.absorbing_errors():
                 self.pipeline = Pipeline(self._open_store(), self._config)
-                self.failure = None
+                self.write_error = None
 
     def retry(self) -> None:
         """After a failure, find out whether writing works again."""
         self.open()
-        if self.failure and (store := self.store):
+        if self.write_error and (store := self.store):
             with suppress(sqlite3.Error):
                 store.shrink_journal()
-            with self.catching():
+            with self.absorbing_errors():
                 store.probe()
-                self.failure = None
+                self.write_error = None
 
     @contextmanager
-    def catching(self) -> Iterator[None]:
-        """Turn an error into `failure` or `fault`, and skip the rest of the block."""
+    def absorbing_errors(self) -> Iterator[None]:
+        """An error skips the rest of the block, and is recorded here instead of being raised."""
         try:
             yield
         except Failure:
@@ -74,9 +74,9 @@ class StoreGuard:
             if is_ours or not isinstance(error, sqlite3.DatabaseError | OSError):
                 # A changed value can look right. It would be there again at every start.
                 log.exception("Stored data could not be used. Measuring goes on.")
-                self.fault = type(error).__name__
+                self.unexpected_error = type(error).__name__
                 return
-            self.failure, self.fix = failures.cause(error), failures.fix(error)
+            self.write_error, self.fix = failures.cause(error), failures.fix(error)
             if failures.is_corruption(error):
                 with suppress(sqlite3.Error, OSError):
                     self._replace_corrupt_file()
@@ -95,8 +95,8 @@ class StoreGuard:
     def _replace_corrupt_file(self) -> None:
         self.close()
         aside = salvage.set_aside(self.path, self._clock.time())
-        log.error("The database is corrupt (%s), and is set aside as %s.", self.failure, aside)
+        log.error("The database is corrupt (%s), and is set aside as %s.", self.write_error, aside)
         store = self._open_store()
         self.pipeline = Pipeline(store, self._config)
         salvage.carry_over(aside, store)
-        self.failure = None
+        self.write_error = None

@@ -6,9 +6,9 @@ import click
 
 from ...config.schema import Config
 from ...jobs import Jobs
-from ...pipeline.mending import mend
 from ...pipeline.pipeline import Pipeline
 from ...pipeline.publishing import queue_changes
+from ...pipeline.repair import repair
 from ...store.files import daemon_is_running
 from ...store.opening import writing
 from ..jobs_option import jobs_option
@@ -33,7 +33,7 @@ def command(config: Config, module: str | None, jobs: Jobs) -> None:
         with working("Searching for damage"):
             for _ in store.inspector.scrub():
                 while store.inspector.found:
-                    mend(pipeline, time.time())
+                    repair(pipeline, time.time())
             pipeline.finish_pending()
         chosen = chosen_modules(config, store, module)
         for id in chosen:

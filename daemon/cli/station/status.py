@@ -8,6 +8,7 @@ import click
 from ...config.fleet import FleetConfig
 from ...config.schema import Config
 from ...errors import Failure
+from ...notify.notifier import queue_status
 from ...overview import module_ids, module_overview, worst_trouble
 from ...pipeline.timekeeper import stored_clock_status
 from ...records import Alarm, Record, alarm_record
@@ -15,6 +16,7 @@ from ...service.control import ask_for_unsaved_alarms
 from ...store.files import daemon_is_running, nearest_existing_parent
 from ...store.opening import reading
 from ...store.store import Store
+from ...store.tables.facts import NOTIFICATIONS
 from ..fleet import showing as fleet
 from ..options import station_or_fleet_option
 from ..output import json_option, print_json
@@ -83,6 +85,7 @@ def _gather(config: Config, store: Store, alarms: list[Alarm]) -> Record:
         "clock": stored_clock_status(store),
         "broker": store.facts.get("broker") if config.mqtt and is_running else None,
         "backlog": store.outbox.backlog(),
+        "notify": queue_status(config.notify, store.facts.get(NOTIFICATIONS)),
         "database_bytes": database.stat().st_size if database.exists() else 0,
         "free_bytes": shutil.disk_usage(nearest_existing_parent(database)).free,
         "tracers": [_tracer(store, tracer.id, alarms) for tracer in config.tracers],
@@ -110,6 +113,10 @@ def _verdict(status: Record, alarms: list[Alarm]) -> tuple[str, str]:
     if status["broker"] and status["broker"]["problem"]:
         verdict = "critical" if verdict == "critical" else "warning"
         reasons.append(f"MQTT: {status['broker']['problem']}")
+    for queue in status["notify"]:
+        if queue["problem"]:
+            verdict = "critical" if verdict == "critical" else "warning"
+            reasons.append(f"notify {queue['name']}: {queue['problem']}")
     if status["tracers"] and not status["running"]:
         verdict = "critical"
         reasons.insert(0, "the daemon is not running")

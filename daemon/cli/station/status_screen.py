@@ -109,6 +109,11 @@ def _facts(status: Record, config: Config) -> Iterator[tuple[str, str]]:
     for shortcoming in (status["broker"] or {}).get("shortcomings", ()):
         yield "broker limit", shortcoming
     yield "backlog", f"{status['backlog']} messages"
+    for queue in status["notify"]:
+        yield (
+            f"notify {queue['name']}",
+            f"{queue['waiting']} waiting; {queue['problem'] or 'no failure'}",
+        )
     sizes = status["database_bytes"] / 1e6, status["free_bytes"] / 1e9
     yield "disk", "database {:.1f} MB, {:.1f} GB free".format(*sizes)
     yield "clock", status["clock"] or "not looked at yet"

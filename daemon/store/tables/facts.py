@@ -4,6 +4,8 @@ from ...records import Record
 from ..damage.values import encode_fact
 from .rows import Tables
 
+NOTIFICATIONS = "notifications"  # the fact that holds the queues of the [[notify]] sections
+
 
 class Facts(Tables):
     def get(self, name: str) -> Record | None:

@@ -1,6 +1,7 @@
 """Sweeps as they were measured, and the queue of those not yet analysed."""
 
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pydantic_core import from_json, to_json  # for numbers, several times quicker than json
@@ -92,8 +93,7 @@ class RawSweeps(NotingTables):
         row = self._row("raw_sweeps", "id = ?", [id], unchecked=_NOT_THE_CURVE)
         if row is None:
             return None
-        stamp = Stamp(row["time"], row["uptime"], row["boot"], bool(row["synced"]))
-        return RawSweep(row["tracer"], stamp, row, row["fingerprint"])
+        return RawSweep(row["tracer"], _stamp(row), row, row["fingerprint"])
 
     def is_taken(self, id: int) -> bool:
         return self._value("SELECT 1 FROM raw_sweeps WHERE id = ?", [id]) is not None
@@ -122,12 +122,34 @@ class RawSweeps(NotingTables):
         """False if another process has analysed it meanwhile."""
         return self._db.execute("DELETE FROM pending WHERE id = ?", [id]).rowcount > 0
 
-    def remove_before(self, timestamp: str, limit: int) -> int:
-        """Remove analysed raw sweeps, except those that a queued message still needs."""
+    def boots_newest_first(self) -> Iterator[tuple[Stamp, Stamp]]:
+        """The stamps of the first and the last stored sweep of each boot."""
+        sql = """SELECT min(id), max(id) FROM raw_sweeps WHERE boot != ''
+                 GROUP BY boot ORDER BY 2 DESC"""
+        for ids in self._db.execute(sql).fetchall():
+            first, last = (self._row("raw_sweeps", "id = ?", [id], ["samples"]) for id in ids)
+            if first and last:
+                yield _stamp(first), _stamp(last)
+
+    def last_id_before(self, boot: str, uptime: float) -> int:
+        sql = "SELECT max(id) FROM raw_sweeps WHERE boot = ? AND uptime < ?"
+        return int(self._value(sql, [boot, uptime]) or 0)
+
+    def remove_before(self, timestamp: str, last_id: int, limit: int, *, trust_dates: bool) -> int:
+        """Remove up to `limit` analysed sweeps dated before `timestamp`, and return their number.
+
+        Above `last_id`, it takes `trust_dates` and a date that a time service or a file gave.
+        A sweep stays while a queued message needs its curve.
+        """
         sql = """
             DELETE FROM raw_sweeps WHERE id IN (
                 SELECT id FROM raw_sweeps CROSS JOIN sweeps USING (id)
                 WHERE timestamp < ? AND clock != 'wrong'
+                  AND (id <= ? OR ? AND clock IN ('synced', 'corrected', 'imported'))
                   AND id NOT IN (SELECT sweep FROM outbox WHERE kind = 'curve')
                 LIMIT ?)"""
-        return self._db.execute(sql, [timestamp, limit]).rowcount
+        return self._db.execute(sql, [timestamp, last_id, trust_dates, limit]).rowcount
+
+
+def _stamp(row: Record) -> Stamp:
+    return Stamp(row["time"], row["uptime"], row["boot"], bool(row["synced"]))
