@@ -57,8 +57,14 @@ build_release() {
     mkdir "$release/source"
     (cd "$source_dir" && cp -r pyproject.toml README.md LICENSE model firmware_bridge simulator daemon \
         "$release/source")
+    local extras=report
+    local notify='^[[:space:]]*(\[\[[[:space:]]*notify|notify[[:space:]]*=)'
+    # Without its zero bytes, UTF-16 can be searched too.
+    if [ -e "$config" ] && grep -qaE "$notify" <(tr -d '\0' <"$config"); then
+        extras+=,notify
+    fi
     # Compiling SciPy would take a Pi many hours, and then run out of memory.
-    "$release/bin/pip" install --quiet --only-binary=:all: "$release/source[report]" ||
+    "$release/bin/pip" install --quiet --only-binary=:all: "$release/source[$extras]" ||
         fail_to_build "pip could not install the packages named above. Check the network."
     "$release/bin/pip" install --quiet "$release/source[systemd]" ||
         echo "systemd-python did not build. The service works without it, with plainer logs."
@@ -84,7 +90,8 @@ new_station_id() {
 }
 
 install_files() {
-    install -D -m 644 "$source_dir/deploy/pvsweep.service" "$root/etc/systemd/system/pvsweep.service"
+    install -D -m 644 -t "$root/etc/systemd/system" \
+        "$source_dir"/deploy/{pvsweep.service,pvsweep-report.service,pvsweep-report.timer}
     install -D -m 644 "$source_dir/deploy/70-pvsweep.rules" "$root/etc/udev/rules.d/70-pvsweep.rules"
     mkdir -p "$root/usr/local/bin" "$(dirname "$config")"
     ln -sfn /opt/pvsweep/current/bin/pvsweep "$root/usr/local/bin/pvsweep"

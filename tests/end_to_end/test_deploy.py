@@ -1,10 +1,12 @@
 import re
+import shutil
 import subprocess
 
 import pytest
 
 from pvsweep.daemon.clock import SimulatedClock
 from support import needs
+from support.commands import invoke
 from support.mosquitto import Mosquitto, Subscriber, add_user, make_certificate
 from support.processes import PVSWEEP, free_port, wait_for
 from support.stations import START, bench, write_config
@@ -13,7 +15,7 @@ from support.trials import backlog
 DEPLOY = needs.ROOT / "deploy"
 
 
-@pytest.fixture(params=["pvsweep.service", "pvsweep-collect.service"])
+@pytest.fixture(params=["pvsweep.service", "pvsweep-collect.service", "pvsweep-report.service"])
 def unit(request, tmp_path):
     text = (DEPLOY / request.param).read_text()
     (tmp_path / request.param).write_text(re.sub(r"/opt/\S+/bin/pvsweep", PVSWEEP, text))
@@ -33,6 +35,17 @@ def test_the_unit_is_valid(unit):
 def test_the_unit_is_hardened(unit):
     report = analyse_unit(unit, "security", "--offline=true").stdout
     assert float(re.search(r"exposure level for \S+ ([\d.]+)", report)[1]) <= 2.5
+
+
+@pytest.mark.parametrize("unit", ["pvsweep-report.service"], indirect=True)
+def test_the_timer_is_valid_and_its_command_writes_the_page(unit, aged, tmp_path):
+    timer = shutil.copy(DEPLOY / "pvsweep-report.timer", tmp_path)
+    done = analyse_unit(timer, "verify", "--man=no")
+    assert (done.returncode, "pvsweep-report" in done.stderr) == (0, False), done.stderr
+    command = re.search(r"^ExecStart=\S+ (.*)", unit.read_text(), re.MULTILINE)[1]
+    command = command.replace("/etc/pvsweep", str(aged.parent))
+    invoke(*command.replace("/var/lib/pvsweep-report", str(tmp_path)).split())
+    assert "east" in (tmp_path / "index.html").read_text()
 
 
 PLATFORM_SCRIPTS = sorted(

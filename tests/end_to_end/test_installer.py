@@ -43,6 +43,16 @@ def test_two_boards_of_one_name_get_different_ids_and_an_upgrade_keeps_its_own(t
     assert station_id(tmp_path / "first") == first
 
 
+def test_apprise_is_installed_only_for_a_station_that_notifies(tmp_path):
+    pip, asked = f'echo "$*" >> {tmp_path}/asked', tmp_path / "asked"
+    assert install(tmp_path, pip).returncode == 0
+    assert "notify]" not in asked.read_text()
+    with (tmp_path / "etc/pvsweep/pvsweep.toml").open("a") as config:
+        config.write('[[notify]]\nurl_file = "mail.url"\n')
+    assert install(tmp_path, pip).returncode == 0
+    assert "[report,notify]" in asked.read_text()
+
+
 def test_a_32_bit_system_is_told_what_it_needs_and_compiles_nothing(tmp_path):
     pip = f'case "$*" in *--only-binary=:all:*) exit 1;; esac; touch {tmp_path}/compiled'
     done = install(tmp_path, pip, bits=32)
