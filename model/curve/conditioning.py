@@ -14,7 +14,13 @@ from ..sweep import Floats, Quality, Sweep
 from .channels import Scales, describe_channels, find_scales, polarity
 from .clipping import current_is_clipped, voltage_is_clipped
 from .light import current_rise
-from .outliers import end_of_start, without_blocked_end, without_false_start, without_spikes
+from .outliers import (
+    end_of_start,
+    without_blocked_end,
+    without_false_start,
+    without_spikes,
+    without_unsettled_voc,
+)
 from .points import FEWEST_POINTS, Channel, Curve, NoCurve
 from .transient import Charge, find_charge
 
@@ -47,6 +53,7 @@ def condition(sweep: Sweep) -> Curve:
     voltage, current, scales = _on_curve(charge.voltage, charge.current, scales)
     volts, amps = describe_channels(voltage, current, scales)
     _require_light(voltage, current, volts, amps)
+    voltage, current = without_unsettled_voc(voltage, current, volts, amps)
     # Judged before spikes go, since the top of a dip looks like one.
     settled = voltage > end_of_start(voltage, volts)
     rise = current_rise(voltage[settled], current[settled], volts, amps)

@@ -5,7 +5,7 @@ all hold on a stepped curve. The window of each fit shrinks until the fit is as 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..sweep import Floats
 from .points import Curve
 
 # How far the curve may be extended to an axis, in Voc and in Isc.
-_LATEST_START = 0.45
+LATEST_START = 0.45
 HIGHEST_END = 0.3
 _LONGEST_EXTENSION = 0.12  # of Voc, from the last point to open circuit
 _STEEP_START = -0.1  # Isc per Voc
@@ -28,6 +28,7 @@ _SHORT_CIRCUIT_WIDTH, _OPEN_CIRCUIT_WIDTH = 0.35, 0.6
 # The closest that each fit is asked to come, however small the noise: in Isc, Voc and Isc·Voc.
 _SHORT_CIRCUIT_MISFIT, _OPEN_CIRCUIT_MISFIT, _PEAK_MISFIT = 5e-4, 3e-4, 2e-4
 _AT_OPEN_CIRCUIT = 0.005  # of Isc
+_LEVEL_TOP = 0.006  # of Isc; the current of a sweep in steady light rises by less
 _PAST_THE_PEAK = 0.97  # of Pmp; the power must be seen to fall to this
 _WIDEST_GAP_AT_PEAK = 0.23  # of Voc; the peak of a module lies about 0.2 short of Voc
 _PEAK_WIDTH = 0.16  # of Vmp
@@ -98,7 +99,25 @@ def find_key_points(curve: Curve) -> KeyPoints:
     v_oc, open_circuit = _open_circuit(curve, steep)
     v_mp, i_mp = _maximum_power(curve)
     secant = _secant(curve, steep) if i_sc and v_oc else (None, None)
-    return KeyPoints(i_sc, v_oc, i_mp, v_mp, open_circuit, short_circuit, *secant)
+    keys = KeyPoints(i_sc, v_oc, i_mp, v_mp, open_circuit, short_circuit, *secant)
+    return _without_impossible(keys, curve)
+
+
+def _without_impossible(keys: KeyPoints, curve: Curve) -> KeyPoints:
+    """Return key points in which Isc is at least Imp, and Voc at least Vmp.
+
+    The peak lies among measured points, whereas the ends are extrapolated, so an end gives way.
+    One that falls short by no more than the noise is raised to the peak, as on the level top of a
+    stepped curve. One that falls short by more is left out, with what was derived from it.
+    """
+    if keys.i_sc and keys.i_mp and keys.i_sc < keys.i_mp:
+        if keys.i_mp - keys.i_sc < 3 * curve.amps.noise + _LEVEL_TOP * keys.i_sc:
+            keys = replace(keys, i_sc=keys.i_mp)
+        else:
+            keys = KeyPoints(None, keys.v_oc, keys.i_mp, keys.v_mp, keys.resistance_open_circuit)
+    if keys.v_oc and keys.v_mp and keys.v_oc < keys.v_mp:
+        keys = KeyPoints(keys.i_sc, None, keys.i_mp, keys.v_mp, None, keys.resistance_short_circuit)
+    return keys
 
 
 def _local_fit(
@@ -146,24 +165,30 @@ def _short_circuit(curve: Curve) -> tuple[float | None, float | None]:
     """Isc (A) and Rsh0 (Ω), from a line or else a parabola."""
     v, i = curve.scaled
     start = max(lowest(v), 0.0)
-    if start > _LATEST_START:
+    if start > LATEST_START:
         return None, None
     noise, width = (
         max(curve.amps.relative_noise, _SHORT_CIRCUIT_MISFIT),
         start + _SHORT_CIRCUIT_WIDTH,
     )
 
+    distance = np.abs(v)
+
     def fit(degree: int, fewest: int) -> list[float]:
         rows = _polynomial(v, degree, i)
-        return _local_fit(curve, rows, noise, np.abs(v), width, fewest).coefficients
+        return _local_fit(curve, rows, noise, distance, width, fewest).coefficients
 
     # A far extension needs a long base.
-    fewest = max(int(np.count_nonzero(v <= 1.5 * start + 0.04)), 3 if v.size > _FEW_POINTS else 2)
+    base = np.count_nonzero(distance <= 1.5 * start + 0.04)
+    fewest = max(int(base), 3 if v.size > _FEW_POINTS else 2)
+    # Repeated readings of one voltage fix no slope, so the base must reach beyond them.
+    fewest = max(fewest, int(np.count_nonzero(distance <= 1.25 * start)) + 1)
     coefficients = fit(1, fewest)
     if coefficients[1] < _STEEP_START and v.size > _FEW_POINTS:
         # Behind a large series resistance the knee reaches back to 0 V.
         bent = fit(2, fewest + 2)
-        coefficients = bent if bent[2] < 0 and bent[0] > 0.98 * i[0] else coefficients
+        if bent[2] < 0 and bent[0] > 0.98 * i.item(distance.argmin()):
+            coefficients = bent
     intercept, slope = coefficients[:2]
     if intercept <= 0:
         return None, None
@@ -185,10 +210,21 @@ def _open_circuit(curve: Curve, steep: _SteepPart) -> tuple[float | None, float 
         return None, None
     ohms = -slope * curve.volts.scale / steep.i_sc if slope < 0 else None
     if size.item(chosen[0]) < _AT_OPEN_CIRCUIT and abs(intercept - last) > 5 * noise:
-        return last * curve.volts.scale, None  # a foot too small to follow, or a lone Voc reading
+        # A foot too small to follow, or a lone reading of Voc.
+        return _zero_crossing(curve, chosen.item(0)), None
     if abs(intercept - last) > _LONGEST_EXTENSION and end > 0:
         return curve.pretrigger_v_oc, None
     return (intercept * curve.volts.scale if intercept > 0 else None), ohms
+
+
+def _zero_crossing(curve: Curve, nearest: int) -> float:
+    """Return the voltage (V) of the point nearest to 0 A, interpolated if the next is across it."""
+    voltage, current = curve.voltage.item(nearest), curve.current.item(nearest)
+    other = nearest + (1 if current > 0 else -1)
+    if not 0 <= other < curve.current.size or current * curve.current.item(other) >= 0:
+        return voltage
+    share = current / (current - curve.current.item(other))
+    return voltage + share * (curve.voltage.item(other) - voltage)
 
 
 def _secant(curve: Curve, steep: _SteepPart) -> tuple[float | None, float | None]:
@@ -249,10 +285,8 @@ def _maximum_power(curve: Curve) -> tuple[float | None, float | None]:
     top, p_mp = _top_of(coefficients, 10 * lowest(spanned), 10 * highest(spanned))
     v_mp = v_peak * (1 + top / 10)
     # The peak of a stepped curve is a corner, which a polynomial rounds off.
-    if (
-        v_mp <= 0
-        or not p_peak - _CORNER_SIGMAS * noise.item(peak) < p_mp < _MOST_OVERSHOOT * p_peak
-    ):
+    is_near = p_peak - _CORNER_SIGMAS * noise.item(peak) < p_mp < _MOST_OVERSHOOT * p_peak
+    if v_mp <= 0 or not is_near or p_mp > v_mp * highest(i):
         v_mp, p_mp = v_peak, p_peak
     return v_mp * curve.volts.scale, p_mp / v_mp * curve.amps.scale
 

@@ -15,11 +15,35 @@ _TANGENT_WIDTH = 0.12  # of Voc; the samples after the start, by which it is jud
 _ROOM_FOR_A_STEP = 0.25  # of Voc; a gap this wide may hide the fall to a bypassed section
 _GAP_AFTER_A_COPY = 0.02  # of Voc
 _DESPIKING_ROUNDS = 4
+_SETTLED_VOC = 0.001  # of Voc; readings this close are of one open circuit
 
 
 def end_of_start(voltage: Floats, volts: Channel) -> float:
     """The voltage (V) up to which the samples are not to be relied on."""
     return max(lowest(voltage), 0.0) + _START_WIDTH * volts.scale
+
+
+def without_unsettled_voc(
+    voltage: Floats, current: Floats, volts: Channel, amps: Channel
+) -> tuple[Floats, Floats]:
+    """Drop the open-circuit samples taken while Voc was still rising, or already decaying.
+
+    The samples are in time order. On a true curve, the voltage cannot fall once the current has
+    died, so the open-circuit sample next to the sweep is the one to trust.
+    """
+    no_current, low = _tolerance(amps), highest(voltage) - _tolerance(volts)
+    if not any(abs(current.item(k)) < no_current and voltage.item(k) < low for k in (0, -1)):
+        return voltage, current
+    loaded = (np.abs(running_median(current, 1)) >= no_current).nonzero()[0]
+    if not loaded.size:
+        return voltage, current
+    kept, index = np.ones(voltage.size, dtype=bool), np.arange(voltage.size)
+    for idle in (index[: loaded[0]][::-1], index[loaded[-1] + 1 :]):
+        if idle.size > 1:
+            shortfall = min(voltage[idle[:2]]) - voltage[idle]
+            if highest(shortfall) > _tolerance(volts):
+                kept[idle] = shortfall < max(3 * volts.noise, _SETTLED_VOC * volts.scale)
+    return voltage[kept], current[kept]
 
 
 def without_blocked_end(voltage: Floats, current: Floats, volts: Channel) -> tuple[Floats, Floats]:

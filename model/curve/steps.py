@@ -19,6 +19,11 @@ from ..sweep import Floats
 from .points import Curve
 
 SHALLOWEST_STEP = 0.02  # of Isc; the cells of a healthy module differ by nearly this much
+# Of Isc, for all steps together. A level closer to zero than one step cannot be told from zero.
+DEEPEST_STEPS = 1 - SHALLOWEST_STEP
+# V. A dark cell holds at least this reverse voltage before it breaks down or its bypass diode
+# conducts. A narrower tail is the S-shape of a contact barrier, or a Voc that drifted.
+_NARROWEST_FOOT = 2.0
 _LEAST_FALL = 0.015  # of Isc, from the knee of one level to the start of the next
 # Hollows and knees are measured across the curve, in units of Voc and Isc.
 _SHALLOWEST_HOLLOW = 0.007
@@ -101,6 +106,10 @@ def find_steps(curve: Curve, i_sc: float) -> tuple[Step, ...]:
         return ()
 
     levels = [_level(smoothed, a, b) for a, b in itertools.pairwise([0, *floors, last])]
+    foot = levels[-1]
+    is_narrow = (foot.knee - foot.start) * curve.volts.scale < _NARROWEST_FOOT
+    if is_narrow and foot.current < _NEAR_OPEN_CIRCUIT:
+        levels.pop()
     steps, reached = [], 1.0
     for above, below in itertools.pairwise(levels):
         # A shunt tilts both levels, steeply in dim light, and what it takes is no fall.
@@ -194,4 +203,4 @@ def _level(smoothed: _SmoothedCurve, first: int, last: int) -> _Level:
         intercept, slope = fit_line(v[level], i[level])
         start = min(intercept + slope * float(v[0]), float(i[: knee + 1].max()))
         current = max(min(intercept + slope * float(v[knee]), float(i[level].mean())), current)
-    return _Level(float(v[0]), start, float(v[knee]), max(current, 0.0), slope)
+    return _Level(float(v[0]), start, float(v[knee]), max(current, 1 - DEEPEST_STEPS), slope)
