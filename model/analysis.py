@@ -27,6 +27,7 @@ _NUMERICAL_FAILURES = (ArithmeticError, ValueError, IndexError, RecursionError)
 _WORST_USEFUL_RMSE = 0.03  # of Isc; the parameters of a worse fit describe nothing
 _NEAR_THE_PEAK, _FEWEST_NEAR_THE_PEAK = 0.1, 4  # of Vmp; points
 _MOST_PEAK_CORRECTION = 0.05  # of Pmp
+_WORST_BRIDGE = 0.01  # rms, of Isc; a model that misses by more is no guide to the peak
 _CLIPPED_PEAK = 0.97  # of a saturated channel's top; a peak beyond this may be the clipping's
 _IDLE_CURRENT = 0.05  # of the highest seen
 
@@ -127,7 +128,7 @@ def _fitted(
     residuals = Residuals.of(curve, unknowns)
     if not steps and (soft_step := find_soft_step(curve, unknowns, residuals, i_sc)):
         steps = (soft_step,)
-    if not steps:
+    if not steps and residuals.misfit < _WORST_BRIDGE:
         keys = _with_bridged_peak(keys, curve, weighted.parameters)
 
     fit = estimate(method, curve, keys, weighted, residuals)
@@ -149,7 +150,8 @@ def _with_bridged_peak(keys: KeyPoints, curve: Curve, parameters: Parameters) ->
         return keys
     v_mp, i_mp = maximum_power_point(parameters)
     agrees = abs(v_mp * i_mp / (keys.v_mp * keys.i_mp) - 1) < _MOST_PEAK_CORRECTION
-    return replace(keys, v_mp=v_mp, i_mp=i_mp) if agrees else keys
+    is_possible = i_mp <= (keys.i_sc or 0.0) and v_mp <= (keys.v_oc or 0.0)
+    return replace(keys, v_mp=v_mp, i_mp=i_mp) if agrees and is_possible else keys
 
 
 def _valid_key_points(keys: KeyPoints, curve: Curve, defect: Flaw | None) -> KeyPoints:

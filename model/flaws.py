@@ -2,7 +2,7 @@
 
 import math
 
-from .curve.key_points import HIGHEST_END, KeyPoints
+from .curve.key_points import HIGHEST_END, LATEST_START, KeyPoints
 from .curve.points import Curve, Flaw
 from .diode.translation import STC_IRRADIANCE, effective_irradiance
 from .figures import ideality_of
@@ -102,6 +102,8 @@ def moved_voc(curve: Curve, keys: KeyPoints, steps: tuple[Step, ...]) -> Flaw | 
 def missing_part(curve: Curve, keys: KeyPoints) -> Flaw | None:
     if keys.i_sc is None:
         start = curve.voltage.min()
+        if start <= LATEST_START * curve.volts.scale:
+            return Flaw(Quality.UNSTABLE, "the current is lower near 0 V than further on")
         return Flaw(Quality.TRUNCATED, f"the sweep starts at {start:.3g} V, too late to give Isc")
     flowing = curve.current[curve.current > _FLOWING * keys.i_sc]
     end = min(lowest(flowing) / keys.i_sc, 1.0) if flowing.size else 1.0
