@@ -171,7 +171,7 @@ def _steady(voltage: Floats, current: Floats, bounced: NDArray[np.bool_]) -> NDA
     level = running_median(current, 1)
     gap = _valley_depth(level) > _CONTACT_GAP * amps.scale
     gap |= level - current > _CONTACT_GAP * amps.scale
-    steady: NDArray[np.bool_] = (np.convolve(gap, np.ones(5), "same") == 0) & ~bounced
+    steady: NDArray[np.bool_] = (np.convolve(gap, np.ones(5))[2:-2] == 0) & ~bounced
     kept = np.flatnonzero(steady)
     if kept.size < _FEWEST_SAMPLES:
         return np.ones(current.size, dtype=bool)
