@@ -36,20 +36,21 @@ class Analyst:
         return [other for other, neighbours in self._neighbours.items() if module in neighbours]
 
     def datasheet(self, module: str) -> Datasheet:
-        """Empty for a module that has left the configuration."""
+        """The module's configured values; empty for one that has left the configuration."""
         return self._datasheets.get(module, Datasheet())
 
     def sweep(self, raw: RawSweep) -> Sweep:
         return to_sweep(raw.capture(), self._corrections.get(raw.tracer or "", Correction()))
 
     def precompute(self, task: tuple[RawSweep | None, Datasheet]) -> Precomputed | None:
-        """For `Jobs.map`, of a raw sweep and its reference. None without a raw sweep."""
+        """Analyse a raw sweep against a reference, in a worker. None without a raw sweep."""
         raw, reference = task
         return Precomputed(reference, self.result(raw, reference)) if raw else None
 
     def result(
         self, raw: RawSweep, reference: Datasheet, ahead: Precomputed | None = None
     ) -> Result:
+        """The sweep's result, taken from `ahead` if that still holds. It never raises."""
         if ahead and ahead.reference == reference:
             return ahead.result
         try:

@@ -54,7 +54,7 @@ class Pipeline:
         return entry
 
     def finish(self, entry: Entry, raw: RawSweep, ahead: Precomputed | None = None) -> Record:
-        """Analyse and assess an admitted sweep."""
+        """Analyse and assess a stored raw sweep, and return its result."""
         if entry.clock != ClockStatus.WRONG:
             self.close_days(entry.module, entry.timestamp, publish=entry.publish)
         result = self.analyst.result(raw, self.reference(entry.module), ahead)
@@ -86,6 +86,7 @@ class Pipeline:
         return True
 
     def reference(self, module: str) -> Datasheet:
+        """The module's datasheet, with its gaps filled from the baseline."""
         return self._assessor(module).reference()
 
     def is_followed(self, module: str) -> bool:
@@ -95,7 +96,7 @@ class Pipeline:
         )
 
     def reassess_neighbours(self, module: str, since: str) -> None:
-        """Its results have changed, so those who have judged a day by them must do so again."""
+        """Have the modules that are compared with this one assessed again from `since` on."""
         for other in self.analyst.compared_with(module):
             self.store.assessments.mark_for_assessing(other, since)
 

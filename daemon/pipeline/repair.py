@@ -25,7 +25,7 @@ _REPLAYED = {
 
 
 def repair(pipeline: Pipeline, now: float) -> None:
-    """Deal with a batch of the damage found. It leaves sweeps pending and modules stale."""
+    """Take a batch of damaged rows out, and queue the work that will derive them again."""
     store = pipeline.store
     batch = list(store.inspector.found.values())[:_BATCH]
     with store.transaction(durable=True):

@@ -16,14 +16,14 @@ _EARLIEST = to_seconds("2025-01-01T00:00:00Z")  # before any station ran
 _LONGEST_OUTAGE = 5 * 365 * DAY  # a clock that is later than this has jumped
 _SMALLEST_JUMP = 2.0  # s; timestamps are whole seconds
 # fake-hwclock is up to an hour behind after a power cut, and catches up by itself.
-_PATIENCE = 2 * 3600.0
+_CATCH_UP_TIME = 2 * 3600.0
 _DRIFT = 1e-4  # twice what a board's crystal gains or loses while no service steers it
 _FACT = "clock"
 
 
 @dataclass(frozen=True)
 class BootClock:
-    """When this boot began, and on what grounds.
+    """The Unix time at which this boot began, and how far that can be trusted.
 
     `shown_boot_time` is what the clock itself last implied. `floor` is a time known to have
     passed: the last sweep of an earlier boot, or the last sync.
@@ -52,6 +52,7 @@ class BootClock:
         return Entry(0, module, to_timestamp(time), status, publish=True)
 
     def revised(self, now: Stamp) -> "BootClock":
+        """The estimate after a new reading of the clock, which may have synced or jumped."""
         shown = now.time - now.uptime
         jumped = abs(shown - self.shown_boot_time) >= _SMALLEST_JUMP
         seen = replace(self, shown_boot_time=shown) if jumped else self
@@ -66,11 +67,12 @@ class BootClock:
             return replace(seen, boot_time=seen.shown_boot_time, status=ClockStatus.UNVERIFIED)
         if self.status != ClockStatus.WRONG:
             return replace(seen, status=ClockStatus.ESTIMATED)  # count on from before the jump
-        if now.uptime < _PATIENCE:
+        if now.uptime < _CATCH_UP_TIME:
             return replace(seen, boot_time=seen.shown_boot_time)
         return replace(seen, boot_time=self.earliest(), status=ClockStatus.ESTIMATED)
 
     def earliest(self) -> float:
+        """The earliest Unix time that a sweep of this boot can have."""
         return _EARLIEST if self.floor is None else self.floor
 
     def _is_plausible(self, time: float) -> bool:
@@ -95,9 +97,9 @@ def review_clock(store: Store, now: Stamp) -> BootClock:
             first_id = new.first_id
             if _contradicts_earlier_sync(store, new, now):
                 first_id = retiming.first_id_of_boot(store, new.boot)
-                retiming.unsettle_boot(store, new.boot, first_id)
+                retiming.mark_boot_unverified(store, new.boot, first_id)
             retiming.retime_boot(store, new.boot, first_id, new.boot_time, ClockStatus.CORRECTED)
-            retiming.disown_future(store, now.time + DAY)
+            retiming.mark_future_wrong(store, now.time + DAY)
             new = replace(new, first_id=store.highest_id() + 1)
         elif old and new.boot_time != old.boot_time:
             retiming.retime_boot(
@@ -108,8 +110,11 @@ def review_clock(store: Store, now: Stamp) -> BootClock:
 
 
 def _contradicts_earlier_sync(store: Store, boot_clock: BootClock, now: Stamp) -> bool:
-    """A service can vouch for a wrong clock, as ntpd does if it falls back on the local one."""
-    earlier = retiming.vouched_boot_time(store, boot_clock.boot)
+    """Whether this sync differs from an earlier one of the same boot by more than drift explains.
+
+    A time service can report a wrong clock as synced, as ntpd does when it falls back on its own.
+    """
+    earlier = retiming.synced_boot_time(store, boot_clock.boot)
     tolerance = _SMALLEST_JUMP + _DRIFT * now.uptime
     return earlier is not None and abs(boot_clock.boot_time - earlier) > tolerance
 

@@ -27,7 +27,7 @@ _LONGEST_SOCKET_PATH = 100  # bytes; Linux takes 107
 
 @dataclass(frozen=True)
 class Request:
-    """For a sweep of `module`; or, with None, for the alarms that the database could not take."""
+    """Asks for a sweep of `module`, or with None for the alarms that could not be stored."""
 
     module: str | None
     connection: socket.socket
@@ -39,7 +39,7 @@ class Request:
 
 @contextmanager
 def listening(database: Path, emit: Callable[[Request], None]) -> Iterator[None]:
-    """Only for the holder of the daemon lock. Sweeping goes on if the socket cannot be made."""
+    """Pass each request to `emit`. The caller holds the daemon lock. A failure is only logged."""
     path = beside(database, ".sock")
     with socket.socket(socket.AF_UNIX) as server:
         try:
@@ -60,7 +60,7 @@ def listening(database: Path, emit: Callable[[Request], None]) -> Iterator[None]
 
 
 def ask_for_sweep(database: Path, module: str) -> tuple[Record, str | None]:
-    """The result, and what to say if the sweep overloaded the tracer."""
+    """Have the daemon sweep. Returns the result, and a warning if the tracer was overloaded."""
     try:
         reply = _ask(database, module, _SWEEP_TIMEOUT)
     except OSError as error:
@@ -74,7 +74,7 @@ def ask_for_sweep(database: Path, module: str) -> tuple[Record, str | None]:
 
 
 def ask_for_unsaved_alarms(database: Path) -> list[Alarm]:
-    """A full disk cannot be read from the database. Without an answer, there are none."""
+    """The alarms that the daemon could not store, as on a full disk. Empty without an answer."""
     try:
         return [Alarm(**record) for record in _ask(database, None, _REQUEST_TIMEOUT)["alarms"]]
     except OSError:
@@ -110,7 +110,7 @@ def _serve(server: socket.socket, emit: Callable[[Request], None]) -> None:
 
 @contextmanager
 def _address(path: Path) -> Iterator[str]:
-    """A socket in a deep folder is reached through the folder's descriptor."""
+    """An address for the socket. One that would be too long goes by the folder's descriptor."""
     folder = os.open(path.parent, os.O_RDONLY)
     try:
         is_short = len(bytes(path)) < _LONGEST_SOCKET_PATH

@@ -45,7 +45,7 @@ class Daemon:
         log.info("Stopped.")
 
     def _post(self, event: Event) -> None:
-        """A tracer that outruns the main loop waits, or unstored sweeps would fill the memory."""
+        """Pass an event to the main loop, and hold its tracer back while too many sweeps wait."""
         self._station.post(event)
         if isinstance(event, Measured) and self._station.has_fallen_behind():
             log.warning("Sweeps come faster than they can be analysed. Lengthen their interval.")
@@ -57,7 +57,7 @@ class Daemon:
         self._station.post(None)
 
     def _work(self) -> None:
-        """The ping comes from this loop, so it stops if the loop or a tracer's thread hangs."""
+        """Turn the main loop until a signal, feeding the watchdog unless a thread has hung."""
         watchdog = systemd.watchdog_interval()
         interval = min(_PING_INTERVAL, watchdog / 4) if watchdog else _PING_INTERVAL
         next_ping = 0.0

@@ -16,7 +16,7 @@ _ALARM_TIME = _SCRUB_INTERVAL  # so that it clears only after another search has
 
 
 class DamageWatch:
-    """For one open file. `now` is Unix time, as far as it is known."""
+    """Watches one open file. Its methods take `now` in Unix time, as far as that is known."""
 
     def __init__(self, pipeline: Pipeline, clock: Clock, problems: Problems) -> None:
         self.pipeline = pipeline

@@ -25,7 +25,7 @@ _BYTES_BESIDE_SAMPLES = 3500  # a held sweep's objects and its message
 
 @dataclass(frozen=True)
 class _Held:
-    """`is_admitted` if the raw sweep was stored, and only its result was not."""
+    """A sweep in memory. It `is_admitted` if its raw form was stored, but not its result."""
 
     entry: Entry
     raw: RawSweep
@@ -53,6 +53,7 @@ class Intake:
 
     @property
     def held(self) -> int:
+        """The number of sweeps that wait in memory."""
         return len(self._held)
 
     def review_clock(self) -> None:
@@ -63,6 +64,7 @@ class Intake:
                 self.boot_clock = review_clock(pipeline.store, now)
 
     def record(self, measured: Measured) -> Record:
+        """Date and analyse a sweep, store or hold it, and return its result."""
         self.review_clock()
         raw = RawSweep.of(measured.capture, measured.tracer, measured.stamp)
         entry = self.boot_clock.entry(measured.module, measured.stamp)
@@ -75,13 +77,13 @@ class Intake:
         return self._hold(_Held(entry, raw, relay, is_admitted=entry.id > 0))
 
     def count_relay_operation(self, tracer: str) -> None:
-        """For an operation that gave no sweep."""
+        """Count an operation that gave no sweep. The others are counted with their sweep."""
         if pipeline := self._guard.writable:
             with self._guard.absorbing_errors():
                 pipeline.store.facts.count_relay_operation(tracer)
 
     def store_one_held(self) -> None:
-        """Under the id it was published with, and without sending it twice."""
+        """Store the oldest held sweep under the id that it was published with, to be sent once."""
         pipeline = self._guard.writable
         if not self._held or pipeline is None:
             return

@@ -71,7 +71,7 @@ class Problems:
         self._unsaved.append(alarm)
 
     def save_again(self) -> None:
-        """For open alarms whose rows may have been lost."""
+        """Have all open alarms saved again, since their rows may have been lost."""
         self._unsaved += self._open.values()
 
     def unsaved(self) -> list[Alarm]:
@@ -102,7 +102,7 @@ def _describing(alarm: Alarm, problems: dict[str, dict[str, str]]) -> Alarm:
 
 
 def _save(store: Store, alarm: Alarm) -> Alarm:
-    """Update the open row if there is one: somebody may have acknowledged it."""
+    """Store the alarm. An open row of its kind is updated, which keeps its acknowledgement."""
     for stored in store.alarms.open_for(alarm.module):
         if stored.kind == alarm.kind:
             updated = stored.updated(alarm.severity, alarm.message, alarm.evidence)

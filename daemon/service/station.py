@@ -61,7 +61,7 @@ class Station:
         self._sweeps = 0
 
     def post(self, event: Measured | _Notice | None) -> None:
-        """Safe from any thread and from a signal handler. None only wakes the loop."""
+        """Queue an event, from any thread or a signal handler. None only wakes the loop."""
         if isinstance(event, Measured):
             self._waiting.append(event)  # apart, so that the broker's answers never wait behind it
             event = None
@@ -202,7 +202,10 @@ class Station:
             self._send_queue.refresh_state(module)
 
     def _write_behind(self) -> None:
-        """Held sweeps go first, so that a storage alarm is not announced again just as it ends."""
+        """Save the station's alarms and what the broker has acknowledged.
+
+        It waits for the held sweeps, so that a storage alarm is not announced again as it ends.
+        """
         if not self._intake.held and (pipeline := self._guard.writable):
             with self._guard.absorbing_errors():
                 self._problems.save(pipeline.store, publish=self._client is not None)

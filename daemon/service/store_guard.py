@@ -9,7 +9,7 @@ from ..clock import Clock
 from ..config.schema import Config
 from ..errors import Failure
 from ..pipeline.pipeline import Pipeline
-from ..store import failures
+from ..store.connections import cause_of, fix_for, is_corruption
 from ..store.damage import salvage
 from ..store.opening import open_store
 from ..store.store import Store
@@ -22,7 +22,7 @@ _STEPS_BETWEEN_PINGS = 1_000_000  # of SQLite's engine; about a second on a Pi
 
 
 class StoreGuard:
-    """`pipeline` is None while the file cannot be opened.
+    """Keeps the database open, and records its errors. `pipeline` is None while it is not open.
 
     `write_error` says why writes fail, and `fix` what to do about it. `unexpected_error` names the
     last exception of any other kind, which leaves the file writable.
@@ -76,8 +76,8 @@ class StoreGuard:
                 log.exception("Stored data could not be used. Measuring goes on.")
                 self.unexpected_error = type(error).__name__
                 return
-            self.write_error, self.fix = failures.cause(error), failures.fix(error)
-            if failures.is_corruption(error):
+            self.write_error, self.fix = cause_of(error), fix_for(error)
+            if is_corruption(error):
                 with suppress(sqlite3.Error, OSError):
                     self._replace_corrupt_file()
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 
 def notify(message: str) -> None:
-    """Does nothing outside systemd."""
+    """Send an sd_notify message. Outside systemd, this does nothing."""
     with suppress(OSError):
         try:
             from systemd.daemon import notify as library_notify

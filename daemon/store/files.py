@@ -14,17 +14,21 @@ _LOCK_TRIES, _LOCK_PAUSE = 20, 0.05  # a second in all, since `status` holds it 
 
 
 def beside(database: Path, suffix: str) -> Path:
+    """The database's real path with `suffix` added to its name."""
     real = database.resolve()
     return real.with_name(real.name + suffix)
 
 
 def nearest_existing_parent(database: Path) -> Path:
-    """Where a database lies, or will once its folder has been made."""
+    """The database's folder or, if that has not been made yet, its nearest existing parent."""
     return next(parent for parent in database.parents if parent.exists())
 
 
 def open_or_create(path: Path, flags: int) -> int:
-    """A file that root creates goes to the folder's owner, or `sudo` would lock the daemon out."""
+    """Returns a descriptor. A file that root creates is given to the folder's owner.
+
+    Otherwise a command run with `sudo` would lock the daemon out.
+    """
     try:
         return os.open(path, flags)
     except FileNotFoundError:
@@ -38,7 +42,7 @@ def open_or_create(path: Path, flags: int) -> int:
 
 @contextmanager
 def daemon_lock(database: Path) -> Iterator[None]:
-    """Held for as long as a daemon runs. The kernel releases it however the process ends."""
+    """Hold the lock that only one daemon can have. It is released however the process ends."""
     try:
         database.parent.mkdir(parents=True, exist_ok=True)
         descriptor = open_or_create(beside(database, ".lock"), os.O_RDONLY)
@@ -72,7 +76,7 @@ def daemon_is_running(database: Path) -> bool:
 
 @contextmanager
 def migration_lock(database: Path) -> Iterator[None]:
-    """Two commands that start at once must not both create the tables."""
+    """Lock the folder, so that two commands that start at once do not both migrate the file."""
     descriptor = os.open(database.parent, os.O_RDONLY)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX)

@@ -8,12 +8,27 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from ..errors import Failure, InputError
-from . import failures
-from .connections import PATIENCE, close_keeping_journal, connect, may_not_write, read_only, uri
+from .connections import (
+    LOCK_TIMEOUT,
+    CorruptFile,
+    cause_of,
+    close_keeping_journal,
+    connect,
+    fix_for,
+    may_not_write,
+    primary_code,
+    read_only,
+    uri,
+)
 from .files import migration_lock, open_or_create
-from .layout import has_layout, migration_names
-from .library import Database
-from .migrations import APPLICATION_ID, FORMAT_VERSION, migrations
+from .migrations import (
+    APPLICATION_ID,
+    FORMAT_VERSION,
+    Database,
+    has_layout,
+    migration_names,
+    migrations,
+)
 from .store import Store
 
 log = logging.getLogger(__name__)
@@ -23,7 +38,7 @@ _PLAUSIBLE_VERSIONS = range(1, 1000)  # any other is damage, not a newer release
 _WRITE_VERSION_OFFSET = 18  # in SQLite's header; above 2, it silently opens the file read-only
 
 
-def open_store(path: Path, *, busy_timeout: float = PATIENCE) -> Store:
+def open_store(path: Path, *, busy_timeout: float = LOCK_TIMEOUT) -> Store:
     """Open for writing, creating or upgrading as needed. A foreign or newer file is not touched.
 
     The process must not have it open already: reading the header would drop SQLite's locks.
@@ -32,7 +47,7 @@ def open_store(path: Path, *, busy_timeout: float = PATIENCE) -> Store:
     path.parent.mkdir(parents=True, exist_ok=True)
     with os.fdopen(open_or_create(path.resolve(), os.O_RDONLY), "rb") as file:
         if os.pread(file.fileno(), 1, _WRITE_VERSION_OFFSET) > b"\2":
-            raise failures.CorruptFile("its header is damaged")
+            raise CorruptFile("its header is damaged")
     db = connect(uri(path, "mode=rw"), busy_timeout)
     try:
         if not is_current:
@@ -49,7 +64,7 @@ def open_store(path: Path, *, busy_timeout: float = PATIENCE) -> Store:
 
 @contextmanager
 def writing(path: Path) -> Iterator[Store]:
-    """The store, for a command that changes it."""
+    """Open the store for a command that changes it. Database errors become a Failure."""
     with _explained(path), closing(open_store(path)) as store:
         yield store
         _warn_of_damage(store)
@@ -66,6 +81,7 @@ def reading(path: Path) -> Iterator[Store]:
 
 
 def _readable(path: Path) -> Database:
+    """A connection in today's format: to the file, or else to a migrated temporary copy."""
     version = _format_version(path)
     if version == FORMAT_VERSION:
         return read_only(path)
@@ -99,11 +115,11 @@ def _explained(path: Path) -> Iterator[None]:
     try:
         yield
     except (sqlite3.Error, PermissionError, NotADirectoryError, FileExistsError) as error:
-        raise Failure(f"{path}: {failures.cause(error)}. {failures.fix(error)}") from error
+        raise Failure(f"{path}: {cause_of(error)}. {fix_for(error)}") from error
 
 
 def _format_version(path: Path) -> int:
-    """0 for a file that is absent or holds nothing yet."""
+    """The file's format number, or 0 if it is absent or holds nothing yet."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Set [station] database to a file name.")
     if not path.exists():
@@ -113,15 +129,18 @@ def _format_version(path: Path) -> int:
             db.begin()
             return _checked_version(db, path)
     except (UnicodeDecodeError, sqlite3.OperationalError) as error:
-        # These queries are right, so SQLite's plain "error" is the file's fault. The other is
-        # Python failing on a message that quotes a damaged schema.
-        if isinstance(error, ValueError) or failures.primary_code(error) == sqlite3.SQLITE_ERROR:
-            raise failures.CorruptFile("its header or its list of tables is damaged") from error
+        # Our queries are valid, so SQLITE_ERROR means that the file is damaged. Python raises
+        # UnicodeDecodeError when SQLite's message quotes a damaged schema.
+        if isinstance(error, ValueError) or primary_code(error) == sqlite3.SQLITE_ERROR:
+            raise CorruptFile("its header or its list of tables is damaged") from error
         raise
 
 
 def _checked_version(db: Database, path: Path) -> int:
-    """The header and the list of migrations each say whose file it is, and of which format."""
+    """The format number. Raises for a foreign, newer or damaged file.
+
+    The header and the list of migrations both record it, so one of the two may be damaged.
+    """
     (version,) = db.execute("PRAGMA user_version").fetchone()
     (owner,) = db.execute("PRAGMA application_id").fetchone()
     tables = set(db.table_names())
@@ -143,5 +162,5 @@ def _checked_version(db: Database, path: Path) -> int:
         )
     can_migrate = version == FORMAT_VERSION or applied == migration_names()[:version]
     if not (version and can_migrate and has_layout(db, version)):
-        raise failures.CorruptFile("its list of tables is damaged")
+        raise CorruptFile("its list of tables is damaged")
     return int(version)

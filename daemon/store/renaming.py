@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..records import compact_json
-from .layout import layout
+from .migrations import layout
 from .store import Store
 
 _SWEEPS_A_STEP = 500
-# These say what subscribers have heard, or are about to, and that was under the old id.
-_TOLD = ("announced", "changes", "outbox")
+# These record what subscribers were sent under the old id, so their rows keep that id.
+_MESSAGE_TABLES = ("announced", "changes", "outbox")
 
 
 class Period(NamedTuple):
@@ -18,7 +18,7 @@ class Period(NamedTuple):
 
 
 def period_of(store: Store, module: str) -> Period | None:
-    """Of its sweeps whose time is usable, analysed or not."""
+    """The times of a module's first and last usable sweep, analysed or not; None without any."""
     sql = """SELECT min(timestamp), max(timestamp) FROM (
                  SELECT module, timestamp, clock FROM sweeps UNION ALL
                  SELECT module, timestamp, clock FROM pending)
@@ -34,16 +34,16 @@ def was_swept(store: Store, module: str) -> bool:
 
 
 def drop_assessment(store: Store, module: str) -> None:
-    """Its results, alarms and baseline restarts stay."""
+    """Delete a module's daily values and diagnosis. Its results, alarms and restarts stay."""
     store.changes.note("daily", "module = ?", [module])
     for table in ("daily", "module_states", "checkpoints"):
         store.db.execute(f"DELETE FROM {table} WHERE module = ?", [module])
 
 
 def move_rows(store: Store, old: str, new: str, *, is_published: bool) -> Iterator[int]:
-    """Yields the number of sweeps moved in each step.
+    """Give all rows of module `old` to `new`, yielding the number of sweeps moved in each step.
 
-    A row's key holds its module, so a copy of the tables needs two changes for each row.
+    The module is part of a published row's key, so each row is noted as changed under both ids.
     """
     sql = "SELECT id FROM sweeps WHERE module = ? ORDER BY id"
     ids = [id for (id,) in store.db.execute(sql, [old])]
@@ -68,7 +68,9 @@ def _move_the_rest(store: Store, old: str, new: str) -> None:
     if staleness := store.assessments.staleness(new):
         store.assessments.mark_stale(old, staleness.since)
     for table, shape in layout().items():
-        if table not in _TOLD and any(column.name == "module" for column in shape.columns):
+        if table not in _MESSAGE_TABLES and any(
+            column.name == "module" for column in shape.columns
+        ):
             sql = f"UPDATE OR REPLACE {table} SET module = ? WHERE module = ?"
             store.db.execute(sql, [new, old])
     # A queued result is read when it is sent, so it goes out under the new id.

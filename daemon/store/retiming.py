@@ -20,14 +20,14 @@ def newest_live_time(store: Store, before_id: int) -> float | None:
 
 
 def first_id_of_boot(store: Store, boot: str) -> int:
-    """Of the present boot; the next id if it has no sweep yet."""
+    """The id of the present boot's first sweep, or the next free id if it has none yet."""
     sql = """SELECT min(id) FROM raw_sweeps WHERE boot = :boot AND id > ifnull(
                  (SELECT max(id) FROM raw_sweeps WHERE boot NOT IN (:boot, '')), 0)"""
     return int(store.db.execute(sql, {"boot": boot}).fetchall()[0][0] or store.highest_id() + 1)
 
 
-def vouched_boot_time(store: Store, boot: str) -> float | None:
-    """When the present boot began, by its last sweep whose time a time service vouched for."""
+def synced_boot_time(store: Store, boot: str) -> float | None:
+    """The Unix time at which the present boot began, by its last synced or corrected sweep."""
     for raw, result in _with_results(store, "tracer IS NOT NULL ORDER BY id DESC", []):
         if raw["boot"] != boot:
             break
@@ -39,7 +39,10 @@ def vouched_boot_time(store: Store, boot: str) -> float | None:
 def retime_boot(
     store: Store, boot: str, first_id: int, boot_time: float, status: ClockStatus, floor: float = 0
 ) -> None:
-    """Date a boot's unsettled sweeps by their uptime. Those that land before `floor` are wrong."""
+    """Date a boot's sweeps as `boot_time` plus their uptime, and give them `status`.
+
+    Synced and corrected sweeps are left alone. One that lands before `floor` is marked as wrong.
+    """
     where = """id >= ? AND boot = ? AND (SELECT clock NOT IN ('synced', 'corrected')
                                          FROM sweeps WHERE sweeps.id = raw_sweeps.id)"""
     stale: dict[str, str] = {}
@@ -60,8 +63,8 @@ def retime_boot(
         store.assessments.mark_stale(module, since)
 
 
-def unsettle_boot(store: Store, boot: str, first_id: int) -> None:
-    """Withdraw a time service's word for a boot's sweeps."""
+def mark_boot_unverified(store: Store, boot: str, first_id: int) -> None:
+    """Mark a boot's synced and corrected sweeps as unverified, so that they can be redated."""
     store.db.execute(
         """UPDATE sweeps SET clock = 'unverified' WHERE clock IN ('synced', 'corrected')
            AND id IN (SELECT id FROM raw_sweeps WHERE id >= ? AND boot = ?)""",
@@ -69,8 +72,8 @@ def unsettle_boot(store: Store, boot: str, first_id: int) -> None:
     )
 
 
-def disown_future(store: Store, horizon: float) -> None:
-    """Live sweeps that are dated after a time known to lie ahead cannot be right."""
+def mark_future_wrong(store: Store, horizon: float) -> None:
+    """Mark the clock of live sweeps as wrong if they are dated after `horizon`, a Unix time."""
     timestamp = to_timestamp(horizon)
     where = "module = ? AND timestamp > ? AND clock NOT IN ('wrong', 'imported')"
     for module in store.results.modules():
@@ -82,7 +85,7 @@ def disown_future(store: Store, horizon: float) -> None:
 
 
 def entry_from_raw(store: Store, id: int, remains: Record) -> Entry | None:
-    """A sweep's place in history, from its raw row and what `remains` of its result."""
+    """Rebuild a sweep's entry from its raw row and the intact columns of its damaged result."""
     raw = next(store.inspector.rows("raw_sweeps", "id = ?", [id]), None)
     if raw is None:
         return None

@@ -8,7 +8,7 @@ from ..records import LARGEST_ID
 from .connections import close_keeping_journal
 from .damage.inspector import Inspector
 from .files import LastId
-from .library import Database
+from .migrations import Database
 from .tables.alarms import Alarms
 from .tables.assessments import Assessments
 from .tables.changes import Changes
@@ -22,7 +22,7 @@ _PROBE_BYTES = 2**17  # what three sweeps write, with journal and outbox
 
 
 class Store:
-    """The tables. It belongs to one thread; other processes may write beside it."""
+    """Gives access to all tables. It belongs to one thread; other processes may write beside it."""
 
     def __init__(self, db: Database, path: Path) -> None:
         self.db = db
@@ -40,7 +40,11 @@ class Store:
 
     @contextmanager
     def transaction(self, *, durable: bool = False) -> Iterator[None]:
-        """All or nothing. Only `durable` waits for the card: what is derived can be redone."""
+        """Commit the block, or roll it back on an error.
+
+        A `durable` commit is flushed to the card. Others may be lost in a power cut, which is fine
+        for what can be derived again.
+        """
         self.db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
         # A deferred transaction fails at once if another process has written since its first read.
         self.db.execute("BEGIN IMMEDIATE")
@@ -56,6 +60,7 @@ class Store:
         return int(self.db.execute("PRAGMA data_version").fetchone()[0])
 
     def highest_id(self) -> int:
+        """The highest sweep id ever given out, whether or not that sweep is in this file."""
         return max(self._highest_stored_id(), self.last_id.read() or 0)
 
     def ids_never_stored(self) -> int:
@@ -64,7 +69,7 @@ class Store:
         return stored and self.highest_id() - stored
 
     def probe(self) -> None:
-        """Fail unless there is room for a good deal more than one sweep."""
+        """Try a write the size of three sweeps. Raises SQLite's error if that fails."""
         with self.transaction(durable=True):
             self.facts.set("probe", {"filler": " " * _PROBE_BYTES})
         with self.transaction():

@@ -8,8 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from ...records import Record
-from ..layout import layout
-from ..library import Database
+from ..migrations import Database, layout
 from .values import UNREADABLE, parsers
 
 _SCRUB_BATCH = 100
@@ -35,12 +34,12 @@ class Damage:
 
     @property
     def key(self) -> str:
-        """The same each time that this damage is found."""
+        """A name for this damage, which is the same each time that it is found."""
         return f"{self.table} {self.rowid} {zlib.crc32(ascii(self.stored).encode()):08x}"
 
 
 class Inspector:
-    """`found` is the damage that has been met and not yet dealt with."""
+    """Reads rows and checks their values. `found` holds the damage that awaits repair."""
 
     def __init__(self, db: Database) -> None:
         self._db = db
@@ -77,7 +76,7 @@ class Inspector:
             yield None
 
     def look_again(self, damage: Damage) -> Damage | None:
-        """The row as it is now, unless it has since been replaced or was never the faulty copy."""
+        """Read the row again. Returns its present damage, or None if it is intact or gone."""
         rows = self._examine(damage.table, "rowid = ?", [damage.rowid])
         return next((row for row in rows if row.columns or row.is_misfiled), None)
 
@@ -86,7 +85,7 @@ class Inspector:
             self.found.setdefault(damage.key, damage)
 
     def settle(self, damage: Damage) -> None:
-        """All that can be done has been done, so it is not noted again."""
+        """Take it off `found` for good, even if it could not be repaired."""
         del self.found[damage.key]
         self._settled.add(damage.key)
 

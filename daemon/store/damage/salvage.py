@@ -12,11 +12,9 @@ from typing import Any
 
 from ...records import LARGEST_ID
 from ...timestamps import to_timestamp
-from ..connections import connect, uri
-from ..failures import is_corruption
+from ..connections import connect, is_corruption, uri
 from ..files import LastId, beside
-from ..layout import layout
-from ..library import Database
+from ..migrations import Database, layout
 from ..store import Store
 from .inspector import Damage
 
@@ -26,7 +24,7 @@ log = logging.getLogger(__name__)
 _ID_MARGIN = 10_000
 _LABEL = ".corrupt-"
 
-# These go last, after what the station needs to go on. Short of room, only unsent ones go.
+# These are copied last. If the disk is short of room, only their unsent rows are copied.
 _LARGE_TABLES = ("sweeps", "raw_sweeps")
 _UNSENT = "id IN (SELECT sweep FROM outbox UNION SELECT id FROM pending)"
 _ROOM_TO_SPARE = 200 * 2**20  # bytes; twice what raises the alarm for a low disk
@@ -97,7 +95,7 @@ def _readable_rows(source: Database, table: str, where: str) -> Iterator[list[An
 
 
 def _insert(store: Store, table: str, rows: list[Any]) -> None:
-    """By position, since a column's name may be what is damaged, and new columns come last."""
+    """Insert values by position, since a column's name may be what is damaged."""
     names = [column.name for column in layout()[table].columns][: len(rows[0])]
     slots = ", ".join("?" * len(names))
     sql = f"INSERT OR IGNORE INTO {table} ({', '.join(names)}) VALUES ({slots})"

@@ -17,7 +17,7 @@ from pydantic_core import from_json
 from ....model.result import Source, Step
 from ....model.sweep import Quality
 from ...records import CHANGED_TABLES, LARGEST_ID, SEVERITIES, ClockStatus, Record, compact_json
-from ..layout import layout
+from ..migrations import layout
 from ..states import decode_state
 
 Parser = Callable[[Any], Any]
@@ -39,7 +39,7 @@ def text_or_bytes(stored: bytes) -> str | bytes:
 
 @cache
 def parsers(table: str) -> dict[str, Parser]:
-    """Of each of a table's columns."""
+    """The parser for each of a table's columns, by name."""
     found = {}
     for name, declared, is_required, place_in_key in layout()[table].columns:
         parse = _BY_NAME.get(f"{table}.{name}") or _BY_NAME.get(name) or _BY_TYPE[declared]
@@ -48,7 +48,7 @@ def parsers(table: str) -> dict[str, Parser]:
 
 
 def encode_fact(fact: Record) -> str:
-    """With a checksum, because a fact has no fixed shape to check."""
+    """The fact as JSON with a checksum, since it has no fixed shape that could be checked."""
     return compact_json(fact | {_CHECKSUM: _checksum(fact)})
 
 
@@ -83,13 +83,13 @@ def _number_below(limit: float) -> Parser:
 
 
 def _time(pattern: str) -> Parser:
-    """Years near 0 and 9999 are left out: adding days to them overflows."""
+    """A parser for a year and `pattern`. It refuses extreme years, whose sums overflow."""
     matches = re.compile(r"[1-8]\d{3}" + pattern, re.ASCII).fullmatch
     return _checked(lambda value: matches(value) and datetime.fromisoformat(value))
 
 
 def _shaped(**fields: Parser) -> Parser:
-    """A JSON object with just these keys."""
+    """A parser for a JSON object that has exactly these keys."""
 
     def parse(value: Mapping[str, object]) -> Record:
         if set(_object(value)) != set(fields):

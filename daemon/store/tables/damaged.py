@@ -4,7 +4,7 @@ import math
 
 from ...records import Record
 from ..damage.inspector import Damage
-from ..layout import layout
+from ..migrations import layout
 from .facts import Facts
 
 _LAST_FOUND = "damage"
@@ -26,7 +26,7 @@ _STAND_INS: dict[str, Record] = {
 
 class DamagedRows(Facts):
     def keep(self, damage: Damage, now: float) -> bool:
-        """False if there is nothing new to keep."""
+        """Copy a damaged row into `facts`. Returns False if it is empty or already there."""
         name = f"damaged {damage.key}"
         if not damage.stored or self.get(name):
             return False
@@ -36,6 +36,7 @@ class DamagedRows(Facts):
         return True
 
     def last_found(self) -> float | None:
+        """The Unix time at which damage was last found, if ever."""
         fact = self.get(_LAST_FOUND)
         return None if fact is None else float(fact["time"])
 

@@ -9,7 +9,7 @@ NOTIFICATIONS = "notifications"  # the fact that holds the queues of the [[notif
 
 class Facts(Tables):
     def get(self, name: str) -> Record | None:
-        """None also if it is damaged."""
+        """The fact, or None if it is absent or damaged."""
         row = self._row("facts", "name = ?", [name])
         return row and row["value"]
 
@@ -24,7 +24,7 @@ class Facts(Tables):
         return 0 if row is None else int(row["operations"])
 
     def recount_relay_operations(self, tracer: str) -> None:
-        """In place of a lost count: one for each raw sweep that is still stored."""
+        """Replace a damaged count by the number of the tracer's raw sweeps that are stored."""
         count = self._value("SELECT count(*) FROM raw_sweeps WHERE tracer = ?", [tracer])
         self._put("relays", {"tracer": tracer, "operations": count})
 

@@ -89,7 +89,7 @@ class RawSweeps(NotingTables):
         self._put("pending", vars(entry))
 
     def get(self, id: int) -> RawSweep | None:
-        """None once the retention period has removed it, or if it is damaged."""
+        """The raw sweep, or None if it is damaged or `keep_raw_days` has removed it."""
         row = self._row("raw_sweeps", "id = ?", [id], unchecked=_NOT_THE_CURVE)
         if row is None:
             return None
@@ -119,7 +119,7 @@ class RawSweeps(NotingTables):
         ]
 
     def take_pending(self, id: int) -> bool:
-        """False if another process has analysed it meanwhile."""
+        """Take a sweep off the queue. Returns False if another process already has."""
         return self._db.execute("DELETE FROM pending WHERE id = ?", [id]).rowcount > 0
 
     def boots_newest_first(self) -> Iterator[tuple[Stamp, Stamp]]:

@@ -73,7 +73,7 @@ class Results(NotingTables):
         return self._row("sweeps", "id = ?", [id])
 
     def modules(self) -> list[str]:
-        """Every module that has results, found by hopping along the index."""
+        """Every module that has results, found without reading the whole index."""
         sql = """WITH RECURSIVE hop(name) AS (
                      SELECT min(module) FROM sweeps
                      UNION SELECT (SELECT min(module) FROM sweeps WHERE module > name) FROM hop)
@@ -85,7 +85,7 @@ class Results(NotingTables):
         return modules
 
     def select(self, selection: Selection) -> Iterator[Record]:
-        """In time order."""
+        """The selected results, in time order."""
         where, parameters = self._matching(selection)
         return self._rows("sweeps", f"{where} ORDER BY timestamp, id", parameters)
 
@@ -94,7 +94,7 @@ class Results(NotingTables):
         return int(self._value(f"SELECT count(*) FROM sweeps WHERE {where}", parameters))
 
     def ids(self, selection: Selection) -> list[int]:
-        """In time order, and then those of a wrong time that were taken between them."""
+        """The selected ids in time order, then those between them whose clock was wrong."""
         where, parameters = self._matching(selection)
         ids = self._column(
             f"SELECT id FROM sweeps WHERE {where} ORDER BY timestamp, id", parameters

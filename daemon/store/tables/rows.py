@@ -6,7 +6,7 @@ from typing import Any
 
 from ...records import Record
 from ..damage.inspector import Inspector
-from ..library import Database
+from ..migrations import Database
 
 
 class Tables:
@@ -19,7 +19,7 @@ class Tables:
     def _rows(
         self, table: str, where: str, parameters: Sequence[object] = (), limit: int | None = None
     ) -> Iterator[Record]:
-        """Parsed, and without damaged rows. Unlike SQL's LIMIT, `limit` does not count those."""
+        """Up to `limit` matching rows, parsed. Damaged rows are skipped, and do not count."""
         return islice(self._inspector.rows(table, where, parameters), limit)
 
     def _row(
@@ -28,7 +28,7 @@ class Tables:
         return next(self._inspector.rows(table, where, parameters, unchecked), None)
 
     def _column(self, sql: str, parameters: Sequence[object] = ()) -> list[Any]:
-        """Unchecked, so only for rowids, counts and what goes straight back into SQL."""
+        """A query's first column, unchecked for damage: use it only for ids and counts."""
         return [row[0] for row in self._db.execute(sql, parameters)]
 
     def _value(self, sql: str, parameters: Sequence[object] = ()) -> Any:  # noqa: ANN401
