@@ -1,6 +1,7 @@
-"""Print the figures of docs/hardware.md. All hardware is simulated or recorded.
+"""Print the figures of docs/hardware.md and docs/opet.md. All hardware is simulated or recorded.
 
 .venv/bin/python benchmarks/hardware.py [recordings drivers flips faults restart idle]
+.venv/bin/python benchmarks/hardware.py [opet_recordings opet_faults opet_interval]
 """
 
 import json
@@ -26,13 +27,14 @@ from pvsweep.daemon.acquisition.rig import Rig
 from pvsweep.daemon.acquisition.workers import Acquisition
 from pvsweep.daemon.clock import SystemClock
 from pvsweep.firmware_bridge.device import DeviceError
+from pvsweep.simulator.devices import stock
 from pvsweep.simulator.devices.iv_swinger import SimulatedSwinger
 from pvsweep.simulator.devices.line_faults import FaultInjector, LineFault
 from pvsweep.simulator.devices.modbus import RtuBus, TcpGateway
 from pvsweep.simulator.devices.modbus_tracer import SimulatedTracer
 from pvsweep.simulator.devices.serving import PtyServer, TcpServer
 from pvsweep.simulator.scene import Scene
-from support import transcripts
+from support import opet, transcripts
 from support.hardware import DRIVERS, lamp, result_of, served, simulated_clock, station
 from support.processes import PVSWEEP, free_port, running, wait_for
 
@@ -41,6 +43,7 @@ Keys = dict[str, Any]
 SWEEPS_PER_DRIVER = 1000
 TRACERS_PER_DRIVER = 10
 FLIPS = 3000
+OPET_ROUNDS = 3
 
 
 def recordings(_: Path) -> None:
@@ -172,6 +175,80 @@ def idle(_: Path) -> None:
         acquisition.stop()
 
 
+def opet_recordings(_: Path) -> None:
+    """Each sweep recorded from OPET's real firmware, against the truth of its emulated module."""
+    for file in sorted(opet.folder().glob("*.txt")):
+        captures = opet.play(file.stem)
+        assert repr(captures) == repr(opet.play(file.stem, chunk=1))
+        for k, capture in enumerate(captures):
+            if isinstance(capture, DeviceError):
+                print(f"{file.stem:26} {capture}")
+                continue
+            result, truth = result_of(capture), opet.parameters(file.stem)["sweeps"][k]["true"]
+            text = result.reason
+            if result.quality == "good":
+                text = f"Pmp {result.p_mp / truth['p_mp'] - 1:+.3%}  "
+                text += f"Rs {result.resistance_series / truth['r_s'] - 1:+.2%}"
+            print(f"{file.stem:26} {result.quality:10} {text}")
+
+
+def opet_faults(folder: Path) -> None:
+    """The daemon on a bus of 32 boards, with one exchange in ten faulted.
+
+    Each module has its own light and temperature, so a sweep under the wrong one shows.
+    """
+    scenes = {unit: lamp(1000.0 - 20 * unit, 20.0 + unit) for unit in range(32)}
+    injector = FaultInjector(rate=0.1, seed=20, delay=0.3)
+    sources = {unit: (lambda scene=scene: scene) for unit, scene in scenes.items()}
+    with (
+        stock.serve_opet(folder / "bus", sources, has_thermometer=True, faults=injector),
+        _daemon(folder / "run", _opets(folder / "bus", timeout=0.1)) as (daemon, database),
+    ):
+        while len(_rows(database)) < SWEEPS_PER_DRIVER and daemon.poll() is None:
+            time.sleep(5)
+        memory = _peak_memory(daemon)
+    rows = _query(database, "select module, quality, i_sc, p_mp, temperature from sweeps")
+    misplaced = wrong = 0
+    for module, quality, i_sc, p_mp, temperature in rows:
+        scene = scenes[int(module[1:])]
+        misplaced += abs(i_sc / scene.current[0] - 1) > 0.001
+        is_off = abs(p_mp / (scene.voltage * scene.current).max() - 1) > 0.001
+        wrong += quality == "good" and (is_off or temperature != scene.temperature)
+    sql = """select max(resistance_series) / min(resistance_series) - 1 from sweeps
+             where quality = 'good' group by module"""
+    print(
+        f"{injector.injected.total()} of {injector.exchanges} exchanges faulted; "
+        f"{dict(Counter(row[1] for row in rows))} of {len({row[0] for row in rows})} modules; "
+        f"wrong but good {wrong}; under the wrong module {misplaced}; a module's Rs varies by at "
+        f"most {max(_query(database, sql))[0]:.2%}; peak memory {memory:.0f} MiB"
+    )
+
+
+def opet_interval(folder: Path) -> None:
+    """The time for a round of 32 boards that answer at the recorded speed and are always due."""
+    with (
+        stock.serve_opet(folder / "bus", dict.fromkeys(range(32), lamp), real_time=True),
+        _daemon(folder / "run", _opets(folder / "bus")) as (daemon, database),
+    ):
+        while len(_rows(database)) <= 32 * (OPET_ROUNDS + 1) and daemon.poll() is None:
+            time.sleep(5)
+        memory = _peak_memory(daemon)
+    times = [row[0] for row in _query(database, "select uptime from raw_sweeps order by id")]
+    rounds = np.diff(times[32::32])
+    print(f"rounds of {rounds.round(1).tolist()} s; peak memory {memory:.0f} MiB")
+
+
+def _opets(link: Path, **keys: float) -> list[Keys]:
+    board = {"driver": "opet", "port": str(link), "load": "mpp", **keys}
+    return [board | {"unit": unit} for unit in range(32)]
+
+
+def _peak_memory(process: subprocess.Popen[str]) -> float:
+    """In MiB."""
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
+
 @contextmanager
 def _repeating(driver: str, link: Path, injector: FaultInjector) -> Iterator[Keys]:
     rng = np.random.default_rng(0)
@@ -232,7 +309,9 @@ def _good_rows(database: Path) -> int:
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    parts = {part.__name__: part for part in (recordings, drivers, flips, faults, restart, idle)}
+    capacitor_parts = (recordings, drivers, flips, faults, restart, idle)
+    opet_parts = (opet_recordings, opet_faults, opet_interval)
+    parts = {part.__name__: part for part in capacitor_parts + opet_parts}
     for name in sys.argv[1:] or parts:
         print(f"== {name}", flush=True)
         with tempfile.TemporaryDirectory() as scratch:

@@ -9,8 +9,10 @@ from .correction import Correction
 from .device import Capture
 from .iv_swinger import conversion as iv_swinger
 from .modbus import conversion as modbus
+from .opet import conversion as opet
+from .opet.conversion import operating_point
 
-__all__ = ["NO_CORRECTION", "Correction", "operated_relay", "to_sweep"]
+__all__ = ["NO_CORRECTION", "Correction", "operated_relay", "operating_point", "to_sweep"]
 
 NO_CORRECTION = Correction()
 
@@ -51,5 +53,6 @@ def _from_file(capture: Capture, _: Correction) -> Sweep:
 _CONVERSIONS = {
     iv_swinger.SOURCE: iv_swinger.to_sweep,
     modbus.SOURCE: modbus.to_sweep,
+    opet.SOURCE: opet.to_sweep,
     "file": _from_file,
 }

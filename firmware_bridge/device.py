@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 
 class DeviceError(Exception):
@@ -13,6 +13,10 @@ class DeviceError(Exception):
 
 class Overload(DeviceError):
     """The tracer refused or broke off a sweep, as the module is beyond its limits."""
+
+
+class SelfProtection(DeviceError):
+    """The tracer answers, but refuses to sweep until its own temperature or supply is in range."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Scale:
 class Capture:
     """One sweep exactly as its source gave it. It is stored before analysis and never changed.
 
-    `source` decides how it is turned into a curve: `iv-swinger-2`, `modbus` or `file`.
+    `source` decides how it is turned into a curve: `iv-swinger-2`, `modbus`, `opet` or `file`.
     `details` holds all else that the source reported, as a few short JSON values. The sensor
     readings are in W/m² and °C, and `time` is in seconds.
     """
@@ -70,6 +74,29 @@ class Tracer(Protocol):
 
     def close(self) -> None:
         """Release the port. The next call reopens it."""
+
+
+@dataclass(frozen=True)
+class LoadReport:
+    """`fault` says why the tracer cannot load its module, with the fix. It is None if it can.
+
+    `is_lit` is whether the module gives a voltage, without which it needs no load.
+    """
+
+    fault: str | None
+    is_lit: bool
+    has_bad_thermometer: bool
+
+
+@runtime_checkable
+class LoadingTracer(Tracer, Protocol):
+    """A tracer that loads its module between sweeps, and goes on doing so once it is closed."""
+
+    def keep_load(self) -> LoadReport:
+        """Switch the configured load on, unless it is on already."""
+
+    def release_load(self) -> None:
+        """Leave the module at open circuit until the next `keep_load` or `sweep`."""
 
 
 @dataclass(frozen=True)

@@ -5,17 +5,32 @@ from typing import Any
 
 from ...firmware_bridge.iv_swinger.calibration import NOMINAL_REFERENCE
 from ...firmware_bridge.iv_swinger.codec import FIRST_WITH_BANDGAP, version_number
+from ...firmware_bridge.opet.conversion import is_bad_temperature
 from ..config.hardware import BOARD_KEYS, TracerConfig
 
 _FIRST_SAFE_FOR_SSR = (1, 4, 4)
+_OPET_COOLING = 350  # W; its makers' estimate for the cooler that they suggest
 _UPDATE = "Load sketch 1.4.6."
 
 
 def cautions(config: TracerConfig, details: Mapping[str, Any]) -> list[str]:
     """Sentences with their fix, from the details of a TracerInfo or of a Capture."""
+    if config.driver == "opet":
+        return list(_opet(details))
     if config.driver != "iv-swinger-2":
         return list(_board_keys(config, has_our_firmware="firmware" in details))
     return [*_ssr_risk(config, details.get("sketch")), *_unused_bandgap(config, details)]
+
+
+def _opet(details: Mapping[str, Any]) -> Iterator[str]:
+    if is_bad_temperature(details.get("thermometer")):
+        yield "Its thermometer gives no valid temperature. Check the probe and its converter."
+    point = details.get("operating_point")
+    if point and point["voltage"] * point["current"] > _OPET_COOLING:
+        yield (
+            f"Its load takes more than the {_OPET_COOLING} W that OPET's usual cooler is meant "
+            "for. Make sure that this MOSFET has a larger one."
+        )
 
 
 def _board_keys(config: TracerConfig, *, has_our_firmware: bool) -> Iterator[str]:

@@ -22,7 +22,10 @@ AT_ONCE = AlarmDelay(1, 0.0)
 
 
 class Watch:
-    """One thing that can be wrong. It emits a Condition on its first verdict and on each change."""
+    """One thing that can be wrong. It emits a Condition on its first verdict and on each change.
+
+    A raised problem's text changes once another has come several times in a row.
+    """
 
     def __init__(
         self,
@@ -38,6 +41,8 @@ class Watch:
         self._emit = emit
         self._since = 0.0
         self._is_raised: bool | None = None
+        self._emitted = self._latest = ""
+        self._repeats = 0
 
     def fail(self, now: float, problem: str) -> None:
         if self.failures == 0:
@@ -46,8 +51,11 @@ class Watch:
         self.failures += 1
         delay = self._delay
         is_lasting = self.failures >= delay.failures and now - self._since >= delay.seconds
-        if is_lasting and not self._is_raised:
-            self._is_raised = True
+        self._repeats = self._repeats + 1 if problem == self._latest else 1
+        self._latest = problem
+        has_changed = problem != self._emitted and self._repeats >= max(delay.failures, 2)
+        if is_lasting and (has_changed or not self._is_raised):
+            self._is_raised, self._emitted = True, problem
             self._emit(Condition(*self._key, sentence(problem)))
 
     def succeed(self) -> None:

@@ -9,6 +9,9 @@ from ...firmware_bridge.iv_swinger.codec import BAUD
 from ...firmware_bridge.modbus.board import BoardTracer
 from ...firmware_bridge.modbus.driver import ModbusTracer
 from ...firmware_bridge.modbus.unit import Unit
+from ...firmware_bridge.opet import bus as opet_bus
+from ...firmware_bridge.opet import codec as opet_codec
+from ...firmware_bridge.opet.driver import Opet
 from ...firmware_bridge.sensors.ds18b20 import Ds18b20
 from ...firmware_bridge.sensors.modbus import PRESETS, ModbusSensor
 from ...firmware_bridge.serial_link import SerialLink
@@ -27,6 +30,7 @@ class Drivers:
     def __init__(self, tracers: Sequence[TracerConfig], sensors: Sequence[SensorConfig]) -> None:
         self._devices: list[DeviceConfig] = [*tracers, *sensors]
         self._buses: dict[str, Bus] = {}
+        self._opet_buses: dict[str, opet_bus.Bus] = {}
         self.tracers = {config.id: self._tracer(config) for config in tracers}
         self.sensors = {config.id: self._sensor(config) for config in sensors}
 
@@ -35,10 +39,26 @@ class Drivers:
             timeout = config.timeout or iv_swinger.STOCK.timeout
             options = iv_swinger.Options(config.variant, timeout, config.pyranometer_gain)
             return iv_swinger.IvSwinger(SerialLink(str(config.port), BAUD), options)
+        if config.driver == "opet":
+            return self._opet(config)
         unit = self._unit(config, _TRACER_TRIES)
         if config.profile:
             return ModbusTracer(unit, load_profile(config.profile))
         return BoardTracer(unit, config.stated_variant)
+
+    def _opet(self, config: TracerConfig) -> Tracer:
+        name = config.bus
+        if name not in self._opet_buses:
+            link = SerialLink(str(config.port), opet_codec.BAUD)
+            self._opet_buses[name] = opet_bus.Bus(link, self._timeout(name, opet_bus.TIMEOUT))
+        load = opet_codec.Load[str(config.load).upper()]
+        return Opet(self._opet_buses[name], config.unit, load, config.max_voltage)
+
+    def _timeout(self, bus: str, default: float) -> float:
+        """The longest, in seconds, that any device on the bus asks for."""
+        return max(
+            (d.timeout for d in self._devices if d.timeout and d.bus == bus), default=default
+        )
 
     def _sensor(self, config: SensorConfig) -> Sensor:
         if config.path is not None:
@@ -56,8 +76,7 @@ class Drivers:
 
         name = config.bus
         if name not in self._buses:
-            asked = [d.timeout for d in self._devices if d.timeout and d.bus == name]
-            timeout = max(asked, default=TIMEOUT)
+            timeout = self._timeout(name, TIMEOUT)
             if config.host is None:
                 self._buses[name] = Bus.serial(str(config.port), config.line, timeout)
             else:

@@ -19,8 +19,11 @@ class OverloadGuard:
         self._pause = 0.0
         self._problem = ""
 
+    def is_resting(self, now: float) -> bool:
+        return now - self._last_at < self._pause
+
     def require_rested(self, now: float) -> None:
-        if now - self._last_at < self._pause:
+        if self.is_resting(now):
             raise Unsuitable(self._problem)
 
     def note_overload(self, now: float, problem: str) -> None:

@@ -11,6 +11,8 @@ from ...firmware_bridge.curve import to_sweep
 from ...firmware_bridge.device import (
     Capture,
     DeviceError,
+    LoadingTracer,
+    LoadReport,
     Overload,
     Reading,
     Sensor,
@@ -41,6 +43,8 @@ class Rig:
         self._modules = {module.id: module for module in config.modules}
         self._settings = {tracer.id: tracer for tracer in config.tracers}
         self._drivers = Drivers(config.tracers, config.sensors)
+        tracers = self._drivers.tracers.items()
+        self._loading = {id: each for id, each in tracers if isinstance(each, LoadingTracer)}
         self._rested_at: dict[str, float] = {}
         self._sensor_failed_at: dict[str, float] = {}
         self._latest: dict[str, tuple[float, Reading]] = {}
@@ -67,11 +71,28 @@ class Rig:
         sweep = to_sweep(capture, self._settings[tracer].correction())
         excess = measured_excess(sweep, info)
         overload = excess and overload_message(module, excess)
+        if overload and self.has_load(tracer):
+            overload += ". Its load is off meanwhile"
+            with suppress(DeviceError):  # the sweep must still be stored
+                self.release_load(tracer)
         return Measured(module_id, tracer, stamp, capture, overload=overload, defect=sweep.defect)
 
     def check_limits(self, module_id: str) -> None:
         """Raises DeviceError unless the module's tracer answers and may sweep it."""
         self._suitable_tracer(self._modules[module_id])
+
+    def has_load(self, tracer: str) -> bool:
+        return tracer in self._loading
+
+    def keep_load(self, module_id: str) -> LoadReport:
+        """Switch the module's load on if it is off. Raises DeviceError, also if it must not be."""
+        tracer, _ = self._suitable_tracer(self._modules[module_id])
+        with self._guarded(tracer, self._loading) as driver:
+            return driver.keep_load()
+
+    def release_load(self, tracer: str) -> None:
+        with self._guarded(tracer, self._loading) as driver:
+            driver.release_load()
 
     def probe_tracer(self, id: str) -> TracerInfo:
         """Connect if need be. The limits are those that apply, after the configuration's."""

@@ -10,7 +10,7 @@ from .task import Context
 _SENSOR_POLL, _FAILING_SENSOR_POLL = 60.0, 15.0  # s
 _SENSOR_DELAY = AlarmDelay(3, 20.0)
 # A probe under melting snow can sit for hours at the 0 °C that also means "absent".
-_VALUE_DELAY = {"irradiance": AlarmDelay(3, 600.0), "temperature": AlarmDelay(3, 12 * 3600.0)}
+VALUE_DELAY = {"irradiance": AlarmDelay(3, 600.0), "temperature": AlarmDelay(3, 12 * 3600.0)}
 
 
 class SensorTask:
@@ -21,9 +21,7 @@ class SensorTask:
         self._context = context
         self._due = -math.inf
         self._link = Watch("sensor", id, "link", _SENSOR_DELAY, context.emit)
-        self._values = {
-            q: Watch("sensor", id, q, _VALUE_DELAY[q], context.emit) for q in quantities
-        }
+        self._values = {q: Watch("sensor", id, q, VALUE_DELAY[q], context.emit) for q in quantities}
 
     def next_at(self) -> float:
         return self._due

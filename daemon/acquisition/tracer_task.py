@@ -5,9 +5,9 @@ import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
-from ...firmware_bridge.device import DeviceError, Overload
+from ...firmware_bridge.device import DeviceError, Overload, SelfProtection
 from ...model.sweep import Quality
 from ...model.weather import DARK_IRRADIANCE
 from ..config.schema import ModuleConfig
@@ -15,6 +15,7 @@ from .conditions import AT_ONCE, AlarmDelay, Watch, sentence
 from .daylight import LOWEST_SUN, DarkBackOff
 from .events import Declined, Measured, RelayOperated
 from .limits import Unsuitable
+from .load import LoadKeeper
 from .overloads import OverloadGuard
 from .task import Context
 
@@ -25,6 +26,8 @@ _LINK_DELAY = AlarmDelay(3, 10.0)
 _MISSING_DELAY = AlarmDelay(3, 600.0)
 _DARK_DELAY = AlarmDelay(3, 26 * 3600.0)  # long enough to hold a whole day's light
 _HIGH_SUN = 10.0  # degrees; a dark sweep under a lower sun proves nothing
+
+_Work = Literal["connecting", "loading", "sweeping"]
 
 
 class _Slot:
@@ -69,7 +72,8 @@ class TracerTask:
         self._slots = {module.id: _Slot(module, context) for module in modules}
         self._link = Watch("tracer", id, "link", _LINK_DELAY, context.emit)
         self.is_connected = False  # until it is, `work` cannot start a sweep
-        self._sweep_failed_last = False
+        self._load = LoadKeeper(id, modules[0], context) if context.rig.has_load(id) else None
+        self._failed_in: _Work | None = None
         self._retry_at = -math.inf
         self._logged_cautions: set[str] = set()
 
@@ -79,13 +83,16 @@ class TracerTask:
             return rested_at
         if not self.is_connected:
             return self._retry_at
-        return max(min(slot.due for slot in self._slots.values()), rested_at)
+        sweep_at = max(min(slot.due for slot in self._slots.values()), rested_at)
+        return min(sweep_at, self._load.due) if self._load else sweep_at
 
     def work(self) -> None:
         if not self.is_connected:
             self._connect()
         elif self.requests:
             self._serve_request()
+        elif self._load and self._load.due <= self.next_at():
+            self._keep_load(self._load)
         else:
             self._serve_schedule(min(self._slots.values(), key=lambda slot: slot.due))
 
@@ -105,7 +112,7 @@ class TracerTask:
         try:
             info = self._context.rig.probe_tracer(self._id)
         except DeviceError as error:
-            self._note_failure(error, in_sweep=False)
+            self._note_failure(error, "connecting")
             self.decline_requests(f'tracer "{self._id}": {error}')
             self._note_all_missed()
             return
@@ -113,10 +120,24 @@ class TracerTask:
         self._log_cautions(info.details)
         self.is_connected = True
         # A tracer that answers but fails every sweep is not well until it gives one.
-        if not self._sweep_failed_last:
+        if self._failed_in in (None, "connecting"):
             self._link.succeed()
         for slot in self._slots.values():
             self._check_limits(slot)
+        if self._load:
+            self._load.due = -math.inf  # it may have been without power
+
+    def _keep_load(self, load: LoadKeeper) -> None:
+        now = self._context.clock.monotonic()
+        try:
+            load.work(is_overloaded=self._slots[load.module.id].overloads.is_resting(now))
+        except DeviceError as error:
+            self._note_failure(error, "loading")
+            self._note_all_missed()
+            return
+        if self._failed_in == "loading":
+            self._failed_in = None
+            self._link.succeed()
 
     def _log_cautions(self, details: Mapping[str, Any]) -> None:
         for caution in self._context.rig.cautions(self._id, details):
@@ -156,7 +177,7 @@ class TracerTask:
             return
         try:
             measured = self._sweep(slot)
-        except (Unsuitable, Overload):
+        except (Unsuitable, Overload, SelfProtection):
             slot.advance(now)
         except DeviceError:
             slot.retake_or_advance(now)
@@ -187,8 +208,13 @@ class TracerTask:
         except Overload as error:
             slot.overloads.note_overload(now, str(error))
             raise
+        except SelfProtection as error:
+            if self._load and self._load.is_lit:
+                slot.note_missed(now, str(error))
+                self._load.due = now  # which raises the tracer's alarm
+            raise
         except DeviceError as error:
-            self._note_failure(error, in_sweep=True)
+            self._note_failure(error, "sweeping")
             slot.note_missed(now, str(error))
             raise
         self._log_cautions(measured.capture.details)
@@ -199,7 +225,7 @@ class TracerTask:
             slot.overloads.note_safe_sweep(now)
         if defect is Quality.CORRUPT:
             damage = DeviceError("its sweeps arrive damaged: check the cable and its shielding")
-            self._note_failure(damage, in_sweep=True)
+            self._note_failure(damage, "sweeping")
             slot.note_missed(now, str(damage))
         else:
             self._note_success(slot, now, was_dark=defect is Quality.DARK)
@@ -214,7 +240,7 @@ class TracerTask:
             raise
 
     def _note_success(self, slot: _Slot, now: float, *, was_dark: bool) -> None:
-        self._sweep_failed_last = False
+        self._failed_in = None
         self._link.succeed()
         slot.missing.succeed()
         slot.back_off.note_sweep(now, was_dark=was_dark)
@@ -227,10 +253,10 @@ class TracerTask:
                 "leads and their polarity, the fuse and the tracer's relay",
             )
 
-    def _note_failure(self, error: DeviceError, *, in_sweep: bool) -> None:
+    def _note_failure(self, error: DeviceError, work: _Work) -> None:
         now = self._context.clock.monotonic()
         self._link.fail(now, f'tracer "{self._id}": {error}')
         self.is_connected = False
-        self._sweep_failed_last = in_sweep
+        self._failed_in = work
         step = min(self._link.failures, len(_RECONNECT_PAUSES)) - 1
         self._retry_at = now + _RECONNECT_PAUSES[step]

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from contextlib import closing, suppress
 
-from ...firmware_bridge.curve import operated_relay
-from ...firmware_bridge.device import DeviceError
+from ...firmware_bridge.curve import operated_relay, operating_point
+from ...firmware_bridge.device import Capture, DeviceError
 from ...model.sweep import Quality
 from ...model.weather import DARK_IRRADIANCE
 from ..acquisition.cautions import cautions
@@ -68,7 +68,32 @@ def _tracer(rig: Rig, config: Config, tracer: TracerConfig) -> Iterator[Verdict]
             _count_relay(config, tracer, operated_relay(measured.capture))
             details |= measured.capture.details
             yield from _trial_sweep(measured, Analyst(config), module)
+            if rig.has_load(tracer.id) and not measured.overload:
+                yield _load(rig, tracer, measured)
     yield from (Verdict(subject, "warning", caution) for caution in cautions(tracer, details))
+
+
+def _load(rig: Rig, tracer: TracerConfig, measured: Measured) -> Verdict:
+    """A board may sweep and still refuse to load, until its temperature is well within range."""
+    subject = f"load {tracer.id}"
+    try:
+        fault = rig.keep_load(measured.module).fault
+    except DeviceError as error:
+        return Verdict(subject, "failed", str(error))
+    if fault:
+        return Verdict(subject, "failed", sentence(f"the load is off, as {fault}"))
+    setting = "It leaves the module at open circuit between sweeps."
+    if tracer.load == "mpp":
+        setting = "It tracks maximum power, and goes on doing so when pvsweep stops."
+    return Verdict(subject, "ok", f"{setting} {_operation(measured.capture, tracer)}".strip())
+
+
+def _operation(capture: Capture, tracer: TracerConfig) -> str:
+    """A sentence on the operating point before a sweep. Empty if there is none."""
+    if (point := operating_point(capture, tracer.correction())) is None:
+        return ""
+    volts, amps = point
+    return f"Before the sweep: {volts:.2f} V, {amps:.3f} A, {volts * amps:.1f} W."
 
 
 def _count_relay(config: Config, tracer: TracerConfig, has_operated: bool) -> None:
@@ -130,3 +155,10 @@ def stored_cautions(config: Config, store: Store, sweep_id: int) -> list[Verdict
         if raw is not None and raw.tracer == tracer.id
         for caution in cautions(tracer, raw.capture().details)
     ]
+
+
+def stored_operation(config: Config, store: Store, sweep_id: int) -> str:
+    """A sentence on the operating point before a stored sweep. Empty if there is none."""
+    raw = store.raw.get(sweep_id)
+    tracer = next((each for each in config.tracers if raw and raw.tracer == each.id), None)
+    return _operation(raw.capture(), tracer) if raw and tracer else ""

@@ -11,6 +11,7 @@ from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from ...firmware_bridge.correction import Correction
 from ...firmware_bridge.iv_swinger.calibration import PYRANOMETER_GAIN
+from ...firmware_bridge.opet.codec import UNITS as OPET_UNITS
 from ...firmware_bridge.sensors.modbus import PRESETS, Model, SensorRegister
 from .section import HOST_PATTERN, FilePath, Id, Section
 from .toml_file import load_profile
@@ -53,7 +54,7 @@ class DeviceConfig(Section):
         pattern=HOST_PATTERN,
         description='the device\'s name or address alone, such as "192.168.1.20"',
     )
-    unit: int = Field(1, ge=0, le=255, description="the Modbus device address, such as 1")
+    unit: int = Field(1, ge=0, le=255, description="the device's address on its bus, such as 1")
     baud: int | None = Field(None, ge=1200, le=1_000_000, description="bits per second")
     parity: Literal["N", "E", "O"] | None = Field(None, description='"N", "E" or "O"')
     stop_bits: int = Field(1, ge=1, le=2, description="1 or 2")
@@ -116,10 +117,14 @@ class TracerConfig(DeviceConfig):
         "iv-swinger-2": _SWINGER_KEYS,
         "modbus-rtu": _RTU_KEYS | {"profile"},
         "modbus-tcp": _TCP_KEYS | {"profile"},
+        "opet": {"port", "unit", "timeout", "load"},
     }
 
-    driver: Literal["iv-swinger-2", "modbus-rtu", "modbus-tcp"] = Field(
-        description='"iv-swinger-2", "modbus-rtu" or "modbus-tcp"'
+    driver: Literal["iv-swinger-2", "modbus-rtu", "modbus-tcp", "opet"] = Field(
+        description='"iv-swinger-2", "modbus-rtu", "modbus-tcp" or "opet"'
+    )
+    load: Literal["mpp", "open"] | None = Field(
+        None, description='"mpp" to track maximum power between sweeps, or "open" for no load'
     )
     profile: FilePath | None = Field(None, description="a TOML file with the register layout")
     variant: Literal["emr", "ssr", "fet"] = Field("emr", description='"emr", "ssr" or "fet"')
@@ -161,6 +166,21 @@ class TracerConfig(DeviceConfig):
             return table
         variant = table.get("variant", "emr" if table.get("driver") == "iv-swinger-2" else None)
         return {"relay_life": _SONGLE_RELAY_LIFE, **table} if variant == "emr" else table
+
+    @model_validator(mode="after")
+    def _opet_is_described(self) -> Self:
+        if self.driver != "opet":
+            return self
+        for key in sorted(self.model_fields_set & BOARD_KEYS):
+            raise ValueError(f'{key} does not apply to driver = "opet": remove it')
+        if self.unit not in OPET_UNITS:
+            raise ValueError(f"unit must be the jumpers' address, from 0 to {OPET_UNITS[-1]}")
+        if self.load is None:
+            raise ValueError(
+                'load is missing: add load = "mpp" to track maximum power between sweeps, which '
+                'needs a cooler for all of the module\'s power, or load = "open" for no load'
+            )
+        return self
 
     @field_validator("profile")
     @classmethod
@@ -231,6 +251,8 @@ def check_buses(tracers: Sequence[TracerConfig], sensors: Sequence[SensorConfig]
 def _clash(first: DeviceConfig, second: DeviceConfig) -> str | None:
     if "iv-swinger-2" in (first.driver, second.driver):
         return "but an IV Swinger 2 needs a port of its own: correct port"
+    if first.driver != second.driver and "opet" in (first.driver, second.driver):
+        return "but OPET boards can share a port only with each other: correct port"
     if first.driver != second.driver:
         return f"as {first.driver} and as {second.driver}: give both the same driver"
     # One logger may well serve as several sensors, or as a tracer and its sensor.

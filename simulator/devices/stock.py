@@ -4,7 +4,8 @@ with serve_iv_swinger(link, scene), serve_modbus_tcp([east, west]) as gateway:
     ...  # the devices answer at `link` and on `gateway.port`
 """
 
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from .iv_swinger import STOCK_BOARD, Board, SimulatedSwinger
 from .line_faults import FaultInjector
 from .modbus import Registers, RtuBus, TcpGateway
 from .modbus_tracer import SimulatedTracer
+from .opet import EFFECTIVE_BAUD, OpetBus, SimulatedOpet
 from .serving import PtyServer, TcpServer
 
 SceneSource = Callable[[], Scene]
@@ -62,6 +64,22 @@ def serve_modbus_tcp(
     real_time: bool = False,
 ) -> TcpServer:
     return TcpServer(TcpGateway(_units(scenes, seed, real_time)), port, faults)
+
+
+def serve_opet(
+    link: Path,
+    scenes: Mapping[int, SceneSource],
+    *,
+    has_thermometer: bool = False,
+    faults: FaultInjector | None = None,
+    seed: int | None = 0,
+    real_time: bool = False,
+) -> PtyServer:
+    """A board for each of `scenes`, at the address that is its key."""
+    rng = np.random.default_rng(seed)
+    boards = {unit: SimulatedOpet(scene, rng, has_thermometer) for unit, scene in scenes.items()}
+    bus = OpetBus(boards, time.sleep if real_time else None)
+    return PtyServer(bus, link, faults, EFFECTIVE_BAUD if real_time else None)
 
 
 def _units(

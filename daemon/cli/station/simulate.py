@@ -9,6 +9,7 @@ from pathlib import Path
 
 import click
 
+from ....firmware_bridge.opet.codec import UNITS as OPET_UNITS
 from ....simulator.devices import stock
 from ....simulator.devices.iv_swinger import Board
 from ....simulator.devices.line_faults import FaultInjector, LineFault
@@ -27,7 +28,7 @@ _PROBE_REFRESH = 5.0  # s
 @click.option(
     "--driver",
     required=True,
-    type=click.Choice(["iv-swinger-2", "modbus-rtu", "modbus-tcp"]),
+    type=click.Choice(["iv-swinger-2", "modbus-rtu", "modbus-tcp", "opet"]),
     help="The protocol to speak.",
 )
 @click.option("--link", type=click.Path(path_type=Path), help="Where to link the serial port.")
@@ -56,7 +57,7 @@ _PROBE_REFRESH = 5.0  # s
     type=click.FloatRange(0, 1),
     help="The share of replies to damage. Default: 0.1 with --fault.",
 )
-@click.option("--board-sensors", is_flag=True, help="Fit the IV Swinger 2 with its own sensors.")
+@click.option("--board-sensors", is_flag=True, help="Fit an IV Swinger 2 or OPET with sensors.")
 @click.option(
     "--ds18b20",
     "probe",
@@ -77,14 +78,15 @@ def command(
     """Serve a simulated tracer with a 60-cell module, until it is stopped.
 
     A Modbus tracer is unit 1 and has 256 channels. Its bus also has three irradiance sensors:
-    unit 2 is an imt-si-rs485, 3 a hukseflux-sr05 and 4 a kipp-zonen-smp.
+    unit 2 is an imt-si-rs485, 3 a hukseflux-sr05 and 4 a kipp-zonen-smp. An OPET bus has a
+    board for each of the units 0 to 31.
 
     \b
     Example:
       pvsweep simulate --driver iv-swinger-2 --link /tmp/tracer --irradiance 900
     """
-    if board_sensors and driver != "iv-swinger-2":
-        raise InputError("--board-sensors is for iv-swinger-2. A Modbus bus always has sensors.")
+    if board_sensors and driver.startswith("modbus"):
+        raise InputError("--board-sensors is for iv-swinger-2 and opet. Modbus always has sensors.")
     scene = _scene_source(scenario_file, irradiance)
     server = _server(driver, link, port, scene, _faults(kinds, fault_rate), board_sensors)
     try:
@@ -134,6 +136,11 @@ def _server(
         raise InputError(f"{driver} takes --link and no --port, such as --link /tmp/tracer.")
     if driver == "modbus-rtu":
         return stock.serve_modbus_rtu(link, scenes, faults=faults, seed=None, real_time=True)
+    if driver == "opet":
+        boards = dict.fromkeys(OPET_UNITS, scene)
+        return stock.serve_opet(
+            link, boards, has_thermometer=board_sensors, faults=faults, seed=None, real_time=True
+        )
     board = Board(has_sensors=board_sensors)
     return stock.serve_iv_swinger(
         link, scene, board=board, faults=faults, seed=None, real_time=True

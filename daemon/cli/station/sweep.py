@@ -7,7 +7,7 @@ import click
 from ....firmware_bridge.curve import operated_relay
 from ....firmware_bridge.device import DeviceError
 from ...acquisition.rig import Rig
-from ...checkup.hardware import stored_cautions
+from ...checkup.hardware import stored_cautions, stored_operation
 from ...clock import SystemClock
 from ...config.reader import find_module
 from ...config.schema import Config
@@ -48,6 +48,8 @@ def command(config: Config, module: str, as_json: bool) -> None:
             click.echo(record["reason"])
     # A daemon that cannot use its database still answers, and has an alarm for that.
     with suppress(Failure), reading(config.station.database) as store:
+        if not as_json and (operation := stored_operation(config, store, record["id"])):
+            click.echo(operation)
         for caution in stored_cautions(config, store, record["id"]):
             click.echo(f"Warning: {caution.subject}: {caution.message}", err=True)
     if overload:
