@@ -16,6 +16,7 @@ from .figures import Values
 from .fitting.methods import Method, estimate
 from .fitting.regression import Residuals, fit_weighted
 from .fitting.weak_cell import find_soft_step
+from .light_errors import widened_errors
 from .rating.instruments import Instruments
 from .result import Result, Source, Step
 from .sweep import Datasheet, Floats, Quality, Sweep
@@ -106,6 +107,8 @@ def _analyse_curve(
         found = _fitted(curve, keys, steps, weather, module, method, instruments)
 
     values = figures.from_key_points(found.keys, weather, module) | found.values
+    if sweep.light_change and keys.i_sc and keys.v_oc:
+        values |= widened_errors(values, sweep.light_change, keys.i_sc, keys.v_oc)
     values["capacitance"] = sweep.capacitance or (
         None if flaws.clipping(curve) else curve.capacitance
     )

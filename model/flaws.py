@@ -51,7 +51,8 @@ _DEFECTS = {
 def reported_defect(sweep: Sweep) -> Flaw | None:
     if sweep.defect is None or sweep.defect == Quality.GOOD:
         return None
-    return Flaw(sweep.defect, _DEFECTS.get(sweep.defect, "reported by the tracer"))
+    usual = _DEFECTS.get(sweep.defect, "reported by the tracer")
+    return Flaw(sweep.defect, sweep.defect_reason or usual)
 
 
 def darkness(curve: Curve, keys: KeyPoints, weather: Weather, module: Datasheet) -> Flaw | None:

@@ -44,7 +44,9 @@ class Sweep:
     `time` (s) marks a raw transient. `irradiance` (W/m²) and `temperature` (°C) are sensor
     readings, and `irradiance_after` is a second reading once the sweep has ended. `defect` is a
     fault that only the tracer can know of. `capacitance` (F) comes from tracers that time a sweep
-    but not its samples.
+    but not its samples. `defect_reason` is the tracer's own explanation of the defect.
+    `light_change` is the share by which the light may have changed during the sweep, which widens
+    the errors of the fit.
     """
 
     voltage: Floats
@@ -55,6 +57,8 @@ class Sweep:
     irradiance_after: float | None = None
     defect: Quality | None = None
     capacitance: float | None = None
+    defect_reason: str | None = None
+    light_change: float | None = None
 
 
 @dataclass(frozen=True)

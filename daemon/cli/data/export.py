@@ -3,13 +3,14 @@
 import csv
 import gzip
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import TextIO
 
 import click
 
+from ....firmware_bridge.curve import Correction, operating_point
 from ....model.sweep import Sweep
 from ...config.schema import Config
 from ...pipeline.analyst import Analyst
@@ -31,6 +32,7 @@ from ..saving import output_option, replacing
 
 _CURVE_COLUMNS = ("irradiance", "irradiance_after", "temperature", "defect", "capacitance")
 _HEADER = ("module", "sweep", "timestamp", *_CURVE_COLUMNS, "time", "voltage", "current")
+_OPERATING_POINT = ("operating_voltage", "operating_current")
 
 
 @click.command("export")
@@ -56,26 +58,33 @@ def command(
             raise click.UsageError(f"A file holds one module. Add --module: {', '.join(modules)}.")
         selection = Selection(module, *period(config, since, until))
         if output is None:
-            _write(sys.stdout, store, Analyst(config), selection)
+            _write(sys.stdout, store, config, selection)
             return
         opener = gzip.open if output.suffix == ".gz" else open
         with (
             replacing(output, config) as temporary,
             opener(temporary, "wt", encoding="utf-8", newline="") as stream,
         ):
-            count = _write(stream, store, Analyst(config), selection)
+            count = _write(stream, store, config, selection)
     click.echo(f"Wrote {counted(count, 'curve')} to {output}.", err=True)
 
 
-def _write(stream: TextIO, store: Store, analyst: Analyst, selection: Selection) -> int:
+def _write(stream: TextIO, store: Store, config: Config, selection: Selection) -> int:
+    """A station with an OPET gets two more columns, for the operating point before each sweep."""
+    analyst = Analyst(config)
+    loading = {tracer.id: tracer.correction() for tracer in config.tracers if tracer.load}
     writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(_HEADER)
+    writer.writerow(_HEADER + _OPERATING_POINT if loading else _HEADER)
     written = expired = 0
     with progress(hidden=stream.isatty()) as bar:
         records, total = store.results.select(selection), store.results.count(selection)
         for record in bar.track(records, total, description="Exporting"):
             if raw := store.raw.get(record["id"]):
-                writer.writerows(_rows(record, analyst.sweep(raw)))
+                point: Sequence[float | None] = ()
+                if loading:
+                    correction = loading.get(raw.tracer or "", Correction())
+                    point = operating_point(raw.capture(), correction) or (None, None)
+                writer.writerows([*row, *point] for row in _rows(record, analyst.sweep(raw)))
                 written += 1
             else:
                 expired += 1

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -31,11 +32,17 @@ _STABLE_NAMES = (Path("/dev/serial/by-id"), Path("/dev/serial/by-path"))
 @click.option("--database", metavar="FILE", default="pvsweep.db", show_default=True)
 @click.option(
     "--driver",
-    type=click.Choice(["iv-swinger-2", "modbus-rtu", "modbus-tcp"]),
+    type=click.Choice(["iv-swinger-2", "modbus-rtu", "modbus-tcp", "opet"]),
     default="iv-swinger-2",
     show_default=True,
 )
 @click.option("--port", help="The serial port, or HOST:PORT for modbus-tcp. Default: as found.")
+@click.option("--unit", type=int, help="The tracer's address on its bus. Default: 1.")
+@click.option(
+    "--load",
+    type=click.Choice(["mpp", "open"]),
+    help="What an OPET does between sweeps: track maximum power, or leave the module open.",
+)
 @click.option("--broker", metavar="HOST[:PORT]", help="Publish to this MQTT broker.")
 @click.option("--interval", default=300, show_default=True, help="Seconds between sweeps.")
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
@@ -45,6 +52,8 @@ def command(
     database: str,
     driver: str,
     port: str | None,
+    unit: int | None,
+    load: str | None,
     broker: str | None,
     interval: int,
     force: bool,
@@ -65,7 +74,7 @@ def command(
         broker_host=_quoted(broker_host),
         broker_port=broker_port,
         driver=_quoted(driver),
-        address=_address(driver, port, ports),
+        address="\n".join([_address(driver, port, ports), *_bus_keys(driver, unit, load)]),
         interval=interval,
     )
     parse_config(text, path)
@@ -97,6 +106,16 @@ def _address(driver: str, port: str | None, found: dict[str, str]) -> str:
     address = f"127.0.0.1:{port}" if port and port.isdigit() else port or "127.0.0.1"
     host, number = _host_and_port("--port", address, 502)
     return f"host = {_quoted(host)}\nport = {number}"
+
+
+def _bus_keys(driver: str, unit: int | None, load: str | None) -> Iterator[str]:
+    """Unless it is asked for, an OPET gets no load: that needs a cooler, which may be missing."""
+    if driver == "opet":
+        unit, load = 1 if unit is None else unit, load or "open"
+    if unit is not None:
+        yield f"unit = {unit}  # its address on the bus"
+    if load is not None:
+        yield f'load = "{load}"  # between sweeps: "open", or "mpp" with a cooler for its power'
 
 
 def _host_and_port(option: str, address: str, default_port: int) -> tuple[str, int]:
