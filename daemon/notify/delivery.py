@@ -18,11 +18,13 @@ _LONGEST_URL_FILE = 2**16  # bytes
 class Delivery:
     """It starts at once. When it is done, `problem` is None, or gives the cause and the fix.
 
+    A message for several addresses `has_arrived` if any of them got it.
     Without a message, nothing is sent and only the URL is checked.
     """
 
     def __init__(self, config: NotifyConfig, message: Message | None) -> None:
         self.problem: str | None = "the sending was interrupted."
+        self.has_arrived = False
         self._process: subprocess.Popen[str] | None = None
         self._thread = threading.Thread(target=self._run, args=(config, message), daemon=True)
         self._thread.start()
@@ -60,9 +62,10 @@ class Delivery:
             except subprocess.TimeoutExpired:
                 self.abort()
                 return f"the server gave no answer in {_TIME_LIMIT:.0f} s. Check the network."
-        if code := self._process.returncode:
-            return output.strip() or f"Apprise ended with code {code}. Check the URL."
-        return None
+        self.has_arrived = (code := self._process.returncode) == 0
+        return output.strip() or (
+            f"Apprise ended with code {code}. Check the URL." if code else None
+        )
 
 
 def _require_apprise() -> None:

@@ -100,14 +100,15 @@ class Notifier:
     def _finish(self, sending: _Sending) -> None:
         recipient, count, delivery = sending
         self._sending = None
-        if problem := delivery.problem:
-            log.warning("Cannot notify by %s: %s It will be tried again.", recipient.name, problem)
-            self._is_changed |= problem != recipient.problem
-            recipient.failed(problem, self._clock.monotonic())
+        problem, now = delivery.problem, self._clock.monotonic()
+        self._is_changed |= delivery.has_arrived or problem != recipient.problem
+        if problem:
+            log.warning("Cannot notify by %s: %s", recipient.name, problem)
+        if delivery.has_arrived:
+            log.info("Notified by %s. Changes in the message: %d.", recipient.name, count)
+            recipient.delivered(count, problem, now)
         else:
-            log.info("Notified by %s of %d changes of alarms.", recipient.name, count)
-            self._is_changed = True
-            recipient.delivered(count, self._clock.monotonic())
+            recipient.failed(problem, now)
 
 
 def queue_status(configs: Sequence[NotifyConfig], state: Record | None) -> list[Record]:

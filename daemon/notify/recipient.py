@@ -52,14 +52,14 @@ class Recipient:
             return max(due, self._sent_at[-1] + (_CRITICAL_PAUSE if is_critical else _PAUSE))
         return due
 
-    def delivered(self, count: int, now: float) -> None:
-        """The oldest `count` notices have arrived."""
+    def delivered(self, count: int, problem: str | None, now: float) -> None:
+        """The oldest `count` notices have arrived; with a `problem`, only at some addresses."""
         del self.queue[:count]
-        self.dropped, self.problem, self._retry_delay = 0, None, 0.0
+        self.dropped, self.problem, self._retry_delay = 0, problem, 0.0
         self._first_added = now
         self._sent_at.append(now)
 
-    def failed(self, problem: str, now: float) -> None:
+    def failed(self, problem: str | None, now: float) -> None:
         self.problem = problem
         self._retry_delay = min(2 * self._retry_delay or _FIRST_RETRY, _LONGEST_RETRY)
         self._retry_at = now + self._retry_delay

@@ -33,6 +33,12 @@ class MailServer(_Server):
         addresses = "from=roof@example.org&to=operator@example.org"
         return f"mailto://127.0.0.1:{self.port}?{addresses}&+X-Token={SECRET}"
 
+    async def handle_RCPT(self, _server, _session, envelope, address, _options):
+        if address != "operator@example.org":
+            return "550 No such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
     async def handle_DATA(self, _server, _session, envelope):
         mail = email.message_from_bytes(envelope.content, policy=email.policy.default)
         body = mail.get_body(("plain",)).get_content()

@@ -80,6 +80,16 @@ def test_a_server_that_hangs_delays_no_sweep_and_a_locked_database_is_reported(
     ]
 
 
+def test_a_mistyped_address_brings_the_others_no_copies(tmp_path, clock):
+    with MailServer() as mail:
+        section = mail.section().replace("to=", "to=opreator@example.org,")
+        with bench(config := write_config(tmp_path, rest=section), clock) as station:
+            station.station.post(Condition("tracer", "t1", "link", "Unplugged."))
+            deliver(station, rounds=4)
+    assert mail.titles() == ["pvsweep roof: tracer alarm raised (warning)"]
+    assert "addresses got the message: the mail was refused" in check_line(config)
+
+
 def station_without_hardware(folder, sections):
     path = folder / "pvsweep.toml"
     station = '[station]\nid = "roof"\ndatabase = "roof.db"\n'

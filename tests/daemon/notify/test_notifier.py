@@ -28,7 +28,8 @@ class Post:
         self.problem = None
 
     def __call__(self, _config, message):
-        if not self.problem:
+        self.has_arrived = not self.problem
+        if self.has_arrived:
             self.messages.append(message)
         return self
 
