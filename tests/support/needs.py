@@ -1,4 +1,7 @@
-"""Things a test may need from outside the checkout. A missing one skips, or fails under CI."""
+"""Things a test may need from outside the checkout. A missing one skips, or fails under CI.
+
+A contributor has no ../shared at all. Then its tests skip under CI too, and pytest lists them.
+"""
 
 import importlib.util
 import os
@@ -19,6 +22,8 @@ def _missing(reason):
 
 def shared(relative):
     path = SHARED / relative
+    if not SHARED.is_dir():
+        pytest.skip("needs the reference data in ../shared, which is not there")
     if not path.exists():
         _missing(f"needs ../shared/{relative}")
     return path
