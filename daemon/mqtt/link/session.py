@@ -21,7 +21,6 @@ from paho.mqtt.reasoncodes import ReasonCode
 from ...config.mqtt import MqttConfig
 from ..topics import Message, Subscription
 from . import credentials
-from .events import Acknowledged, LinkEvent, Received
 from .limits import Limits
 
 Protocol = Literal["5", "3.1.1"]
@@ -63,9 +62,31 @@ class Reason:
         return cls(code.value, printable[:_LONGEST_REMARK])
 
 
+@dataclass(frozen=True)
+class Acknowledged:
+    """`refusal` is the broker's reason if it did not accept the message or the subscription."""
+
+    session: "Session"
+    mid: int
+    refusal: str | None
+
+
+@dataclass(frozen=True)
+class Received:
+    """In a persistent session the broker sends it again unless `acknowledge` is called."""
+
+    topic: str
+    payload: bytes
+    retained: bool
+    acknowledge: Callable[[], object]
+
+
 class Session:
     def __init__(
-        self, config: MqttConfig, options: ConnectOptions, emit: Callable[[LinkEvent], None]
+        self,
+        config: MqttConfig,
+        options: ConnectOptions,
+        emit: Callable[[Acknowledged | Received], None],
     ) -> None:
         self.options = options
         self.limits = Limits()
