@@ -1,6 +1,7 @@
 """The broker's reason codes (MQTT 5.0, section 2.4), and what to tell the user of each trouble."""
 
 import ssl
+import time
 
 from paho.mqtt.client import WebsocketConnectionError
 
@@ -15,7 +16,8 @@ UNSUPPORTED_VERSION = 132
 ABOUT_A_MESSAGE = frozenset({128, 129, 130, 131, 135, 143, 144, 149, 153, 154, 155, 162})
 
 _LOGIN_REFUSED = (134, 135)
-_SAME_ID = "no other station has the same id, and no other collector the same name"
+_OUTSIDE_ITS_DATES = (9, 10)  # OpenSSL's codes for "not yet valid" and "has expired"
+_SAME_ID = "no other station has the same id or login, and no other collector the same name"
 _ADVICE = {
     (UNSUPPORTED_VERSION,): "Set [mqtt] protocol to a version that it speaks.",
     (133,): "Allow this client id on the broker, or change [station] id.",
@@ -58,6 +60,12 @@ def explain_error(config: MqttConfig, error: OSError | Failure) -> str:
     if isinstance(error, Failure):
         return str(error)
     if isinstance(error, ssl.SSLCertVerificationError):
+        if error.verify_code in _OUTSIDE_ITS_DATES:
+            return (
+                f"the certificate of {broker} is not valid on the date that this machine's clock "
+                f"shows, {time.strftime('%Y-%m-%d', time.gmtime())} ({error.verify_message}). Set "
+                "the clock, or let it reach a time server. If it is right, renew the certificate."
+            )
         return (
             f"the certificate of {broker} is not trusted ({error.verify_message}). Set "
             "[mqtt] ca_file to its issuer, and host to the name in the certificate."

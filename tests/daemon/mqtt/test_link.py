@@ -1,6 +1,7 @@
 """Getting in, and coming back."""
 
 import ssl
+import subprocess
 import time
 from itertools import pairwise
 
@@ -11,6 +12,7 @@ from pvsweep.daemon.config.reader import load_config
 from pvsweep.daemon.demo.broker import embedded_broker
 from pvsweep.daemon.errors import InputError
 from pvsweep.daemon.mqtt.link import handshake, link
+from support import needs
 from support.mosquitto import Mosquitto, Subscriber, make_certificate
 from support.processes import free_port, wait_for
 from support.scripted_broker import HangUp, ScriptedBroker
@@ -131,6 +133,30 @@ def test_websockets_to_a_plain_port_are_explained(tmp_path, clock, broker):
     config = write_config(tmp_path, port=broker.port, mqtt='transport = "websockets"')
     with bench(config, clock) as station:
         station.until(lambda: "did not open a WebSocket" in station.station.summary())
+
+
+@pytest.mark.parametrize("years", [(2090, 2099), (2001, 2002)], ids=["behind", "ahead"])
+def test_a_clock_outside_the_certificates_dates_is_named(tmp_path, clock, years):
+    pem, key = make_certificate(tmp_path, "server")
+    (tmp_path / "index").touch()
+    (tmp_path / "ca.cnf").write_text(
+        "[ca]\ndefault_ca=c\n[c]\ndatabase=index\nnew_certs_dir=.\nrand_serial=yes\n"
+        "default_md=sha256\ncopy_extensions=copy\npolicy=p\n[p]\ncommonName=supplied\n"
+    )
+    for arguments in (
+        "req -new -key server.key -subj /CN=server -addext subjectAltName=IP:127.0.0.1 -out request",
+        f"ca -batch -config ca.cnf -selfsign -keyfile {key.name} -in request -out {pem.name} "
+        f"-notext -startdate {years[0]}0101000000Z -enddate {years[1]}0101000000Z",
+    ):
+        command = [needs.program("openssl"), *arguments.split()]
+        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    settings = f"certfile {pem}\nkeyfile {key}\nallow_anonymous true"
+    with Mosquitto(tmp_path / "broker", settings) as broker:
+        config = write_config(tmp_path, port=broker.port, mqtt=f'ca_file = "{pem}"')
+        with bench(config, clock) as station:
+            station.until(lambda: "certificate" in station.station.summary())
+            advice = station.station.summary()
+    assert "Set the clock" in advice and "ca_file" not in advice
 
 
 def test_alpn_is_offered(tmp_path):
