@@ -36,6 +36,7 @@ class MqttConfig(Section):
     publish_curves: bool = Field(False, description="true or false")
     home_assistant: bool = Field(False, description="true or false")
     commands: bool = Field(False, description="true or false")
+    remote_control: bool = Field(False, description="true or false")
     command_interval: float = Field(
         60, ge=2, description="the least time between commanded sweeps of a module, in seconds"
     )
@@ -47,6 +48,11 @@ class MqttConfig(Section):
     @property
     def broker_port(self) -> int:
         return self.port or _PORTS[self.transport][self.uses_tls]
+
+    @property
+    def login(self) -> str | None:
+        """Who logs in where, as `user@host:port`. None without a username."""
+        return self.username and f"{self.username}@{self.host}:{self.broker_port}"
 
     @field_validator("protocol", mode="before")
     @classmethod

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 
 from ..config.mqtt import MqttConfig
 from ..config.schema import Config
+from ..pipeline.pipeline import Pipeline
 from ..pipeline.publishing import queue_some_changes
 from ..records import Alarm, Record, alarm_record
 from ..store.store import Store
@@ -25,21 +26,28 @@ from .link import (
     shortcomings,
 )
 from .payloads import Payloads
+from .responder import Responder
 from .retained import RetainedTopics
 from .send_queue import SendQueue
+from .summary import Summary
 from .topics import Message, Subscription, Topics
 
 log = logging.getLogger(__name__)
 
 _LOOK_INTERVAL = 5.0  # s between looks for a command's writes; each find rereads every state
 _PACING_TICK = 0.05  # s; at the default rate, five more messages are due by then
+_FLEET_TOPICS_DENIED = (
+    "It denies a topic under _station/ by which a fleet sees this station's condition and fetches "
+    "what was lost. Allow summary, compare and compared there."
+)
 
 
 def subscriptions(config: Config, mqtt: MqttConfig, limits: Limits) -> list[Subscription]:
     topics = Topics(config.station.id)
     each_module = [topics.command(module) for module in config.swept_ids()]
     commands = [topics.commands] if limits.wildcards else each_module
-    return list(map(Subscription, commands * mqtt.commands + [BIRTH_TOPIC] * mqtt.home_assistant))
+    wanted = commands * mqtt.commands + [BIRTH_TOPIC] * mqtt.home_assistant
+    return list(map(Subscription, wanted + [topics.request] * mqtt.remote_control))
 
 
 class MqttClient:
@@ -60,6 +68,11 @@ class MqttClient:
         self.send_queue = SendQueue(self._payloads, mqtt.backlog_rate)
         topics = self._payloads.topics
         self._retained = RetainedTopics(config, topics)
+        self._summary = Summary(config)
+        self._responder = Responder(config, self._summary, self.send_queue)
+        # An access list that is older than these topics need not allow them.
+        self._optional_topics = (topics.summary, topics.compare, topics.compared)
+        self._request_topics = [topics.compare, *[topics.request] * mqtt.remote_control]
         self._modules_by_command = {topics.command(module): module for module in config.swept_ids()}
         self._commanded_at: dict[str, float] = {}
         self._needs_restoring = False
@@ -95,6 +108,8 @@ class MqttClient:
                 self._problem = problem
                 self._recurring_problem = problem if keeps_dropping else None
                 self.send_queue.disconnect(objection)
+            case Received(topic, payload, retained=False) if topic in self._request_topics:
+                self._responder.receive(topic, payload)
             case Received(retained=False):
                 self._obey(event)
 
@@ -118,14 +133,18 @@ class MqttClient:
             self._notice_other_writers(store)
         if self._mqtt.home_assistant:
             self._refresh_station_alarms(store)
+        if summary := self._summary.if_due(store, self._sent_unsaved):
+            self.send_queue.put(summary)
         self.send_queue.send(store)
         if self.send_queue.is_pacing and (now := time.monotonic()) >= self._next_wake:
             self._next_wake = now + _PACING_TICK
             threading.Timer(_PACING_TICK, self._emit, [None]).start()
 
-    def write_behind(self, store: Store) -> None:
-        """Strike off what is delivered, queue what has changed, and leave word for `status`."""
+    def write_behind(self, pipeline: Pipeline) -> None:
+        """Strike off what is delivered, answer the fleet, queue changes, and note the status."""
+        store = pipeline.store
         self.send_queue.strike_off(store)
+        self._responder.work(pipeline)
         # Not during an outage, so that a row which changes every day is then sent only once.
         if self.send_queue.is_connected and queue_some_changes(store, self._config):
             self._emit(None)  # there may be more
@@ -142,12 +161,15 @@ class MqttClient:
     def status(self) -> Record:
         """`problem` is None while everything gets through."""
         again = self._recurring_problem and f"again and again, {self._recurring_problem}"
-        problems = filter(None, [again or self._problem, self.send_queue.refusals.problem()])
+        refusals = self.send_queue.refusals
+        problems = filter(None, [again or self._problem, refusals.problem(self._optional_topics)])
+        denies_optional = any(map(refusals.refuses, self._optional_topics))
         return {
             "connected": self.send_queue.is_connected,
             "protocol": self._protocol,
             "problem": " Also, ".join(problems) or None,
-            "shortcomings": self._shortcomings,
+            "shortcomings": self._shortcomings + [_FLEET_TOPICS_DENIED] * denies_optional,
+            "login": self._mqtt.login,
         }
 
     def _begin(self, session: Session) -> None:
@@ -160,6 +182,8 @@ class MqttClient:
         for subscription in subscriptions(self._config, self._mqtt, session.limits):
             self.send_queue.put(subscription)
         self._introduce()
+        self.send_queue.put(Subscription(self._payloads.topics.compare))
+        self._summary.make_due()
         self._needs_restoring, self._sent_unsaved = True, []
 
     def _notice_other_writers(self, store: Store) -> None:

@@ -1,6 +1,7 @@
 """What the broker will not take: each such topic is named, and kept out of the others' way."""
 
 import logging
+from collections.abc import Collection
 
 from .link import Limits
 from .topics import Message, Subscription
@@ -30,8 +31,12 @@ class Refusals:
         """Whether it was unanswered when a connection ended. It is then sent alone, to find out."""
         return topic in self._hang_ups
 
-    def problem(self) -> str | None:
-        sentences = [*self._problems.values(), *self._too_large.values()]
+    def refuses(self, topic: str) -> bool:
+        return topic in self._problems
+
+    def problem(self, ignoring: Collection[str] = ()) -> str | None:
+        refused = (text for topic, text in self._problems.items() if topic not in ignoring)
+        sentences = [*refused, *self._too_large.values()]
         if len(sentences) > _MOST_NAMED:
             sentences[_MOST_NAMED:] = [f"the log names {len(sentences) - _MOST_NAMED} more topics."]
         return " Also, ".join(sentences) or None

@@ -38,7 +38,7 @@ class RetainedTopics:
     def clearings(self, store: Store) -> list[Message]:
         """Discovery topics sort first, so that a device is gone before its state is emptied."""
         topics = self._topics
-        current = {topics.status}
+        current = {topics.status, topics.summary}
         if self._uses_home_assistant:
             current |= {m.topic for m in home_assistant.discovery(self._config, topics)}
             current.add(topics.station_alarms)

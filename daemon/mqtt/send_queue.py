@@ -76,6 +76,12 @@ class SendQueue:
     def is_idle(self) -> bool:
         return not self._in_flight and not self.is_pacing
 
+    def has_drained(self, store: Store) -> bool:
+        """Whether the broker has acknowledged all of the outbox that it will take."""
+        last = store.outbox.last_id()
+        is_through = all(self._cursors.get(lane, 0) >= last for lane in _KINDS)
+        return self.is_connected and is_through and not (self._in_flight or self._next)
+
     def connect(self, session: Session) -> None:
         self.disconnect()
         self.refusals.forget_sizes()

@@ -38,6 +38,9 @@ class Topics:
         self.client_id = self.root.replace("/", "-")
         self.check = self.of(None, "check")
         self.station_alarms = self.of(None, "alarms")
+        self.summary = self.of(None, "summary")
+        self.compare, self.compared = self.of(None, "compare"), self.of(None, "compared")
+        self.request, self.answer = self.of(None, "request"), self.of(None, "answer")
         self.commands = f"{self.root}/+/sweep_now"
 
     def of(self, module: str | None, leaf: str) -> str:

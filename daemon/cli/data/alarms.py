@@ -1,8 +1,6 @@
 """`pvsweep alarms`."""
 
-import time
 from collections.abc import Sequence
-from dataclasses import replace
 
 import click
 
@@ -10,9 +8,9 @@ from ...config.fleet import FleetConfig
 from ...config.schema import Config
 from ...errors import InputError
 from ...local_time import LocalTime
+from ...pipeline.interventions import acknowledge
 from ...records import Alarm, Record, alarm_record
 from ...store.opening import reading, writing
-from ...timestamps import to_timestamp
 from ..fleet import showing as fleet
 from ..options import chosen_modules, module_option, station_or_fleet_option
 from ..output import json_option, print_json, printable, screen_width
@@ -90,9 +88,4 @@ def _listed(config: Config, module: str | None, with_cleared: bool) -> list[Alar
 
 def _ack(config: Config, id: int, note: str | None) -> Alarm:
     with writing(config.station.database) as store, store.transaction():
-        alarm = store.alarms.get(id)
-        if alarm is None:
-            raise InputError(f"there is no alarm {id}. `pvsweep alarms --all` lists their ids.")
-        notes = "\n".join(text for text in (alarm.note, note) if text)
-        now = to_timestamp(time.time())
-        return store.alarms.save(replace(alarm, acknowledged_at=now, note=notes or None))
+        return acknowledge(store, id, note)

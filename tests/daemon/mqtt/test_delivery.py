@@ -27,7 +27,7 @@ def test_after_an_outage_alarms_and_state_go_first_and_all_fits_its_schema(tmp_p
         wait_for(lambda: subscriber.texts("/status") == ["online", "offline"])
 
     kinds = [[*heard.topic.split("/"), "status"][3] for heard in subscriber.heard]
-    assert kinds[:4] == ["alarm", "status", "state", "sweep"]
+    assert kinds[:5] == ["alarm", "status", "summary", "state", "sweep"]
     assert subscriber.payloads("/sweep") == records("history", "-c", config)
     assert subscriber.ids("/curve") == subscriber.ids()
     assert subscriber.payloads("/state")[0]["alarms"] == ["series_resistance"]
@@ -48,9 +48,10 @@ def test_retained_topics_return_to_a_broker_that_lost_them(tmp_path, clock, brok
         station.sweep(added_ohms=0.1)
         station.until(lambda: backlog(config) == 0 and station.station.is_up_to_date())
         with Subscriber(broker.port) as late:
-            station.until(lambda: len(late.heard) == 3)
+            station.until(lambda: len(late.heard) == 4)
     assert {heard.topic for heard in late.heard if heard.retained} == {
         "pvsweep/roof/status",
+        "pvsweep/roof/_station/summary",
         "pvsweep/roof/east/state",
         "pvsweep/roof/east/alarm/series_resistance",
     }

@@ -120,7 +120,8 @@ def test_the_retained_topics_of_a_removed_module_are_cleared(tmp_path, clock, br
 def test_switching_home_assistant_off_removes_its_devices(tmp_path, clock, broker):
     run(write_config(tmp_path, port=broker.port, mqtt="home_assistant = true"), clock)
     run(write_config(tmp_path, port=broker.port), clock)
-    assert broker.retained().keys() == {"pvsweep/roof/status", "pvsweep/roof/east/state"}
+    left = {topic.removeprefix("pvsweep/roof/") for topic in broker.retained()}
+    assert left == {"status", "_station/summary", "east/state"}
 
 
 def test_a_copy_under_another_id_leaves_the_first_stations_topics(tmp_path, clock, broker):

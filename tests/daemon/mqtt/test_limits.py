@@ -205,7 +205,7 @@ def test_a_refused_subscription_is_named_and_tried_again(tmp_path, clock, monkey
             station.until(lambda: "subscribing to pvsweep/roof/+/" in broker_status(config))
             broker.hooks.clear()
             station.until(lambda: station.station.summary().endswith("MQTT: connected"))
-    assert (broker.subscribed, len(broker.greetings)) == (["pvsweep/roof/+/sweep_now"], 1)
+    assert (broker.subscribed[0], len(broker.greetings)) == ("pvsweep/roof/+/sweep_now", 1)
 
 
 def test_without_wildcards_each_module_is_subscribed_to(tmp_path, clock):
@@ -213,4 +213,5 @@ def test_without_wildcards_each_module_is_subscribed_to(tmp_path, clock):
         config = write_config(tmp_path, port=broker.port, mqtt="commands = true", modules="ab")
         with bench(config, clock) as station:
             station.until(station.station.is_up_to_date)
-    assert broker.subscribed == ["pvsweep/roof/a/sweep_now", "pvsweep/roof/b/sweep_now"]
+    leaves = ["a/sweep_now", "b/sweep_now", "_station/compare"]
+    assert broker.subscribed == [f"pvsweep/roof/{leaf}" for leaf in leaves]

@@ -144,7 +144,7 @@ def test_a_clock_outside_the_certificates_dates_is_named(tmp_path, clock, years)
         "default_md=sha256\ncopy_extensions=copy\npolicy=p\n[p]\ncommonName=supplied\n"
     )
     for arguments in (
-        "req -new -key server.key -subj /CN=server -addext subjectAltName=IP:127.0.0.1 -out request",
+        "req -new -key server.key -subj /CN=s -addext subjectAltName=IP:127.0.0.1 -out request",
         f"ca -batch -config ca.cnf -selfsign -keyfile {key.name} -in request -out {pem.name} "
         f"-notext -startdate {years[0]}0101000000Z -enddate {years[1]}0101000000Z",
     ):
