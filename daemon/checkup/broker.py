@@ -22,6 +22,7 @@ from ..mqtt.link import (
 from ..mqtt.refusals import action, hang_up_problem, size_problem
 from ..mqtt.topics import Message, Subscription, Topics
 from ..store.files import daemon_is_running
+from ..store.opening import reading
 from .verdict import Verdict
 
 _BROKER_TIMEOUT = 90.0  # for a handshake of several attempts
@@ -40,6 +41,8 @@ class _Need(NamedTuple):
 
 
 def broker_verdicts(config: Config, mqtt: MqttConfig) -> list[Verdict]:
+    if known := _daemons_verdicts(config, mqtt):
+        return known
     topics = Topics(config.station.id)
     # The daemon's own id, which an access list may name, unless that would evict the daemon.
     client_id = topics.client_id + "-check" * daemon_is_running(config.station.database)
@@ -59,6 +62,24 @@ def broker_verdicts(config: Config, mqtt: MqttConfig) -> list[Verdict]:
     finally:
         link.stop()
     return verdicts or [Verdict("broker", "ok", f"It took a message, MQTT {session.protocol}.")]
+
+
+def _daemons_verdicts(config: Config, mqtt: MqttConfig) -> list[Verdict]:
+    """What a running daemon has found, if it is connected with this login. Otherwise nothing.
+
+    A broker may allow each login one connection, and then a second would end the daemon's.
+    """
+    if mqtt.login is None or not daemon_is_running(config.station.database):
+        return []
+    with reading(config.station.database) as store:
+        status = store.facts.get("broker") or {}
+    if not status.get("connected") or status.get("login") != mqtt.login:
+        return []
+    verdicts = [Verdict("broker", "warning", sentence) for sentence in status["shortcomings"]]
+    if status["problem"]:
+        verdicts.append(_failed(status["problem"]))
+    connected = f"The running daemon is connected, MQTT {status['protocol']}."
+    return verdicts or [Verdict("broker", "ok", connected)]
 
 
 def _session(events: _Events) -> Session:

@@ -210,7 +210,7 @@ class Station:
             with self._guard.absorbing_errors():
                 self._problems.save(pipeline.store, publish=self._client is not None)
                 if self._client:
-                    self._client.write_behind(pipeline.store)
+                    self._client.write_behind(pipeline)
 
     def _send(self) -> None:
         if self._client:

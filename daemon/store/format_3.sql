@@ -4,3 +4,13 @@ ALTER TABLE sweeps ADD COLUMN p_mp_stc_uncertainty REAL;
 -- which is after every timestamp, means that no stored result is analysed again for it.
 DELETE FROM checkpoints;
 INSERT OR IGNORE INTO stale SELECT module, '~', random() FROM module_states;
+
+-- By these a fleet finds the changes that it has missed. `position` is the key's id, or the
+-- ordinal of its date as Python counts it.
+ALTER TABLE changes ADD COLUMN serial INTEGER;
+ALTER TABLE changes ADD COLUMN position INTEGER;
+UPDATE changes SET position = CAST(coalesce(
+    json_extract(key, '$.id'), julianday(json_extract(key, '$.date')) - 1721424.5) AS INTEGER)
+WHERE json_valid(CAST(key AS TEXT)) AND typeof(key) = 'text';
+CREATE INDEX changes_by_serial ON changes (serial) WHERE serial IS NOT NULL;
+CREATE INDEX changes_by_position ON changes (kind, position) WHERE position IS NOT NULL;
