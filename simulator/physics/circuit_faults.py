@@ -118,11 +118,14 @@ class UnevenLeakage(Fault):
 
 @dataclass(frozen=True, kw_only=True)
 class CrackedCell(Fault):
-    """One cell loses `percent` of its current."""
+    """One cell loses `percent` of its current, while the module is warmer than `above` (°C)."""
 
     percent: float = within(20.0, 0, 100)
+    above: float = within(-100.0, -100, 150)
 
     def apply(self, setup: Setup, moment: Moment) -> Setup:
+        if moment.weather.module_temperature(moment.time, moment.sky.in_plane) <= self.above:
+            return setup
         return setup.with_shade(1, 1 - self.percent / 100)
 
 
@@ -146,6 +149,16 @@ class ShortedDiode(Fault):
     def apply(self, setup: Setup, moment: Moment) -> Setup:
         shorted = min(setup.module.shorted_diodes + 1, setup.module.sections - 1)
         return setup.with_module(shorted_diodes=shorted)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LeakyDiode(Fault):
+    """The first section's bypass diode conducts backwards, like a resistor of `ohms`."""
+
+    ohms: float = within(5.0, 0.1, 1e4)
+
+    def apply(self, setup: Setup, moment: Moment) -> Setup:
+        return setup.with_module(diode_leakage=(1 / self.ohms,))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import cycle
 from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,15 @@ _STRING_POINTS = 640  # every point of five kinds of cell; more add time and no 
 
 # Each cell of a string, as its share of the light and its leakage in siemens.
 _String = tuple[tuple[float, float], ...]
+
+
+class _Section(NamedTuple):
+    """Strings in parallel, with extra `ohms` in series and `leakage` (S) across the diode."""
+
+    strings: tuple[_String, ...]
+    has_diode: bool
+    ohms: float
+    leakage: float
 
 
 @dataclass(frozen=True)
@@ -62,9 +72,11 @@ class Module:
     half. In `landscape` they lie one above the other, the first at the foot. A film's cells are
     stripes that run up the slope either way.
 
-    The cells' currents differ by `sorting`, a fraction, either way. `leakage` is empty, or gives
-    each cell of each string its own extra conductance (S). `lead_resistance` (Ω) lies outside the
-    bypass diodes. An `open_diode` or `open_string` is in the first section.
+    The cells' currents differ by `sorting`, a fraction, either way. `leakage` and `intact` are
+    empty, or give each cell of each string its own extra conductance (S) and the share of its area
+    that no crack has cut off. `section_ohms` and `diode_leakage` (S) are empty, or give each
+    section a resistance behind its bypass diode and a conductance across it. `lead_resistance` (Ω)
+    lies outside the diodes. An `open_diode` or `open_string` is in the first section.
     """
 
     cell: Cell
@@ -76,6 +88,9 @@ class Module:
     landscape: bool = False
     sorting: float = 0.003
     leakage: tuple[float, ...] = ()
+    intact: tuple[float, ...] = ()
+    section_ohms: tuple[float, ...] = ()
+    diode_leakage: tuple[float, ...] = ()
     lead_resistance: float = 0.0
     hot_joints: tuple[HotJoint, ...] = ()
     shorted_diodes: int = 0
@@ -101,7 +116,7 @@ class Module:
         """From short circuit to open circuit, at W/m² and °C."""
         # Cells, strings and sections that are alike are each worked out once.
         sections = Counter(self._sections())
-        strings = {string: Counter(string) for wiring, _ in sections for string in wiring}
+        strings = {string: Counter(string) for each in sections for string in each.strings}
         kinds = list({kind: None for counts in strings.values() for kind in counts})
         light, leakage = np.array(kinds).T
         curves = self.cell.curves(irradiance / 1000, light, leakage, temperature)
@@ -111,12 +126,14 @@ class Module:
             for string, counts in strings.items()
         }
 
-        def section(wiring: tuple[_String, ...], has_diode: bool) -> Curve:
+        def section_curve(section: _Section) -> Curve:
+            ohms = section.ohms * len(section.strings)
+            parts = [string_curve[each].with_series_resistance(ohms) for each in section.strings]
             # Among equal sections none is reversed, so no diode conducts.
-            diode = [_BYPASS] if has_diode and len(sections) > 1 else []
-            return in_parallel([*(string_curve[string] for string in wiring), *diode])
+            joined = in_parallel(parts + [_BYPASS] * (section.has_diode and len(sections) > 1))
+            return Curve(joined.voltage, joined.current - section.leakage * joined.voltage)
 
-        whole = in_series([section(*kind) for kind in sections], sections.values())
+        whole = in_series([section_curve(each) for each in sections], sections.values())
         resistance = self.lead_resistance + self.shorted_diodes * _SHORTED_DIODE
         resistance += sum(joint.ohms for joint in self.hot_joints if temperature > joint.above)
         return generating_part(whole.with_series_resistance(resistance))
@@ -138,14 +155,17 @@ class Module:
             technology=self.technology,
         )
 
-    def _sections(self) -> list[tuple[tuple[_String, ...], bool]]:
-        """The strings of each section that is not shorted, and whether its diode works."""
+    def _sections(self) -> list[_Section]:
+        """Return the sections that no diode has shorted."""
         rows = self._row_lights()
         sections = []
         for k in range(self.sections - self.shorted_diodes):
             strings = range(self.strings - (k == 0 and self.open_string))
             wiring = tuple(self._string(k, string, rows) for string in strings)
-            sections.append((wiring, k > 0 or not self.open_diode))
+            ohms, leakage = (
+                sum(each[k : k + 1]) for each in (self.section_ohms, self.diode_leakage)
+            )
+            sections.append(_Section(wiring, k > 0 or not self.open_diode, ohms, leakage))
         return sections
 
     def _row_lights(self) -> list[float]:
@@ -172,4 +192,5 @@ class Module:
         bins = cycle([1 + self.sorting * offset for offset in _SORTING_BINS])
         first = (section * self.strings + string) * count
         leakage = self.leakage[first : first + count] or [0.0] * count
-        return tuple(zip(map(mul, lights, bins), leakage, strict=True))
+        intact = self.intact[first : first + count] or [1.0] * count
+        return tuple(zip(map(mul, map(mul, lights, bins), intact), leakage, strict=True))
