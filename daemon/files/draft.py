@@ -1,9 +1,11 @@
 """The curves of some rows, while those are being read."""
 
+import bisect
 import math
 from array import array
 from collections import defaultdict
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 import numpy as np
 
@@ -13,12 +15,16 @@ from .cells.readings import agree
 from .cells.units import CHANNELS, SENSORS, Role
 from .errors import Unreadable, quoted
 from .layout.layout import Layout
+from .layout.shapes import current_follows
 from .layout.table import Columns
 from .notes import Header, reading_in
 from .options import ReadOptions
 from .passes import find_passes
+from .read_log import ReadLog
 
 MOST_POINTS = 1_000_000
+_DIM = 100.0  # W/m²; a lower reading can make a sweep `dark`
+_DRIFT = 0.03  # of the irradiance; a larger change can make a sweep `unstable`
 
 
 @dataclass
@@ -38,6 +44,7 @@ class Draft:
     samples: "dict[int, array[float]]" = field(
         default_factory=lambda: defaultdict(lambda: array("d"))
     )
+    stamps: list[tuple[int, str]] = field(default_factory=list)
     readings: dict[int, list[tuple[int, float]]] = field(default_factory=dict)
 
     @property
@@ -49,52 +56,62 @@ class Draft:
         if not known or [known[-1][1]] != values:
             known += [(self.size, value) for value in values]
 
-    def to_sweeps(self, columns: Columns, options: ReadOptions) -> list[Sweep]:
-        """One, unless the file labels no curves and this one holds several passes."""
+    def sweeps(
+        self, columns: Columns, options: ReadOptions, log: ReadLog
+    ) -> list[tuple[str | None, Sweep]]:
+        """Return each pass that these columns hold, with its timestamp as written."""
         voltage, current = (np.array(self.samples[columns[role].index]) for role in CHANNELS)
         time = np.array(self.samples[columns[Role.TIME].index] if Role.TIME in columns else [])
         is_timed = time.size == voltage.size and bool(np.isfinite(time).any())
-        passes = [slice(0, voltage.size)]
         # An export, which alone has a column of defects, must come back exactly as it was.
-        if Role.DEFECT not in columns:
-            if not (self.label or self.stamp or self.layout.has_lists):
-                passes = find_passes(voltage, current)
-            passes = [self._unpadded(voltage, current, p, is_timed=is_timed) for p in passes]
-        samples = voltage, current, time if is_timed else None
-        return [self._sweep(samples, kept, columns, options) for kept in passes]
-
-    def _sweep(
-        self,
-        samples: tuple[Floats, Floats, Floats | None],
-        kept: slice,
-        columns: Columns,
-        options: ReadOptions,
-    ) -> Sweep:
-        voltage, current = samples[0][kept], samples[1][kept]
-        time = None if samples[2] is None else samples[2][kept]
+        is_export, passes = Role.DEFECT in columns, [slice(0, voltage.size)]
+        is_labelled = bool(self.label or self.stamp or self.layout.has_lists)
+        sweeps = []
         with np.errstate(all="ignore"):
-            if options.skew and time is not None:
-                current = np.interp(time + options.skew, time, current)
-            voltage, current = voltage * options.voltage_scale, current * options.current_scale
+            if not is_export:
+                passes = find_passes(voltage, current, is_labelled=is_labelled)
+            for part in passes:
+                kept = part if is_export else self._unpadded(voltage, current, part, is_timed)
+                v, i, t = voltage[kept], current[kept], time[kept] if is_timed else None
+                if options.skew and t is not None:
+                    i = np.interp(t + options.skew, t, i)
+                light, after = self._light(columns, kept, part, (v, i), log)
+                sweep = Sweep(
+                    v * options.voltage_scale,
+                    i * options.current_scale,
+                    t,
+                    irradiance=_mean(light),
+                    temperature=_mean(self._readings(Role.TEMPERATURE, columns, kept)),
+                    irradiance_after=_mean(after or light[1:][-1:]),  # or the last of several
+                    defect=self.defect,
+                    capacitance=_mean(self._readings(Role.CAPACITANCE, columns, kept)),
+                )
+                later = bisect.bisect_right(self.stamps, kept.start, key=itemgetter(0))
+                sweeps.append((self.stamps[later - 1][1] if later else self.stamp, sweep))
+        return sweeps
 
-        def readings(role: Role) -> list[float]:
-            return self._readings(role, columns, kept)
+    def _light(
+        self, columns: Columns, kept: slice, part: slice, curve: tuple[Floats, Floats], log: ReadLog
+    ) -> tuple[list[float], list[float]]:
+        """Return the irradiances (W/m²) during and after a sweep, unless the file refutes them."""
+        light = self._readings(Role.IRRADIANCE, columns, kept)
+        after = self._readings(Role.IRRADIANCE_AFTER, columns, kept)
+        if not (column := columns.get(Role.IRRADIANCE)):
+            return light or after, after
+        note, doubt = reading_in(self.header, Role.IRRADIANCE), ""
+        if note and note.value > _DIM and self.layout.highest_light < _DIM:
+            doubt = "shows darkness, though the header does not"
+        elif light and abs(light[-1] - light[0]) > _DRIFT * light[0]:
+            goes_on = len(self._readings(Role.IRRADIANCE, columns, part)) > len(light) + 1
+            if goes_on or not current_follows(light, *curve):
+                doubt = "changes during the sweep, but not with the current"
+        if not doubt:
+            return light, after
+        used = f"the header's {note.value:.5g} W/m² is used" if note else "it is not used"
+        log.say(doubt, f"the irradiance in column {column.index + 1} {doubt}, so {used}.")
+        return [note.value] if note else [], []
 
-        light, after = readings(Role.IRRADIANCE), readings(Role.IRRADIANCE_AFTER)
-        if not light and Role.IRRADIANCE not in columns:
-            light = after
-        return Sweep(
-            voltage,
-            current,
-            time,
-            irradiance=_mean(light),
-            temperature=_mean(readings(Role.TEMPERATURE)),
-            irradiance_after=_mean(after or light[1:][-1:]),  # or the last of several
-            defect=self.defect,
-            capacitance=_mean(readings(Role.CAPACITANCE)),
-        )
-
-    def _unpadded(self, voltage: Floats, current: Floats, part: slice, *, is_timed: bool) -> slice:
+    def _unpadded(self, voltage: Floats, current: Floats, part: slice, is_timed: bool) -> slice:
         """Without the empty rows or zeros that fill a table of fixed length.
 
         No lit curve has a point at 0 V and 0 A, but a transient may begin there.

@@ -41,6 +41,7 @@ class Gatherer:
         self._columns = layout.curves[0]
         self._measured = self._distinct((*CHANNELS, Role.TIME))
         self._channels = [column.index for _, column in self._distinct(CHANNELS)]
+        self._first_channels = [self._columns[role].index for role in CHANNELS]
         self._readings = self._distinct(_READINGS)
         self._naming = {role: column.index for role, column in self._distinct(_NAMING)}
         self._describing = [*self._naming.values(), *(c.index for _, c in self._readings)]
@@ -111,6 +112,8 @@ class Gatherer:
             return self._take_text(line, row)
         if not samples and not self._is_empty_curve(row):
             return self._take_text(line, row)
+        if self.deferred_error and any(is_missing(cells[k]) for k in self._first_channels):
+            return self._take_text(line, row)  # a lone number in a footer
         if self.deferred_error:
             raise self.deferred_error
 
@@ -176,6 +179,8 @@ class Gatherer:
         if self._draft is None:
             header, self._is_plain = self._notes.header(), not self.layout.has_lists
             self._draft = Draft(self.layout, line, label or None, stamp or None, header)
+        elif stamp and self.layout.stamps_each_sample:
+            self._draft.stamps.append((self._draft.size, stamp))
         self._draft.defect = self._draft.defect or read_defect(cells.get(Role.DEFECT, ""))
         for role, column in self._readings:
             if not is_missing(cell := row[column.index].strip()):

@@ -13,6 +13,7 @@ from .cells.headings import (
     is_unit,
     meaning_of,
     names_other_quantity,
+    split_unit,
     unit_for,
 )
 from .cells.numbers import Numbers, is_number, unit_in
@@ -33,7 +34,8 @@ _NEXT_PAIR = re.compile(
 )
 # "T=45,3" in a file that commas delimit.
 _TORN_NUMBER = re.compile(r"([=:] ?[-+]?\d+)\t(?=\d)")
-_KEY_THEN_VALUE = re.compile(r"(\D+) ([-+]?\d[^(\[]*)")
+_KEY_THEN_VALUE = re.compile(r"(\D+|.*[)\]]) ([-+]?\d[^(\[]*)")
+_FREE_NUMBER = re.compile(r"(?<![\w/^.-])-?\d[\d.,]*")
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class Notes:
     def __init__(self, delimiter: str, numbers: Numbers) -> None:
         self._delimiter = delimiter
         self._numbers = numbers
+        self.unread: dict[Role, str] = {}  # the first line that names a reading, but gives none
         self._earlier: Header = {}
         self._fresh: list[Note] = []
         self._keys: list[tuple[str, str]] = []
@@ -88,6 +91,10 @@ class Notes:
             return
         cells = uncommented(row)
         found = list(self._pairs(cells)) or self._in_small_table(cells)
+        words, numbers = _FREE_NUMBER.subn(" ", line := " ".join(filled(cells)))
+        meaning = meaning_of(words) if numbers and not found else None
+        if meaning and meaning.role in SENSORS and meaning.match >= Match.QUALIFIED:
+            self.unread.setdefault(meaning.role, line)
         self._fresh = [*self._fresh, *found][-_MOST_NOTES:]
 
     def _pairs(self, cells: Row) -> Iterator[Note]:
@@ -100,7 +107,9 @@ class Notes:
         if len(parts) == 1 and looks_like_date(parts[0]) and is_date(parts[0]):
             parts = ["", *parts]
         elif len(parts) == 1 and (pair := _KEY_THEN_VALUE.fullmatch(parts[0])):
-            parts = [] if is_number(pair[2]) and not unit_in(pair[2]) else [pair[1], pair[2]]
+            has_unit = unit_in(pair[2]) or split_unit(pair[1])[1]
+            # "Temperature 2" names a sensor.
+            parts = [pair[1], pair[2]] if has_unit or not is_number(pair[2]) else []
         for position, key in enumerate(parts[:-1]):
             rest = parts[position + 1 : position + 4]
             if is_unit(rest[0]) and len(rest) > 1:

@@ -177,12 +177,13 @@ def _curves_in(
             unread = [role for role in SENSORS if role not in draft.layout.curves[0]]
             log.header(draft.header, unread, dating if timestamp is not None else [])
         for name, columns in zip(draft.layout.names, draft.layout.curves, strict=True):
-            sweeps = draft.to_sweeps(columns, options)
+            sweeps = draft.sweeps(columns, options, log)
             if len(sweeps) > 1:
                 log.say("passes", "a new curve begins where the voltage turns or jumps back.")
-            for number, sweep in enumerate(sweeps, 1):
+            for number, (stamp, sweep) in enumerate(sweeps, 1):
+                own = stamp and stamp != draft.stamp and dates.read(stamp)
                 which = f"pass {number}" if len(sweeps) > 1 else None
-                yield FileCurve(_joined(label, name, which), timestamp, sweep)
+                yield FileCurve(_joined(label, name, which), own or timestamp, sweep)
 
 
 def _joined(*names: str | None) -> str | None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from .cells.dates import Dates
 from .cells.numbers import is_number
 from .draft import Draft
-from .errors import Unreadable
+from .errors import Unreadable, quoted
 from .gathering import Gatherer, repeats_headings
 from .layout.finding import FIRST_ROWS, find_tables, is_data, is_units
 from .layout.layout import Layout, first_table, layout_of
@@ -44,6 +44,9 @@ class Scanner:
                 if is_alone and not layout:  # the notes around an only curve can be of no other
                     last.header = self._beside(last.layout) | self._notes.header() | last.header
                 is_alone = False
+                for role, line in self._notes.unread.items():
+                    if role not in last.header and role not in last.layout.curves[0]:
+                        self._log.say(("unread", role), f"no {role} is read from {quoted(line)}.")
                 yield last
         if is_alone:
             raise gatherer.deferred_error or Unreadable("no row holds a voltage and a current.")

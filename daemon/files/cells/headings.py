@@ -137,6 +137,16 @@ def meaning_of(heading: str, unit_text: str = "") -> Meaning | None:
     return _meaning_of(heading[:_LONGEST], unit_text[:LONGEST_UNIT])
 
 
+def with_pairs_spaced(headings: list[str]) -> list[str]:
+    """Return the headings, with pairs such as `Vlight` and `Jlight` as `V light` and `J light`."""
+    voltages, currents = (
+        {split_unit(h)[0][1:].strip(): h for h in headings if h.startswith(letters)}
+        for letters in (tuple("VUvu"), tuple("IJij"))
+    )
+    paired = {h for rest in voltages.keys() & currents for h in (voltages[rest], currents[rest])}
+    return [f"{h[0]} {h[1:]}" if h in paired and not meaning_of(h) else h for h in headings]
+
+
 def names_other_quantity(heading: str) -> bool:
     return bool(_all_words(heading) & _OTHER)
 

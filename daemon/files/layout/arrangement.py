@@ -42,4 +42,7 @@ def as_columns(source: Iterable[NumberedRow], delimiter: str) -> Rows:
     turned = list(itertools.islice(transposed(first), FIRST_ROWS))
     along, down = (best_table(some, delimiter) for some in (turned, first))
     is_along = along.rank and (along.rank, len(along.data)) > (down.rank, len(down.data))
-    return Rows(transposed(rows), delimiter) if is_along else rows
+    # Headings that stand over the rows as they are say nothing of the turned ones.
+    if is_along and not (down.is_named and along.line == down.line):
+        return Rows(transposed(rows), delimiter)
+    return rows

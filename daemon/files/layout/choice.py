@@ -1,20 +1,32 @@
 """Choosing among the columns whose headings suit a role, by what they hold."""
 
+import math
 import shlex
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from ..cells.headings import Match, best_named, names_density, split_series
+from ..cells.headings import Match, best_named, names_density, names_other_quantity, split_series
 from ..cells.units import CHANNELS, SENSORS, Role, is_density
 from ..errors import Unreadable, quoted
-from .flag import from_flag, with_picks
+from ..passes import find_passes
+from .flag import from_flag
 from .sensors import Sensors
-from .shapes import COARSE_CLOCK, FEWEST_POINTS, are_proportional, is_curve, is_swept, rises
-from .table import MOST_TRIED, SAMPLE_CELLS, Column, Columns, Table, preferring
+from .shapes import (
+    COARSE_CLOCK,
+    FEWEST_POINTS,
+    are_proportional,
+    is_curve,
+    is_swept,
+    peak_of,
+    rises,
+    scaled,
+)
+from .table import MOST_TRIED, SAMPLE_CELLS, Column, Columns, Rank, Table, preferring
 
 _SAME = 0.002  # of the largest value: rounding, but less than the drop in a pair of leads
+_CLEAR_FILL_FACTOR = 0.4  # two unrelated columns that both drift give about 0.25
 _MOST_RIVALS_NAMED = 4
 _MOST_HEADINGS_NAMED = 8
 
@@ -38,6 +50,12 @@ class ColumnChoice:
         if times and (instants := list(filter(table.has_instants, best_named(times)))):
             self._offered[Role.TIME] = [c for c in times if not table.has_instants(c)]
             self._offered.setdefault(Role.TIMESTAMP, instants)
+        named = {column.index for columns in table.candidates.values() for column in columns}
+        self._unnamed = [
+            k
+            for k in range(min(table.width, SAMPLE_CELLS))
+            if k not in named | mentioned and not names_other_quantity(table.heading(Column(k)))
+        ]
         self._ambiguous: dict[Role, list[Column]] = {}
 
     def curves(self) -> list[Columns]:
@@ -45,6 +63,7 @@ class ColumnChoice:
         if lacking := [role for role in CHANNELS if role not in self._offered]:
             raise self._unnamed_error(lacking)
         curves = self._channels()
+        self._require_lit_curve(curves[0])
         for role in Role:
             if role in self._offered and role not in CHANNELS:
                 self._add(role, curves)
@@ -55,9 +74,12 @@ class ColumnChoice:
     def _channels(self) -> list[Columns]:
         voltages, currents = self._swept(*CHANNELS), self._swept(*reversed(CHANNELS))
         currents = [c for c in currents if not any(self._is_density_of(c, o) for o in currents)]
-        best = best_named(currents)[0]
+        lit = preferring(
+            currents, lambda c: any(self._peak(v, c)[0] for v in voltages[:MOST_TRIED])
+        )
+        best = best_named(lit)[0]
         series = self._series(best, currents)
-        others = [column for column in best_named(currents) if column not in series]
+        others = [column for column in best_named(lit) if column not in series]
         self._settle(Role.CURRENT, [best, *others], self._are_same)
 
         voltage = best_named(voltages)[0]
@@ -67,8 +89,55 @@ class ColumnChoice:
             indices = {column.index: column for column in voltages}
             if kept := [(indices[v.index], i) for v, i in pairs if v.index in indices]:
                 return [dict(zip(CHANNELS, pair, strict=True)) for pair in kept]
+        if len(lit) < len(currents) == len(voltages):  # the dark curve has its own voltage
+            voltages = [voltage := self._partner(best, voltages)]
         self._settle(Role.VOLTAGE, best_named(voltages), self._are_same)
         return [{Role.VOLTAGE: voltage, Role.CURRENT: current} for current in series]
+
+    def _peak(self, *columns: Column) -> tuple[float, float]:
+        """Return `peak_of` the pass in which the current moves most."""
+        voltage, current = scaled(*map(self._table.values, columns))
+        passes = find_passes(voltage, current, is_labelled=False)
+        part = max(passes, key=lambda p: np.abs(voltage[p] * current[p]).max(initial=0))
+        return peak_of(voltage[part], current[part])
+
+    def _require_lit_curve(self, curve: Columns) -> None:
+        """Raise Unreadable if the named columns hold no lit curve, but others clearly do."""
+        if Role.CURRENT in self._given or not self._unnamed:
+            return
+        v, i = np.abs(scaled(*(self._table.values(curve[role]) for role in CHANNELS)))
+        if v.size and i[v.argmin()] > 0.5 and self._table.rank == Rank.NAMED_CURVE:
+            return  # the usual case, which needs no analysis
+        voltages = [
+            curve[Role.VOLTAGE].index,
+            *([] if Role.VOLTAGE in self._given else self._unnamed),
+        ]
+        for pair in self._guesses(voltages, self._unnamed)[:1]:
+            is_clear = math.prod(self._peak(*map(Column, pair))) > _CLEAR_FILL_FACTOR
+            if is_clear and not any(self._peak(*(curve[role] for role in CHANNELS))):
+                dark = quoted(self._table.heading(curve[Role.CURRENT]))
+                cause = f"{dark} holds no lit curve, but column {pair[1] + 1} does."
+                raise self._hint(f"{cause} Choose by number, as in", self._picks(pair))
+
+    def _hint(self, advice: str, picks: dict[Role, int]) -> Unreadable:
+        """Return the error that suggests these columns, beside those that the flag has."""
+        items = [self._flag, *(f"{role}={index + 1}" for role, index in picks.items())]
+        flag = ",".join(filter(None, items))
+        return Unreadable(f"{advice} --columns {shlex.quote(flag)}", columns=flag)
+
+    def _guesses(self, voltages: list[int], currents: list[int]) -> list[tuple[int, int]]:
+        """Return the pairs of these columns that make a curve, the likeliest first."""
+
+        def doubt(pair: tuple[int, int]) -> tuple[bool, bool]:
+            v, i = self._peak(*map(Column, pair))
+            # At maximum power the current is nearer to Isc than the voltage is to Voc.
+            return not v, v > i
+
+        pairs = self._table.curve_pairs()
+        return sorted(((v, i) for v, i in pairs if v in voltages and i in currents), key=doubt)
+
+    def _picks(self, pair: tuple[int, ...]) -> dict[Role, int]:
+        return {role: k for role, k in zip(CHANNELS, pair, strict=True) if role not in self._given}
 
     def _named(self, role: Role) -> list[Column]:
         return self._table.candidates.get(role, [])
@@ -160,11 +229,8 @@ class ColumnChoice:
             + f" differ, and each may be the {role}"
             for role, rivals in self._ambiguous.items()
         ]
-        flag = with_picks(self._flag, {role: c[0].index for role, c in self._ambiguous.items()})
-        return Unreadable(
-            f"{'; '.join(causes)}. Choose by number, as in --columns {shlex.quote(flag)}",
-            columns=flag,
-        )
+        picks = {role: rivals[0].index for role, rivals in self._ambiguous.items()}
+        return self._hint(f"{'; '.join(causes)}. Choose by number, as in", picks)
 
     def _describe(self, role: Role, column: Column) -> str:
         level = f", about {self._sensors.level(column):.0f}" if role in SENSORS else ""
@@ -179,20 +245,23 @@ class ColumnChoice:
             cause = f"none of the headings {names} names the {what}."
         else:
             cause = "the table has no headings."
-        if guess := table.guess():
-            advice = "By their numbers the columns look like this; check it, and give"
-        else:
+        voltages, currents = ([c.index for c in self._offered.get(role, [])] for role in CHANNELS)
+        # A current probe's output is in volts, so one of several voltages may be the current.
+        pairs = self._guesses(voltages or self._unnamed, currents or self._unnamed + voltages)
+        # Among many columns, two may go one way by chance.
+        if not pairs or (len(pairs) > 2 and not any(self._peak(*map(Column, pairs[0])))):
+            advice = "If two columns are a curve, number them in --columns voltage=N,current=N."
             if len(table.data) < FEWEST_POINTS <= table.width / 2 and not table.headings:
-                return Unreadable(f"{cause} If the curve runs along rows, begin them with V and I.")
-            indices = range(min(table.width, SAMPLE_CELLS))
-            numeric = [index for index in indices if table.finite(Column(index)).size]
-            if len(numeric) < 2:
-                return Unreadable(f"{cause} Save voltage and current in a column each.")
-            advice = "No two columns look like a curve. If they are one, name them, as in"
-            guess = dict(zip(CHANNELS, numeric[-2:], strict=True))
-        flag = with_picks("", guess)
+                advice = "If the curve runs along rows, begin them with V and I."
+            return Unreadable(f"{cause} {advice}")
+        picks, clock = self._picks(pairs[0]), table.values(Column(0))
+        is_free = 0 in self._unnamed and 0 not in pairs[0] and Role.TIME not in self._offered
+        if is_free and rises(clock, 0.9) and np.any(clock.round() != clock):  # or it counts rows
+            picks = {Role.TIME: 0} | picks
+        advice = "By their numbers the columns look like this; check it, and give"
+        hint = self._hint(f"{cause} {advice}", picks)
         try:
-            ColumnChoice(table, flag, is_whole=self._is_whole).curves()
+            ColumnChoice(table, hint.fix["columns"], is_whole=self._is_whole).curves()
         except Unreadable as later:  # other columns are ambiguous, and its flag settles both
             return Unreadable(f"{cause} Also, {later}", None, **later.fix)
-        return Unreadable(f"{cause} {advice} --columns {flag}", columns=flag)
+        return hint

@@ -36,12 +36,6 @@ def from_flag(flag: str, table: Table) -> tuple[Columns, set[int]]:
     return columns, mentioned
 
 
-def with_picks(flag: str, picks: dict[Role, int]) -> str:
-    """The flag, made to pick these columns too."""
-    items = [f"{role}={index + 1}" for role, index in picks.items()]
-    return ",".join([flag, *items] if flag else items)
-
-
 def _named_role(name: str) -> tuple[Role, str]:
     meaning = meaning_of(name)
     if meaning is None or meaning.match != Match.EXACT:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..cells.dates import looks_like_clock
 from ..cells.headings import split_series, split_unit
 from ..cells.numbers import Numbers, is_missing, is_number
@@ -32,6 +34,7 @@ class Layout:
     numbers: Numbers
     has_lists: bool
     stamps_each_sample: bool
+    highest_light: float
 
     def used_indices(self) -> set[int]:
         return {column.index for curve in self.curves for column in curve.values()}
@@ -62,11 +65,13 @@ def layout_of(table: Table, options: ReadOptions, *, is_whole: bool) -> Layout:
         curves = ColumnChoice(table, flag, is_whole=is_whole).curves()
     except Unreadable as error:
         raise error.at(table.line) from None
+    given = from_flag(flag, table)[0]
     for columns in curves:
-        _settle_time(columns, table, is_given=Role.TIME in from_flag(flag, table)[0])
+        _settle_time(columns, table, is_given=Role.TIME in given)
         _settle_date(columns, table)
 
     first = curves[0]
+    light = None if Role.IRRADIANCE in given else first.get(Role.IRRADIANCE)
     has_lists = table.has_lists(first[Role.VOLTAGE])
     measured = [first[role] for role in (*CHANNELS, Role.TIME) if role in first]
     cells = (cell for column in measured for cell in table.cells(column)[:FIRST_ROWS])
@@ -77,6 +82,7 @@ def layout_of(table: Table, options: ReadOptions, *, is_whole: bool) -> Layout:
         Numbers(options.decimal, cells),
         has_lists,
         not has_lists and _stamps_each_sample(table, first),
+        table.finite(light).max(initial=0.0) if light and is_whole else np.inf,
     )
 
 
@@ -108,9 +114,12 @@ def _settle_time(columns: Columns, table: Table, *, is_given: bool) -> None:
     if not time or not cells or table.has_lists(time):
         return
     values = table.values(time)
-    if not is_given and table.heading(time).lower() == "t" and not rises(values, FINE_CLOCK):
+    heading, is_per_curve = table.heading(time), table.has_lists(columns[Role.VOLTAGE])
+    # A sweep's clock starts near zero, and a warming cell does not.
+    is_warm = heading == "T" and (is_per_curve or abs(values[0]) > np.ptp(values))
+    if not is_given and heading.lower() == "t" and (is_warm or not rises(values, FINE_CLOCK)):
         columns.setdefault(Role.TEMPERATURE, Column(columns.pop(Role.TIME).index))
-    elif not is_given and len(cells) > 1 and not rises(values, COARSE_CLOCK):
+    elif not is_given and (is_per_curve or (len(cells) > 1 and not rises(values, COARSE_CLOCK))):
         del columns[Role.TIME]
     elif interval := _sample_interval(table):
         columns[Role.TIME] = replace(time, unit=Unit(interval), unit_text=f"steps of {interval} s")

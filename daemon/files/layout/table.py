@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -12,12 +12,12 @@ import numpy as np
 
 from ....model.sweep import Floats
 from ..cells.dates import looks_like_date
-from ..cells.headings import Match, meaning_of, unit_for
+from ..cells.headings import Match, meaning_of, unit_for, with_pairs_spaced
 from ..cells.numbers import Numbers, count_numbers, is_list, is_missing, is_number, unit_in
 from ..cells.units import BASE_UNIT, CHANNELS, Role, Unit, role_of_unit
 from ..errors import Unreadable
 from ..sources.rows import Row, cell_at, filled
-from .shapes import FEWEST_POINTS, guess_roles, is_curve
+from .shapes import FEWEST_POINTS, curve_pairs, is_curve
 
 SAMPLE_CELLS = 50  # looked at to tell how a column or a row is written
 MOST_TRIED = 12  # columns of each channel, or twice as many without a name
@@ -63,7 +63,7 @@ class Table:
     def candidates(self) -> dict[Role, list[Column]]:
         """The columns whose headings suit each role."""
         found: dict[Role, list[Column]] = {}
-        for index, heading in enumerate(self.headings):
+        for index, heading in enumerate(with_pairs_spaced(self.headings)):
             if meaning := meaning_of(heading, cell_at(self.units, index)):
                 unit = unit_for(meaning.role, meaning.unit_text)
                 column = Column(index, unit, meaning.unit_text, meaning.match)
@@ -81,7 +81,7 @@ class Table:
     @cached_property
     def rank(self) -> Rank:
         if not self.is_named:
-            return Rank.UNNAMED_CURVE if self.guess() else Rank.NONE
+            return Rank.UNNAMED_CURVE if any(self.curve_pairs()) else Rank.NONE
         voltages, currents = (self.candidates[role][:MOST_TRIED] for role in CHANNELS)
         if any(map(self.has_lists, voltages)) or any(
             is_curve(self.values(voltage), self.values(current))
@@ -95,9 +95,9 @@ class Table:
         shares = (count_numbers(row) / (len(filled(row)) or 1) for row in self.data[:SAMPLE_CELLS])
         return self.rank, sum(shares)
 
-    def guess(self) -> dict[Role, int]:
+    def curve_pairs(self) -> Iterator[tuple[int, int]]:
         indices = range(min(self.width, 2 * MOST_TRIED) if self.data else 0)
-        return guess_roles({index: self.values(Column(index)) for index in indices})
+        return curve_pairs({index: self.values(Column(index)) for index in indices})
 
     def heading(self, column: Column) -> str:
         return cell_at(self.headings, column.index)
