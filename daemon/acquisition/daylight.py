@@ -6,6 +6,7 @@ from ..clock import Clock
 from ..config.schema import StationConfig
 
 LOWEST_SUN = 2.0  # degrees above the horizon
+HIGH_SUN = 10.0  # degrees; a lack of light or of sweeps under a lower sun proves nothing
 _LONGEST_PAUSE = 1200.0  # s between tries in the dark
 
 _J2000 = 946_728_000  # Unix time

@@ -31,7 +31,7 @@ class Drivers:
         self._devices: list[DeviceConfig] = [*tracers, *sensors]
         self._buses: dict[str, Bus] = {}
         self._opet_buses: dict[str, opet_bus.Bus] = {}
-        self.tracers = {config.id: self._tracer(config) for config in tracers}
+        self.tracers = {each.id: self._tracer(each) for each in tracers if each.driver != "folder"}
         self.sensors = {config.id: self._sensor(config) for config in sensors}
 
     def _tracer(self, config: TracerConfig) -> Tracer:

@@ -1,11 +1,18 @@
 """What the threads that work the hardware tell the station's main loop."""
 
+import threading
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 from ...firmware_bridge.device import Capture
 from ...model.sweep import Quality
 from ..clock import Stamp
+
+if TYPE_CHECKING:
+    from ..pipeline.pipeline import Pipeline
+
+_Outcome = TypeVar("_Outcome")
 
 
 @dataclass(frozen=True)
@@ -55,4 +62,35 @@ class Condition:
     problem: str | None
 
 
-Event = Measured | RelayOperated | Declined | Condition
+class StoreUnavailable(Exception):
+    """The main loop could not do a StoreJob. The storage alarm says why."""
+
+
+class StoreJob(Generic[_Outcome]):
+    """Work on the database that another thread asks the main loop for, and waits for.
+
+    `modules` are those whose state it may change.
+    """
+
+    def __init__(self, run: Callable[["Pipeline"], _Outcome], modules: Collection[str]) -> None:
+        self.modules = modules
+        self._run = run
+        self._outcomes: list[_Outcome] = []
+        self._has_ended = threading.Event()
+
+    def run(self, pipeline: "Pipeline") -> None:
+        self._outcomes.append(self._run(pipeline))
+
+    def end(self) -> None:
+        """Release the waiting thread, whether or not the job has run."""
+        self._has_ended.set()
+
+    def outcome(self) -> _Outcome:
+        """Wait for what the job returned. Raises StoreUnavailable if it failed or did not run."""
+        self._has_ended.wait()
+        if not self._outcomes:
+            raise StoreUnavailable
+        return self._outcomes[0]
+
+
+Event = Measured | RelayOperated | Declined | Condition | StoreJob[Any]

@@ -12,7 +12,7 @@ from ...model.sweep import Quality
 from ...model.weather import DARK_IRRADIANCE
 from ..config.schema import ModuleConfig
 from .conditions import AT_ONCE, AlarmDelay, Watch, sentence
-from .daylight import LOWEST_SUN, DarkBackOff
+from .daylight import HIGH_SUN, LOWEST_SUN, DarkBackOff
 from .events import Declined, Measured, RelayOperated
 from .limits import Unsuitable
 from .load import LoadKeeper
@@ -25,7 +25,6 @@ _RECONNECT_PAUSES = (1.0, 2.0, 4.0, 8.0)  # s; the last is repeated
 _LINK_DELAY = AlarmDelay(3, 10.0)
 _MISSING_DELAY = AlarmDelay(3, 600.0)
 _DARK_DELAY = AlarmDelay(3, 26 * 3600.0)  # long enough to hold a whole day's light
-_HIGH_SUN = 10.0  # degrees; a dark sweep under a lower sun proves nothing
 
 _Work = Literal["connecting", "loading", "sweeping"]
 
@@ -246,7 +245,7 @@ class TracerTask:
         slot.back_off.note_sweep(now, was_dark=was_dark)
         if not was_dark:
             slot.dark.succeed()
-        elif not self._context.sun.is_below(_HIGH_SUN):
+        elif not self._context.sun.is_below(HIGH_SUN):
             slot.dark.fail(
                 now,
                 f'module "{slot.module.id}" gives no current: check for snow or a cover, then its '

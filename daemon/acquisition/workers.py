@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from ..clock import Clock
 from ..config.schema import Config
@@ -34,10 +34,15 @@ class Acquisition:
             if sensor.id in sensors:
                 tasks[sensor.bus].append(sensors[sensor.id])
         self._workers = {bus: _Worker(bus, on_bus, clock) for bus, on_bus in tasks.items()}
+        # A dead mount can hang a folder's thread for good, and no restart would mend that.
+        self._watched = list(self._workers.values())
+        for name, folder_task in _folder_tasks(config, context):
+            self._workers[name] = _Worker(name, [folder_task], clock)
+        self._from_files = {module.id for module in config.modules if module.files}
         self._routes = {
             module.id: (tracers[module.tracer], self._workers[bus_of[module.tracer]])
             for module in config.modules
-            if module.tracer is not None
+            if module.tracer and module.tracer in tracers
         }
 
     def start(self) -> None:
@@ -54,6 +59,9 @@ class Acquisition:
 
     def request_sweep(self, module_id: str, token: int) -> None:
         """Answered by `Measured(request=token)` or `Declined`. It ignores darkness."""
+        if module_id in self._from_files:
+            self._emit(Declined(token, f'The tracer of "{module_id}" schedules itself.'))
+            return
         if module_id not in self._routes:
             self._emit(Declined(token, f'There is no module "{module_id}" with a tracer.'))
             return
@@ -63,12 +71,27 @@ class Acquisition:
             task.decline_requests("the daemon is stopping")
 
     def is_stalled(self) -> bool:
-        return any(worker.is_stalled() for worker in self._workers.values())
+        return any(worker.is_stalled() for worker in self._watched)
 
 
 def _tracer_tasks(config: Config, context: Context) -> dict[str, TracerTask]:
-    modules = {t.id: [m for m in config.modules if m.tracer == t.id] for t in config.tracers}
+    swept = [module for module in config.modules if not module.files]
+    modules = {t.id: [m for m in swept if m.tracer == t.id] for t in config.tracers}
     return {id: TracerTask(id, own, context) for id, own in modules.items() if own}
+
+
+def _folder_tasks(config: Config, context: Context) -> Iterator[tuple[str, Task]]:
+    """Each with a name for its thread."""
+    for tracer in config.tracers:
+        if modules := [m for m in config.modules if m.tracer == tracer.id and m.files]:
+            # Imported here to spare other stations the memory of the file reader.
+            from ..folder.silence import SilenceTask
+            from ..folder.watcher import FolderTask
+
+            clock, emit = context.clock, context.emit
+            silence = SilenceTask(modules, clock, context.sun, emit)
+            yield f"silence of {tracer.id}", silence
+            yield f"files of {tracer.id}", FolderTask(tracer, modules, silence, clock, emit)
 
 
 def _sensor_tasks(config: Config, context: Context) -> dict[str, SensorTask]:

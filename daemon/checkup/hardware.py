@@ -11,7 +11,7 @@ from ..acquisition.cautions import cautions
 from ..acquisition.conditions import sentence
 from ..acquisition.events import Measured
 from ..acquisition.rig import Rig
-from ..clock import Clock
+from ..clock import Clock, SystemClock
 from ..config.hardware import TracerConfig
 from ..config.schema import Config, ModuleConfig
 from ..errors import Failure
@@ -31,7 +31,17 @@ def check_hardware(config: Config, clock: Clock) -> Iterator[Verdict]:
         for sensor in config.sensors:
             yield _sensor(rig, sensor.id)
         for tracer in config.tracers:
-            yield from _tracer(rig, config, tracer)
+            if tracer.driver != "folder":
+                yield from _tracer(rig, config, tracer)
+    yield from _folders(config, clock)
+
+
+def _folders(config: Config, clock: Clock) -> Iterator[Verdict]:
+    for tracer in config.tracers:
+        if tracer.driver == "folder":
+            from .folder import check_folder  # imported here, as it loads the file reader
+
+            yield from check_folder(config, tracer, clock)
 
 
 def _sensor(rig: Rig, id: str) -> Verdict:
@@ -137,6 +147,8 @@ def check_hardware_in_use(config: Config) -> Iterator[Verdict]:
         for module in config.modules:
             latest = store.results.latest(module.id)
             found += stored_cautions(config, store, latest["id"]) if latest else []
+            if module.files:
+                continue  # its newest file is tried below
             if latest is None and module.tracer:
                 fix = "If it was added since the daemon started, restart the daemon."
                 yield Verdict(f"module {module.id}", "warning", f"No sweep yet. {fix}")
@@ -144,6 +156,7 @@ def check_hardware_in_use(config: Config) -> Iterator[Verdict]:
                 result = to_result(latest)
                 yield from measured_mistakes(f"module {module.id}", module.datasheet(), result)
         yield from dict.fromkeys(found)
+    yield from _folders(config, SystemClock())
 
 
 def stored_cautions(config: Config, store: Store, sweep_id: int) -> list[Verdict]:

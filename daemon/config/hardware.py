@@ -13,6 +13,7 @@ from ...firmware_bridge.correction import Correction
 from ...firmware_bridge.iv_swinger.calibration import PYRANOMETER_GAIN
 from ...firmware_bridge.opet.codec import UNITS as OPET_UNITS
 from ...firmware_bridge.sensors.modbus import PRESETS, Model, SensorRegister
+from .folder import FolderKeys
 from .section import HOST_PATTERN, FilePath, Id, Section
 from .toml_file import load_profile
 
@@ -112,16 +113,17 @@ class DeviceConfig(Section):
         return self
 
 
-class TracerConfig(DeviceConfig):
+class TracerConfig(FolderKeys, DeviceConfig):
     DRIVER_KEYS: ClassVar = {
         "iv-swinger-2": _SWINGER_KEYS,
         "modbus-rtu": _RTU_KEYS | {"profile"},
         "modbus-tcp": _TCP_KEYS | {"profile"},
         "opet": {"port", "unit", "timeout", "load"},
+        "folder": set(FolderKeys.model_fields),
     }
 
-    driver: Literal["iv-swinger-2", "modbus-rtu", "modbus-tcp", "opet"] = Field(
-        description='"iv-swinger-2", "modbus-rtu", "modbus-tcp" or "opet"'
+    driver: Literal["iv-swinger-2", "modbus-rtu", "modbus-tcp", "opet", "folder"] = Field(
+        description='"iv-swinger-2", "modbus-rtu", "modbus-tcp", "opet" or "folder"'
     )
     load: Literal["mpp", "open"] | None = Field(
         None, description='"mpp" to track maximum power between sweeps, or "open" for no load'
@@ -152,6 +154,10 @@ class TracerConfig(DeviceConfig):
     )
 
     @property
+    def bus(self) -> str:
+        return f"folder {self.id}" if self.driver == "folder" else super().bus
+
+    @property
     def stated_variant(self) -> str | None:
         return self.variant if "variant" in self.model_fields_set else None
 
@@ -180,6 +186,16 @@ class TracerConfig(DeviceConfig):
                 'load is missing: add load = "mpp" to track maximum power between sweeps, which '
                 'needs a cooler for all of the module\'s power, or load = "open" for no load'
             )
+        return self
+
+    @model_validator(mode="after")
+    def _folder_is_described(self) -> Self:
+        if self.driver != "folder":
+            return self
+        for key in sorted(self.model_fields_set - self.DRIVER_KEYS["folder"] - {"id", "driver"}):
+            raise ValueError(f'{key} does not apply to driver = "folder": remove it')
+        if self.path is None:
+            raise ValueError('path is missing: add the folder, such as path = "/mnt/tracer"')
         return self
 
     @field_validator("profile")

@@ -16,8 +16,10 @@ from ..jobs import Jobs
 from ..records import ClockStatus, Record
 from ..store.store import Store
 from ..store.tables.raw_sweeps import Entry, RawSweep
-from ..timestamps import to_timestamp
+from ..timestamps import to_seconds, to_timestamp
 from .pipeline import Pipeline, Repeat
+
+EARLIEST_REAL_TIME = to_seconds("1980-01-01")  # a logger whose clock was never set counts from 1970
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ def import_curves(
 
     def unseen() -> Iterator[Packed]:
         for curve in curves:
-            if _is_stored(pipeline.store, module, curve):
+            if is_stored(pipeline.store, module, curve):
                 summary.repeated += 1
             else:
                 yield curve
@@ -118,7 +120,7 @@ def import_curves(
     return summary
 
 
-def _is_stored(store: Store, module: str, curve: Packed) -> bool:
+def is_stored(store: Store, module: str, curve: Packed) -> bool:
     """Asked before the analysis, to spare it. Only `admit` can tell for certain."""
     if curve.is_dated and store.results.has_unfingerprinted(module, curve.timestamp):
         return True

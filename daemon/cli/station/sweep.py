@@ -35,6 +35,10 @@ def command(config: Config, module: str, as_json: bool) -> None:
     """
     if find_module(config, module).tracer is None:
         raise InputError(f'module "{module}" has no tracer. Set tracer in its [[module]].')
+    if find_module(config, module).files:
+        raise InputError(
+            f'the tracer of module "{module}" schedules itself. `pvsweep run` watches its folder.'
+        )
     with working("Sweeping"):  # the tracer may have to rest first
         if daemon_is_running(config.station.database):
             record, overload = ask_for_sweep(config.station.database, module)
