@@ -14,6 +14,7 @@ from ...model.diagnosis import Settings
 from ...model.rating.instruments import Instruments
 from ...model.sweep import Datasheet, Technology
 from ..local_time import LocalTime
+from .folder import Glob, check_files
 from .hardware import SensorConfig, TracerConfig, check_buses
 from .mqtt import MqttConfig
 from .notify import NotifyConfig
@@ -74,6 +75,9 @@ class ModuleConfig(Section):
     cells: int = Field(ge=1, le=3000, description="the number of cells in series, such as 60")
     tracer: Id | None = Field(None, description="the id of a [[tracer]]")
     channel: int = Field(0, ge=0, le=65535, description="the tracer's channel, counted from 0")
+    files: Glob | None = Field(
+        None, description='its files in a watched folder, such as "east-*.csv"'
+    )
     interval: float = Field(300, ge=2, le=86400, description="the seconds between sweeps")
     irradiance_sensor: Id | None = Field(None, description="the id of a [[sensor]]")
     temperature_sensor: Id | None = Field(None, description="the id of a [[sensor]]")
@@ -177,6 +181,7 @@ class Config(Section):
             _require_defined(module, "irradiance_sensor", "sensor", sensors)
             _require_defined(module, "temperature_sensor", "sensor", sensors)
             _require_suitable_sensors(module, self.sensors)
+        check_files(self.modules, self.tracers)
         _require_own_channels(self.modules)
         check_buses(self.tracers, self.sensors)
         return self
@@ -209,7 +214,7 @@ def _require_suitable_sensors(module: ModuleConfig, sensors: list[SensorConfig])
 def _require_own_channels(modules: list[ModuleConfig]) -> None:
     owners: dict[tuple[str, int], str] = {}
     for module in modules:
-        if module.tracer is None:
+        if module.tracer is None or module.files:
             continue
         owner = owners.setdefault((module.tracer, module.channel), module.id)
         if owner != module.id:

@@ -8,8 +8,9 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
-from ..acquisition.events import Condition, Declined, Measured, RelayOperated
+from ..acquisition.events import Condition, Declined, Measured, RelayOperated, StoreJob
 from ..clock import Clock
 from ..config.schema import Config
 from ..mqtt.client import MqttClient
@@ -29,7 +30,7 @@ _SWEEPS_A_TURN = 4
 _MOST_SWEEPS_WAITING = 200  # one of each module of the largest station
 _FAREWELL_TIME = 3.0  # s; what is left stays in the outbox
 
-_Notice = RelayOperated | Declined | Condition | LinkEvent | Request
+_Notice = RelayOperated | Declined | Condition | LinkEvent | Request | StoreJob[Any]
 
 
 class Station:
@@ -165,8 +166,18 @@ class Station:
                 self._refresh_state(module)
             case Request():
                 self._accept(event)
+            case StoreJob():
+                self._run_job(event)
             case _ if self._client:
                 self._client.handle(event)
+
+    def _run_job(self, job: StoreJob[Any]) -> None:
+        if self._has_resumed and not self._intake.held and (pipeline := self._guard.writable):
+            with self._guard.absorbing_errors():
+                job.run(pipeline)
+        job.end()
+        for module in job.modules:
+            self._refresh_state(module)
 
     def _record_waiting(self, most: int) -> None:
         for _ in range(min(most, len(self._waiting))):

@@ -14,3 +14,16 @@ UPDATE changes SET position = CAST(coalesce(
 WHERE json_valid(CAST(key AS TEXT)) AND typeof(key) = 'text';
 CREATE INDEX changes_by_serial ON changes (serial) WHERE serial IS NOT NULL;
 CREATE INDEX changes_by_position ON changes (kind, position) WHERE position IS NOT NULL;
+
+-- The files of watched folders. `size` and `modified` (Unix nanoseconds) are those with which a
+-- file was last read, and `last_curve` is the fingerprint of the last curve stored from it.
+CREATE TABLE watched_files (
+    module TEXT NOT NULL,
+    file TEXT NOT NULL,
+    size INTEGER,
+    modified INTEGER,
+    last_curve INTEGER,
+    problem TEXT,
+    PRIMARY KEY (module, file)
+);
+CREATE INDEX watched_files_unreadable ON watched_files (module, modified) WHERE problem IS NOT NULL;

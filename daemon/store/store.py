@@ -17,6 +17,7 @@ from .tables.facts import Facts
 from .tables.outbox import Outbox
 from .tables.raw_sweeps import RawSweeps
 from .tables.results import Results
+from .tables.watched_files import WatchedFiles
 
 _PROBE_BYTES = 2**17  # what three sweeps write, with journal and outbox
 
@@ -36,6 +37,7 @@ class Store:
         self.outbox = Outbox(db, inspector)
         self.changes = Changes(db, inspector)
         self.facts = Facts(db, inspector)
+        self.files = WatchedFiles(db, inspector)
         self.damaged = DamagedRows(db, inspector)
 
     @contextmanager

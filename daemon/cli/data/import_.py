@@ -14,19 +14,23 @@ from ...errors import InputError
 from ...files import ReadOptions
 from ...jobs import Jobs
 from ...pipeline.announcing import announce
-from ...pipeline.importing import ImportSummary, Incoming, Spool, import_curves, withdraw_curve
+from ...pipeline.importing import (
+    EARLIEST_REAL_TIME,
+    ImportSummary,
+    Incoming,
+    Spool,
+    import_curves,
+    withdraw_curve,
+)
 from ...pipeline.pipeline import Pipeline
 from ...store.opening import writing
 from ...store.tables.results import to_result
-from ...timestamps import DAY, to_seconds, to_timestamp
+from ...timestamps import DAY, to_timestamp
 from ..file_options import read_options, read_with_progress
 from ..jobs_option import jobs_option
 from ..options import config_option
 from ..output import counted, json_option, print_json, progress
 from .replaying import replay_group
-
-# A logger whose clock was never set counts from 1970.
-_EARLIEST_REAL_TIME = to_seconds("1980-01-01")
 
 
 @click.command("import")
@@ -103,7 +107,7 @@ def _read(files: Sequence[Path], options: ReadOptions, file_times: bool) -> Iter
         if curve.timestamp is None:
             yield Incoming(curve.sweep, path.stat().st_mtime, is_dated=file_times)
         else:
-            yield Incoming(curve.sweep, curve.timestamp, curve.timestamp > _EARLIEST_REAL_TIME)
+            yield Incoming(curve.sweep, curve.timestamp, curve.timestamp > EARLIEST_REAL_TIME)
 
 
 def _import(

@@ -32,11 +32,12 @@ _STABLE_NAMES = (Path("/dev/serial/by-id"), Path("/dev/serial/by-path"))
 @click.option("--database", metavar="FILE", default="pvsweep.db", show_default=True)
 @click.option(
     "--driver",
-    type=click.Choice(["iv-swinger-2", "modbus-rtu", "modbus-tcp", "opet"]),
+    type=click.Choice(["iv-swinger-2", "modbus-rtu", "modbus-tcp", "opet", "folder"]),
     default="iv-swinger-2",
     show_default=True,
 )
 @click.option("--port", help="The serial port, or HOST:PORT for modbus-tcp. Default: as found.")
+@click.option("--path", "folder", metavar="FOLDER", help="The folder to watch. Default: curves.")
 @click.option("--unit", type=int, help="The tracer's address on its bus. Default: 1.")
 @click.option(
     "--load",
@@ -52,6 +53,7 @@ def command(
     database: str,
     driver: str,
     port: str | None,
+    folder: str | None,
     unit: int | None,
     load: str | None,
     broker: str | None,
@@ -64,6 +66,9 @@ def command(
     """
     if path.exists() and not force:
         raise InputError(f"{path} exists. Edit it, name another with -c, or add --force.")
+    is_folder = driver == "folder"
+    if port if is_folder else folder:
+        raise InputError("--path is for --driver folder, and --port for the other drivers.")
     ports = _serial_ports()
     broker_host, broker_port = _host_and_port("--broker", broker or "127.0.0.1", 1883)
     template = files("pvsweep.daemon.config").joinpath("template.toml").read_text("utf-8")
@@ -74,7 +79,10 @@ def command(
         broker_host=_quoted(broker_host),
         broker_port=broker_port,
         driver=_quoted(driver),
-        address="\n".join([_address(driver, port, ports), *_bus_keys(driver, unit, load)]),
+        address="\n".join(
+            [_address(driver, folder or port, ports), *_bus_keys(driver, unit, load)]
+        ),
+        files='files = "*.csv"  # its files in the folder\n' if is_folder else "",
         interval=interval,
     )
     parse_config(text, path)
@@ -82,11 +90,13 @@ def command(
         path.write_text(text, encoding="utf-8")
     except OSError as error:
         raise Failure(f"cannot write {path} ({error.strerror}). Name another with -c.") from None
-    click.echo("Serial ports:" if ports else "No serial ports found. Is the tracer plugged in?")
-    for name, description in ports.items():
-        click.echo(f"  {name}  ({description})")
+    if not is_folder:
+        click.echo("Serial ports:" if ports else "No serial ports found. Is the tracer plugged in?")
+        for name, description in ports.items():
+            click.echo(f"  {name}  ({description})")
     flag = "" if path == LOCAL_CONFIG else f" -c {shlex.quote(str(path))}"
-    click.echo(f"Wrote {path}. Check its port and cells, then run: pvsweep check{flag}")
+    keys = "path, files" if is_folder else "port"
+    click.echo(f"Wrote {path}. Check its {keys} and cells, then run: pvsweep check{flag}")
 
 
 def _serial_ports() -> dict[str, str]:
@@ -100,6 +110,8 @@ def _serial_ports() -> dict[str, str]:
 
 
 def _address(driver: str, port: str | None, found: dict[str, str]) -> str:
+    if driver == "folder":
+        return f"path = {_quoted(str(Path(port or 'curves').absolute()))}"
     if driver != "modbus-tcp":
         adapters = (name for name, description in found.items() if description != "built in")
         return f"port = {_quoted(str(Path(port or next(adapters, _NO_PORT)).absolute()))}"

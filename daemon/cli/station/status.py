@@ -22,6 +22,7 @@ from ..options import station_or_fleet_option
 from ..output import json_option, print_json
 from .status_screen import print_screen
 
+_MOST_FILES_NAMED = 10  # of each module; the log names them all
 _PLUGIN_CODES = {"ok": 0, "warning": 1, "critical": 2, "unknown": 3}
 
 
@@ -88,13 +89,13 @@ def _gather(config: Config, store: Store, alarms: list[Alarm]) -> Record:
         "notify": queue_status(config.notify, store.facts.get(NOTIFICATIONS)),
         "database_bytes": database.stat().st_size if database.exists() else 0,
         "free_bytes": shutil.disk_usage(nearest_existing_parent(database)).free,
-        "tracers": [_tracer(store, tracer.id, alarms) for tracer in config.tracers],
+        "tracers": [_tracer(store, config, tracer.id, alarms) for tracer in config.tracers],
         "modules": [module_overview(store, module) for module in module_ids(config, store)],
         "alarms": [alarm_record(alarm) for alarm in alarms],
     }
 
 
-def _tracer(store: Store, id: str, alarms: list[Alarm]) -> Record:
+def _tracer(store: Store, config: Config, id: str, alarms: list[Alarm]) -> Record:
     problems = [
         problem["message"]
         for alarm in alarms
@@ -103,7 +104,15 @@ def _tracer(store: Store, id: str, alarms: list[Alarm]) -> Record:
         if name.partition(":")[2] == id
     ]
     operations = store.facts.relay_operations(id)
-    return {"id": id, "relay_operations": operations, "problem": " ".join(problems) or None}
+    tracer = {"id": id, "relay_operations": operations, "problem": " ".join(problems) or None}
+    if watched := [module.id for module in config.modules if module.tracer == id and module.files]:
+        tracer["unreadable_count"] = sum(map(store.files.count_unreadable, watched))
+        tracer["unreadable_files"] = [
+            {"module": module, "file": file, "problem": problem}
+            for module in watched
+            for file, problem in store.files.unreadable(module, _MOST_FILES_NAMED)
+        ]
+    return tracer
 
 
 def _verdict(status: Record, alarms: list[Alarm]) -> tuple[str, str]:

@@ -12,7 +12,7 @@ from ...config.schema import Config
 from ...local_time import LocalTime
 from ...records import Record
 from ...timestamps import DAY, to_seconds
-from ..output import reading_width
+from ..output import counted, reading_width
 
 # heading: (trend, how it is put)
 _CHANGES = {
@@ -101,10 +101,11 @@ def _facts(status: Record, config: Config) -> Iterator[tuple[str, str]]:
     yield "daemon", "running" if status["running"] else "not running"
     for tracer in status["tracers"]:
         condition = tracer["problem"] or ("no alarm" if status["running"] else "idle")
-        yield (
-            f"tracer {tracer['id']}",
-            f"{tracer['relay_operations']} relay operations; {condition}",
-        )
+        count = f"{tracer['relay_operations']} relay operations"
+        if "unreadable_count" in tracer:
+            count = counted(tracer["unreadable_count"], "unreadable file")
+        yield f"tracer {tracer['id']}", f"{count}; {condition}"
+        yield from (("unreadable", file["problem"]) for file in tracer.get("unreadable_files", ()))
     yield "broker", _broker_text(status["broker"]) if config.mqtt else "not configured"
     for shortcoming in (status["broker"] or {}).get("shortcomings", ()):
         yield "broker limit", shortcoming

@@ -56,7 +56,7 @@ def test_reads_the_file_as_editors_save_it(path, encoding, newline):
         ("[station]", "[staton]", "unknown section staton. Did you mean station?"),
         ("[[module]]", "[module]", "Head its section with exactly [[module]]"),
         ("[mqtt]", "[[mqtt]]", "Head its section with exactly [mqtt]"),
-        ("iv-swinger-2", "swinger", "should be 'iv-swinger-2', 'modbus-rtu' or 'modbus-tcp'"),
+        ("iv-swinger-2", "swinger", "should be 'iv-swinger-2', 'modbus-rtu', 'modbus-tcp'"),
         ('tracer = "t1"', 'tracer = "t2"', 'tracer = "t2" names no [[tracer]]: use one of t1'),
         ("port = 1883", "cells = 60", "unknown key cells. Move it under [[module]]"),
         ("port = 1883", 'password = "x"', "a password needs a username"),
