@@ -10,6 +10,7 @@ from ..store.store import Store
 from ..timestamps import DAY, to_timestamp
 
 _BATCH = 500  # sweeps in one transaction, which a new sweep waits for
+_NOTED_IDS = "retention"  # the name of a fact
 # A station that is switched off each night is off for less than this. A longer gap between two
 # boots cannot be told from a jump of the clock.
 _LONGEST_CREDITED_OUTAGE = DAY
@@ -37,7 +38,9 @@ class Retention:
         self._was_synced |= is_synced
         now, age = self._clock.stamp(), self._keep_days * DAY
         before = to_timestamp(boot_clock.boot_time + now.uptime - age)
-        aged_id = _last_id_older_than(store, age, now)
+        aged_id = _last_swept_before(store, age, now)
+        if not is_synced:
+            aged_id = max(aged_id, _last_noted_before(store, age, now))
         removed = _BATCH
         while removed == _BATCH:
             yield None
@@ -45,7 +48,7 @@ class Retention:
                 removed = store.raw.remove_before(before, aged_id, _BATCH, trust_dates=is_synced)
 
 
-def _last_id_older_than(store: Store, age: float, now: Stamp) -> int:
+def _last_swept_before(store: Store, age: float, now: Stamp) -> int:
     """The highest id of a sweep taken more than `age` seconds ago, going by uptimes; or 0."""
     later = now
     for first, last in store.raw.boots_newest_first():
@@ -55,6 +58,27 @@ def _last_id_older_than(store: Store, age: float, now: Stamp) -> int:
         age -= last.uptime - first.uptime
         later = first
     return 0
+
+
+def _last_noted_before(store: Store, age: float, now: Stamp) -> int:
+    """The highest id that had been noted more than `age` seconds ago, or 0. It notes today's.
+
+    Curves from files carry no uptime, and a station with a watched folder may have no others.
+    """
+    notes = (store.facts.get(_NOTED_IDS) or {"newest_first": []})["newest_first"]
+    kept, later, aged_id = [], now, 0
+    for note in notes:
+        kept.append(note)
+        age -= _seconds_between(stamp := Stamp(**note["stamp"]), later)
+        later = stamp
+        if age < 0:
+            aged_id = note["id"]
+            break
+    if not kept or kept[0]["id"] != store.highest_id():
+        today = {"id": store.highest_id(), "stamp": vars(now)}
+        with store.transaction():
+            store.facts.set(_NOTED_IDS, {"newest_first": [today, *kept]})
+    return aged_id
 
 
 def _seconds_between(earlier: Stamp, later: Stamp) -> float:

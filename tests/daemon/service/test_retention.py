@@ -58,6 +58,15 @@ def test_a_station_that_never_syncs_prunes_by_the_time_that_has_passed(tmp_path,
     assert raw_ids(config) == [4, 5, 6, 7, 8]
 
 
+def test_curves_from_files_age_by_the_uptime_too(tmp_path):
+    config = write_config(tmp_path, station="keep_raw_days = 3")
+    with bench(config, SimulatedClock(START + 2 * YEAR, synced=False)) as station:
+        for day in range(6):
+            invoke("import", "-c", config, "--module", "east", write_history(tmp_path / "a", [day]))
+            station.idle(DAY + 60)
+    assert raw_ids(config) == list(range(19, 37))
+
+
 def test_nights_without_power_count(tmp_path):
     config = write_config(tmp_path, station="keep_raw_days = 3")
     for day in range(6):
