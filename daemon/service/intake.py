@@ -56,6 +56,10 @@ class Intake:
         """The number of sweeps that wait in memory."""
         return len(self._held)
 
+    def now(self) -> float:
+        """Unix time by the station's best estimate, which may differ from the clock's."""
+        return self.boot_clock.boot_time + self._clock.stamp().uptime
+
     def review_clock(self) -> None:
         now = self._clock.stamp()
         self.boot_clock = self.boot_clock.revised(now)

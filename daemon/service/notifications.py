@@ -7,25 +7,24 @@ from ..records import Alarm
 from ..store.store import Store
 from ..store.tables.facts import NOTIFICATIONS
 from ..timestamps import DAY, to_timestamp
+from .intake import Intake
 from .problems import Problems
 from .store_guard import StoreGuard
 
-# An alarm that was raised longer ago than this, and has not been sent, is about the past.
-_RECENT = 7 * DAY
-# An import opens and closes the alarms of years within minutes, and commits more often than this.
-_IMPORT_PAUSE = 60.0  # s
+# An import or a folder's backlog opens and closes the alarms of years within minutes. So a module's
+# alarms are sent only once its history has come this close to the present.
+_RECENT = 3 * DAY
 
 
 class Notifications:
-    def __init__(self, config: Config, clock: Clock, guard: StoreGuard, problems: Problems) -> None:
+    def __init__(
+        self, config: Config, clock: Clock, guard: StoreGuard, intake: Intake, problems: Problems
+    ) -> None:
         self._station = config.station.id
-        self._swept = set(config.swept_ids())
-        self._clock = clock
+        self._intake = intake
         self._guard = guard
         self._problems = problems
         self._notifier = Notifier(config.notify, self._station, clock, config.station.local_time())
-        self._foreign_writes: int | None = None
-        self._foreign_write_at = -_IMPORT_PAUSE
 
     @property
     def is_sending(self) -> bool:
@@ -57,20 +56,15 @@ class Notifications:
         self._notifier.review(alarms, is_complete=stored is not None)
 
     def _current_alarms(self, store: Store) -> list[Alarm]:
-        """The open alarms, without old ones that only an import has brought."""
-        writes = store.foreign_writes()
-        if self._foreign_writes not in (None, writes):
-            self._foreign_write_at = self._clock.monotonic()
-        self._foreign_writes = writes
-        is_importing = self._clock.monotonic() < self._foreign_write_at + _IMPORT_PAUSE
-        recent = to_timestamp(self._clock.time() - _RECENT)
+        """The open alarms, without unsent findings about modules that were last swept long ago."""
+        recent = to_timestamp(self._intake.now() - _RECENT)
         return [
             alarm
             for alarm in store.alarms.open()
             if alarm.module is None
-            or alarm.raised_at >= recent
-            or (alarm.module in self._swept and not is_importing)
+            or alarm.kind == "no_data"
             or self._notifier.has_told(self._station, alarm)
+            or ((latest := store.results.latest(alarm.module)) and latest["timestamp"] >= recent)
         ]
 
     def _save(self) -> None:

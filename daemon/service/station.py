@@ -56,7 +56,9 @@ class Station:
         if config.notify:
             from .notifications import Notifications
 
-            self._notifications = Notifications(config, clock, self._guard, self._problems)
+            self._notifications = Notifications(
+                config, clock, self._guard, self._intake, self._problems
+            )
         self._next_check = -math.inf
         self._has_resumed = False
         self._sweeps = 0

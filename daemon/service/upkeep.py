@@ -49,7 +49,7 @@ class Upkeep:
         """For the start, before the first sweep builds on them."""
         watch = self._watch_for(pipeline)
         for _ in watch.scrub(steps=1):
-            watch.repair(self._now())
+            watch.repair(self._intake.now())
 
     def check(self) -> None:
         """Retry a failed database, review the clock, and begin a round if one is due."""
@@ -75,7 +75,7 @@ class Upkeep:
             watch = self._watch_for(pipeline)
             self._round = self._do_round(watch)  # to rebuild, at once, what is taken out
             with self._guard.absorbing_errors():
-                watch.repair(self._now())
+                watch.repair(self._intake.now())
         if self._intake.held:
             self._intake.store_one_held()
         elif self._watch and self._guard.writable is self._watch.pipeline:
@@ -104,13 +104,13 @@ class Upkeep:
         earlier_error, self._guard.unexpected_error = self._guard.unexpected_error, None
         self._health.check_disk()
         self._health.check_relays(pipeline.store)
-        watch.report(self._now())
+        watch.report(self._intake.now())
         yield from watch.scrub()
         while pipeline.finish_pending(PENDING_BATCH):
             yield None
         yield from self._replay_stale_modules(pipeline)
         if self._intake.boot_clock.status != ClockStatus.WRONG:
-            ended = to_timestamp(self._now() - _DAY_END_GRACE)
+            ended = to_timestamp(self._intake.now() - _DAY_END_GRACE)
             yield from (id for id in self._swept if pipeline.close_days(id, ended, publish=True))
             yield from self._retention.apply(pipeline.store, self._intake.boot_clock)
         if not earlier_error:
@@ -121,10 +121,6 @@ class Upkeep:
         for module in assessments.stale_modules():
             if module not in pipeline.modules and assessments.current(module).state.is_outdated:
                 continue  # without its datasheet, the new diagnosis would know less than the old
-            for _ in replay(pipeline, module, to_timestamp(self._now())):
+            for _ in replay(pipeline, module, to_timestamp(self._intake.now())):
                 yield None
             yield module if pipeline.is_followed(module) else None
-
-    def _now(self) -> float:
-        """Unix time by the station's best estimate, which may differ from the clock's."""
-        return self._intake.boot_clock.boot_time + self._clock.stamp().uptime

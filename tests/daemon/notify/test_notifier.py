@@ -203,7 +203,7 @@ def test_an_upgrade_sends_no_old_alarm(post, clock, tmp_path, version):
     packed = ROOT / f"tests/daemon/store/format_{version}.sqlite.gz"
     (tmp_path / "roof.db").write_bytes(gzip.decompress(packed.read_bytes()))
     rest = "[alarms]\nbaseline_days = 3\n" + SECTION
-    clock.sleep(8 * DAY)
+    clock.sleep(7 * DAY)
     with bench(write_config(tmp_path, modules=("east", "serial", "modbus"), rest=rest), clock) as s:
         let_messages_go(s)
     assert post.messages == []
