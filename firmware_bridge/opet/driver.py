@@ -63,11 +63,11 @@ class Opet:
         return self._info
 
     def sweep(self, channel: int) -> Capture:
-        with self._starting_anew_on_failure():
+        with self._reconnecting_after_failure():
             return self._sweep()
 
     def keep_load(self) -> LoadReport:
-        with self._starting_anew_on_failure():
+        with self._reconnecting_after_failure():
             state = self._loaded_state()
         return LoadReport(
             _load_fault(state),
@@ -76,25 +76,21 @@ class Opet:
         )
 
     def release_load(self) -> None:
-        with self._starting_anew_on_failure():
+        with self._reconnecting_after_failure():
             self._set("OUTP", 0)
 
     def close(self) -> None:
         """The board holds its load."""
-        self._forget()
+        self._info = None
         self._bus.close()
 
     @contextmanager
-    def _starting_anew_on_failure(self) -> Iterator[None]:
-        """A board that failed may have been reset or replaced."""
+    def _reconnecting_after_failure(self) -> Iterator[None]:
         try:
             yield
         except DeviceError:
-            self._forget()
+            self._info = None
             raise
-
-    def _forget(self) -> None:
-        self._info, self._is_set_up = None, False
 
     def _identify(self) -> TracerInfo:
         model, firmware, name = self._bus.ask_confirmed(self._unit, "*IDN?", _identity)
@@ -120,7 +116,7 @@ class Opet:
             state = self._state()
             if Status.OUTPUT_ON in state.status and self._has_settings(state):
                 return state
-            self._forget()
+            self._info, self._is_set_up = None, False  # it may even be another board
         self._set_up()
         state = self._state()
         if Status.CALIBRATING in state.status:
@@ -134,10 +130,11 @@ class Opet:
         expected = {"RANGE:IDVOLT?": self._voltage_range}
         if not _load_fault(state):  # meanwhile it reports the mode from before the fault
             expected["LOAD:MODE?"] = self._load
-        return all(
-            self._bus.ask_confirmed(self._unit, query, tuple) == (f"{value:d}",)
-            for query, value in expected.items()
-        )
+        return all(self._reports(query, value) for query, value in expected.items())
+
+    def _reports(self, query: str, value: int) -> bool:
+        """Another value counts only if it comes twice, since the first reply may be damaged."""
+        return any(self._bus.ask(self._unit, query, tuple) == (f"{value:d}",) for _ in range(2))
 
     def _set_up(self) -> None:
         self.connect()
@@ -184,6 +181,7 @@ class Opet:
             raise DeviceError("it did not run the sweep: check its power supply and the cable")
         curve = self._bus.ask_confirmed(self._unit, "IV:DATA?", Curve.parse)
         if not any(curve.voltage) or len(curve.voltage) != POINTS:
+            self._is_set_up = False
             raise DeviceError("it was reset during the sweep: check its power supply")
         details, after = self.connect().details, None
         with suppress(DeviceError):  # the curve is worth keeping without it
