@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from ..clock import Clock
 from ..config.schema import Config
 from .daylight import Sun
-from .events import Declined, Event
+from .events import Condition, Declined, Event
 from .rig import Rig
 from .sensor_task import SensorTask
 from .task import Context, Task
@@ -23,6 +23,7 @@ class Acquisition:
 
     def __init__(self, config: Config, clock: Clock, emit: Callable[[Event], None]) -> None:
         self._emit = emit
+        self._all_clears = list(_of_other_drivers(config))
         context = Context(Rig(config, clock), clock, Sun(config.station, clock), emit)
         tracers = _tracer_tasks(config, context)
         sensors = _sensor_tasks(config, context)
@@ -46,6 +47,8 @@ class Acquisition:
         }
 
     def start(self) -> None:
+        for condition in self._all_clears:
+            self._emit(condition)
         for worker in self._workers.values():
             worker.start()
 
@@ -72,6 +75,19 @@ class Acquisition:
 
     def is_stalled(self) -> bool:
         return any(worker.is_stalled() for worker in self._watched)
+
+
+def _of_other_drivers(config: Config) -> Iterator[Condition]:
+    """All-clears for what only another driver watches, in case the configuration had that one."""
+    for tracer in (tracer for tracer in config.tracers if tracer.load is None):
+        yield Condition("tracer", tracer.id, "load", None)
+        yield Condition("sensor", tracer.id, "thermometer", None)
+    for module in config.modules:
+        if module.files:
+            yield from (Condition("tracer", module.id, c, None) for c in ("limits", "overload"))
+            yield from (Condition("no_data", module.id, c, None) for c in ("missing", "dark"))
+        elif module.tracer:
+            yield Condition("no_data", module.id, "silent", None)
 
 
 def _tracer_tasks(config: Config, context: Context) -> dict[str, TracerTask]:

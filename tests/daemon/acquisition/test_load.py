@@ -11,6 +11,8 @@ from pvsweep.daemon.acquisition.events import Condition, Measured
 from pvsweep.daemon.acquisition.rig import Rig
 from pvsweep.daemon.acquisition.task import Context
 from pvsweep.daemon.acquisition.tracer_task import TracerTask
+from pvsweep.daemon.acquisition.workers import Acquisition
+from pvsweep.daemon.clock import SystemClock
 from pvsweep.firmware_bridge.opet.bus import Bus
 from support.hardware import lamp, station
 from support.opet import SimulatedBus
@@ -129,3 +131,13 @@ def test_a_raised_problem_takes_a_new_text_that_lasts():
     for text in ["unplugged", "silent", "unplugged", "denied", "denied", "denied"]:
         watch.fail(0, text)
     assert [event.problem for event in events] == ["Unplugged.", "Denied."]
+
+
+def test_a_start_clears_the_alarms_of_a_driver_that_has_been_replaced(tmp_path):
+    events = []
+    config = station([{"driver": "iv-swinger-2", "port": str(tmp_path / "absent")}])
+    acquisition = Acquisition(config, SystemClock(), events.append)
+    acquisition.start()
+    acquisition.stop()
+    assert Condition("tracer", "t", "load", None) in events
+    assert Condition("no_data", "m0", "silent", None) in events
