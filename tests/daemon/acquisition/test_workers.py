@@ -1,5 +1,4 @@
 import threading
-import threading
 from contextlib import closing, contextmanager
 
 import pytest
@@ -118,12 +117,11 @@ def test_every_request_is_answered(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
 def test_a_worker_that_dies_is_a_stall():
-    with served("modbus-tcp", None) as keys:
-    
     def fail_in_a_worker(event):
         assert threading.current_thread() is threading.main_thread()
 
-    acquisition = Acquisition(station([keys]), SystemClock(), fail_in_a_worker)
+    with served("modbus-tcp", None) as keys:
+        acquisition = Acquisition(station([keys]), SystemClock(), fail_in_a_worker)
         assert not acquisition.is_stalled()
         acquisition.start()
         wait_for(acquisition.is_stalled)
