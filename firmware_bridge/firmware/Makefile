@@ -6,7 +6,7 @@ SOURCES := main.c $(wildcard protocol/*.c sweep/*.c atmega328p/*.c)
 HEADERS := $(wildcard *.h */*.h)
 WARNINGS := -Wall -Wextra -Werror -Wshadow -Wstrict-prototypes -Wmissing-prototypes
 # The linker refuses an image that would reach the Uno's 512-byte bootloader.
-AVR_FLAGS := -mmcu=atmega328p -std=c11 -O2 -flto -fshort-enums -I. \
+AVR_FLAGS := -mmcu=atmega328p -std=c11 -O2 -flto -mrelax -fshort-enums -I. \
 	-Wl,--defsym=__TEXT_REGION_LENGTH__=32256
 
 .PHONY: image flash lint

@@ -13,7 +13,7 @@
 void board_init(void);
 uint16_t board_ticks(void);
 void board_feed_watchdog(void);
-/* Until the serial line needs attention, and for at most a millisecond. */
+/* Sleeps until the serial line needs attention, and for at most a millisecond. */
 void board_sleep(void);
 
 /* The switches. No other combination can be asked for, so main and bleed are never on together. */
@@ -34,8 +34,9 @@ void board_set_switches(enum switches switches);
 
 #define BOARD_FULL_SCALE 4095U
 #define BOARD_SAMPLE_PERIOD_US 96U
-/* The current is read this many sixteenths of a period after the voltage. */
-#define BOARD_SKEW_SIXTEENTHS 5U
+/* A reading's current is of a moment this many sixteenths of a period later than its voltage. It
+ * is converted 28 µs later, and the board's filters delay it by 4 µs but the voltage by 17.9 µs. */
+#define BOARD_SKEW_SIXTEENTHS 7U
 #define BOARD_BANDGAP_FULL_SCALE 1024U
 
 struct pair {
@@ -49,7 +50,7 @@ void board_start_sampling(void);
 bool board_sample_is_due(void);
 /* Waits until the next sample is due. A late one does not delay those after it. */
 struct pair board_sample(void);
-/* The chip's bandgap against the converter's reference, as measured after the last call. */
+/* Returns the chip's bandgap in counts of the supply, and starts the next such measurement. */
 uint16_t board_bandgap(void);
 
 /* The serial line */
@@ -64,7 +65,7 @@ enum parity {
 #define BOARD_DAMAGED_BYTE (-2)
 
 void board_open_line(uint32_t baud, enum parity parity);
-/* A byte, or one of the two values above. Nothing is received while the board sends. */
+/* Returns a byte, or one of the two values above. Nothing is received while the board sends. */
 int16_t board_receive(void);
 bool board_can_send(void);
 /* Takes the line, and holds it until the last byte of the frame has left. */

@@ -4,6 +4,7 @@ It sends only the settings below, DUMP_EEPROM, `Ready` and `Go`. It never holds 
 the module or writes the EEPROM.
 """
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -34,21 +35,27 @@ _SETTINGS = (
 _TRIES = 3
 _SWEEP_TIMEOUTS = 7  # the board is silent while it sweeps and reads its sensors
 
-# V and A: the relay's limits, or else 80 % of the capacitors' rating and the converter's range.
-_LIMITS = {"emr": (60.0, 10.0), "ssr": (80.0, 13.15), "fet": (80.0, 13.15)}
+# The V and A that the board's design allows with each kind of switch. The converter's range is
+# usually the lower limit: it ends at 13.15 A unless the board has been rescaled.
+_LIMITS = {"emr": (60.0, 10.0), "ssr": (80.0, 30.0), "fet": (80.0, 23.0)}
 # The board rests until its bleed resistor has shed the capacitors' energy at its rated power.
-_CAPACITANCE = 2000e-6  # F
+_STOCK_CAPACITANCE = 2000e-6  # F
 _BLEED_POWER = 5.0  # W
 _SHORTEST_REST = 1.0  # s, as the IV Swinger 2 application allows
 
 
 @dataclass(frozen=True)
 class Options:
-    """`timeout` (s) is the wait for a reply. It must also cover the bootloader's two seconds."""
+    """The board's settings.
+
+    `timeout` (s) is the wait for a reply, which must also cover the bootloader's two seconds.
+    `capacitance` (F) is None for the stock capacitors.
+    """
 
     variant: str = "emr"
     timeout: float = 3.0
     pyranometer_gain: float = PYRANOMETER_GAIN
+    capacitance: float | None = None
 
 
 STOCK = Options()
@@ -71,11 +78,13 @@ class IvSwinger:
         calibration = self._connected()
         max_voltage, max_current = _LIMITS[self._options.variant]
         max_voltage = min(max_voltage, FULL_SCALE * calibration.voltage.gain)
+        current_range = math.floor(100 * FULL_SCALE * calibration.current.gain) / 100
+        capacitance = self._options.capacitance or _STOCK_CAPACITANCE
         return TracerInfo(
             f"IV Swinger 2, sketch {self._board.version or '1.3.3 or later'}",
             max_voltage,
-            min(max_current, FULL_SCALE * calibration.current.gain),
-            rest_time=max(_SHORTEST_REST, _CAPACITANCE * max_voltage**2 / 2 / _BLEED_POWER),
+            min(max_current, current_range),
+            rest_time=max(_SHORTEST_REST, capacitance * max_voltage**2 / 2 / _BLEED_POWER),
             details={"sketch": self._board.version, "bandgap": calibration.bandgap},
         )
 

@@ -14,6 +14,8 @@ Our own firmware adds:
     bandgap      the bandgap's calibrated voltage, from the EEPROM; 0 if it has none
     supply       V at rest, by that bandgap or else by the nominal one
     droop        V by which the supply fell during the charge; the scales allow for it
+    found_capacitance  F that the board measured, if that is far more than it was told
+    bootloader_clash   present if its unit and baud rate can make the bootloader erase it
 """
 
 import numpy as np

@@ -35,12 +35,21 @@ _OVERLOADS: dict[int, str] = {FaultCode.OVER_VOLTAGE: "voltage", FaultCode.OVER_
 _FAULTS: dict[int, str] = {
     FaultCode.TOO_HOT: "it is too hot: shade it, or sweep less often",
     FaultCode.NOT_DRAINED: "its capacitor will not drain: check the bleed resistor and switch",
-    FaultCode.STUCK_SWITCH: "a switch is stuck on: isolate the module, then check the switches",
+    FaultCode.STUCK_SWITCH: (
+        "a switch is stuck on, or a capacitor is shorted: cover and isolate the module, then "
+        "check them"
+    ),
     FaultCode.CALIBRATION: "its calibration or its supply is impossible: check both",
 }
 
 
+class _ReportedFault(DeviceError):
+    """The tracer answers as it should, and reports a fault of its own."""
+
+
 class ModbusTracer:
+    """A tracer that is triggered and read through the registers of a profile."""
+
     def __init__(
         self,
         unit: Unit,
@@ -68,7 +77,8 @@ class ModbusTracer:
             return self._fetch(self._run(channel))
         except DeviceError as error:
             error.operated_relay = self._may_have_switched
-            if not isinstance(error, Overload):
+            # Opening its port again would reset a board that is guarding itself against the fault.
+            if not isinstance(error, Overload | _ReportedFault):
                 self.close()
             raise
 
@@ -98,7 +108,7 @@ class ModbusTracer:
             raise Overload(f"the {_OVERLOADS[fault]} is above its limit")
         if fault is not None and fault not in (FaultCode.NO_VOLTAGE, FaultCode.UNFINISHED):
             reason = _FAULTS.get(fault, f"it reports fault {fault}: see its manual")
-            raise DeviceError(f"the tracer will not sweep, as {reason}")
+            raise _ReportedFault(f"the tracer will not sweep, as {reason}")
         return status | {"fault": fault or FaultCode.NONE}
 
     def _trigger(self, channel: int, sequence: int) -> None:

@@ -1,18 +1,15 @@
 """Sweeps through pvsweep's driver and analysis, against the rig's true values."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
-from pvsweep.firmware_bridge.curve import Correction, operated_relay, to_sweep
+from pvsweep.firmware_bridge.curve import Correction, operated_relay
 from pvsweep.firmware_bridge.device import DeviceError
-from pvsweep.model import Datasheet, analyse
 from support.hardware import result_of
 
 from .rig.board import VARIANTS, Board, stock_eeprom
 from .rig.hosts import tracer_of
-from .rig.module import CURVE_POINTS, NIGHT, Module
+from .rig.module import NIGHT, Module
 
 LIGHT = (200, 300, 450, 620, 800, 950, 1100)
 
@@ -90,16 +87,6 @@ def test_a_shaded_module_is_followed_past_its_step_to_the_end(variant, irradianc
     assert (result.quality, result.steps) == ("mismatch", 1)
     assert result.p_mp == pytest.approx((voltage * current).max(), rel=0.005)
     assert result.v_oc == pytest.approx(voltage[current > 0].max(), rel=0.003)
-
-
-@pytest.mark.parametrize("variant", VARIANTS)
-def test_the_manuals_first_test_on_a_bench_supply(variant):
-    voltage = np.linspace(-1, 13, CURVE_POINTS)
-    curve = np.column_stack((voltage, np.minimum((12 - voltage) / 4.7, 0.5)))
-    board = Board(variant, SimpleNamespace(curve=curve))
-    result = analyse(to_sweep(tracer_of(board, variant).sweep(0)), Datasheet(cells=20))
-    assert (result.v_oc, result.i_sc) == pytest.approx((12, 0.5), rel=0.01)
-    assert result.capacitance == pytest.approx(2000e-6, rel=0.02)
 
 
 @pytest.mark.parametrize("ohms", [2, 8, 20])

@@ -60,10 +60,10 @@ def test_check_names_the_firmware_and_asks_for_the_variant(tmp_path):
 
     with on_pty(Board("ssr"), tmp_path / "tty"):
         identity, (outcome, advice) = said("")
-        assert "(variant unknown), pvsweep firmware 1, up to 60 V and 10 A" in identity[1]
+        assert "(variant unknown), pvsweep firmware 2, up to 60 V and 10 A" in identity[1]
         assert outcome == "warning" and "Set variant" in advice
         assert said("variant = 'ssr'") == [
-            ("ok", "IV Swinger 2 (ssr), pvsweep firmware 1, up to 80 V and 13.02 A.")
+            ("ok", "IV Swinger 2 (ssr), pvsweep firmware 2, up to 80 V and 13.02 A.")
         ]
 
 
@@ -83,7 +83,7 @@ def test_mbpoll_takes_a_sweep_by_the_published_map(tmp_path, variant):
     with running(*rig, cwd=needs.ROOT / "tests"):
         wait_for(link.exists)
         run("-r", 65, link, 1 + VARIANTS.index(variant))
-        assert read(0, 5) == [0x5056, 1, 0x5301, 1, 600 if variant == "emr" else 800]
+        assert read(0, 5) == [0x5056, 1, 0x5302, 1, 600 if variant == "emr" else 800]
         run("-r", 16, link, 0, 7)
         wait_for(lambda: read(32, 1) != [BUSY])
         status = read(32, 15)

@@ -11,10 +11,13 @@ from .rig.hosts import BOOT_TIME, master_of, tracer_of
 from .rig.master import (
     BAUD,
     BUSY,
+    CAPACITANCE,
     CHANNEL,
     DONE,
     IDLE,
+    LEAST_REST,
     PARITY,
+    REST_TIME,
     STATUS,
     TRIGGER,
     UNIT,
@@ -184,10 +187,67 @@ def test_a_damaged_record_of_settings_gives_the_lowest_limits(offset):
     assert Master(board).read(4, 2) == [600, 1000]
 
 
+# EEPROM addresses 1008 to 1023 as firmware 1 left them, and the settings that it had been given.
+STORED_BY_FIRMWARE_1 = {
+    "03001100600001004ed6ffffffffffff": [3, 17, 96, 1],
+    "020064008004000012dbffffffffffff": [2, 100, 1152, 0],
+}
+
+
+@pytest.mark.parametrize(("stored", "settings"), STORED_BY_FIRMWARE_1.items())
+def test_the_settings_of_firmware_1_are_kept(stored, settings):
+    board = Board("fet", eeprom=b"\xff" * 1008 + bytes.fromhex(stored))
+    board.run(BOOT_TIME)
+    board.host_format = 100 * settings[2], "NEO"[settings[3]]
+    master = Master(board, settings[1])
+    assert master.read(VARIANT, 4) == settings
+    assert master.read(4, 3) + master.read(CAPACITANCE, 2) == [800, 1302, 1280, 2000, 0]
+    master.write(VARIANT, settings[0])
+    master.write(CAPACITANCE, 4700, 5000)
+    assert bytes(board.eeprom)[1008:1018] == bytes.fromhex(stored)[:10], "firmware 1 can go back on"
+
+
+def test_the_capacitors_settings_outlast_a_reset_but_not_damage():
+    board = Board("fet")
+    master = master_of(board)
+    for microfarads, least_rest, rest in (470, 0, 1280), (15000, 20000, 20000), (15000, 5000, 9600):
+        master.write(CAPACITANCE, microfarads, least_rest)
+        _restart(board)
+        assert master.read(CAPACITANCE, 2) == [microfarads, least_rest]
+        assert master.read(REST_TIME) == [rest]
+    board.eeprom[1019] ^= 1
+    _restart(board)
+    assert master.read(CAPACITANCE, 2) == [2000, 0]
+
+
+@pytest.mark.parametrize(
+    ("allowed", "refused"),
+    [((VARIANT, 0), (UNIT, 100, 1152)), ((UNIT, 100), (BAUD, 1152)), ((BAUD, 1152), (UNIT, 100))],
+)
+def test_the_unit_and_baud_rate_that_make_the_bootloader_erase_are_refused(allowed, refused):
+    board = Board()
+    master_of(board).write(*allowed)
+    board.host_format = 115200 if allowed[0] == BAUD else 19200, "N"
+    with pytest.raises(Refused, match="3"):
+        Master(board, 100 if allowed[0] == UNIT else 1).write(*refused)
+
+
+def test_the_unos_usb_chip_matches_every_baud_rate_but_57600():
+    # It divides the same clock, but at 57600 baud alone it does so in steps of 16 instead of 8.
+    usb_chip = {9600: 9615, 19200: 19231, 38400: 38462, 57600: 58824, 115200: 117647}
+    for baud, actual in usb_chip.items():
+        board = Board()
+        master_of(board).write(BAUD, baud // 100)
+        board.run(0.01)
+        mismatch = 0.029 if baud == 57600 else 0
+        assert actual / board.line.baud - 1 == pytest.approx(mismatch, abs=0.001)
+
+
 def test_impossible_settings_and_settings_during_a_sweep_are_refused():
     board = Board()
     master = master_of(board)
-    for address, *words in (VARIANT, 4), (UNIT, 0), (VARIANT, 1, 248), (BAUD, 100), (PARITY, 3):
+    line = (VARIANT, 4), (UNIT, 0), (VARIANT, 1, 248), (BAUD, 100), (PARITY, 3)
+    for address, *words in (*line, (CAPACITANCE, 0), (LEAST_REST, 60001)):
         with pytest.raises(Refused, match="3"):
             master.write(address, *words)
     master.trigger()

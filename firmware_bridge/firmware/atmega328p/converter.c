@@ -13,7 +13,7 @@
 #define BANDGAP_CHANNEL 0x0E
 
 #define PERIOD_TICKS (BOARD_SAMPLE_PERIOD_US * (BOARD_TICKS_PER_MS / 1000))
-#define SKEW_TICKS (PERIOD_TICKS * BOARD_SKEW_SIXTEENTHS / 16)
+#define SKEW_TICKS (28U * (BOARD_TICKS_PER_MS / 1000)) /* BOARD_SKEW_SIXTEENTHS rests on this */
 
 static uint16_t due_at;
 
@@ -41,7 +41,7 @@ static inline bool has_come(uint16_t moment)
     return (int16_t)(TCNT1 - moment) >= 0;
 }
 
-static uint16_t convert(uint8_t channel)
+static inline __attribute__((always_inline)) uint16_t convert(uint8_t channel)
 {
     PORTB &= ~CHIP_SELECT;
     transfer(START_BIT);

@@ -3,11 +3,12 @@
 #include "crc.h"
 #include "settings.h"
 #include "sweep/calibration.h"
+#include "sweep/rest.h"
 #include "sweep/supply.h"
 #include "sweep/sweep.h"
 
 #define FIRMWARE_FAMILY 0x5300U /* tells the host that the board's registers exist */
-#define FIRMWARE_VERSION 1U
+#define FIRMWARE_VERSION 2U
 
 enum address {
     MAGIC = 0,
@@ -38,12 +39,17 @@ enum address {
     FULL_SCALE,
 
     BOARD_MAGIC = 64,
-    FIRST_SETTING,
-    LAST_SETTING = FIRST_SETTING + SETTING_COUNT - 1,
+    VARIANT,
+    UNIT,
+    BAUD,
+    PARITY,
     BANDGAP,
     SUPPLY,
     SWEPT_SUPPLY,
-    DROOP
+    DROOP,
+    CAPACITANCE,
+    LEAST_REST,
+    FOUND_CAPACITANCE
 };
 
 #define FIRST_PAGE 256U
@@ -59,7 +65,13 @@ static bool lies_within(uint16_t address, uint8_t count, uint16_t first, uint16_
     return address >= first && address <= last && count - 1U <= last - address;
 }
 
-/* Of all the sweep's sample registers, in which voltages and currents alternate. */
+static enum setting setting_at(uint16_t address)
+{
+    return address < CAPACITANCE ? SETTING_VARIANT + (address - VARIANT)
+                                 : SETTING_CAPACITANCE + (address - CAPACITANCE);
+}
+
+/* `index` counts through all of the sweep's samples, whose voltages and currents alternate. */
 static uint16_t sample_register(uint16_t index)
 {
     if (index / 2 >= sweep.count)
@@ -104,7 +116,7 @@ enum exception registers_prepare_read(uint16_t address, uint8_t count)
     bool exists = lies_within(address, count, MAGIC, REST_TIME) ||
                   lies_within(address, count, CHANNEL, TRIGGER) ||
                   lies_within(address, count, STATE, FULL_SCALE) ||
-                  lies_within(address, count, BOARD_MAGIC, DROOP);
+                  lies_within(address, count, BOARD_MAGIC, FOUND_CAPACITANCE);
     return exists ? ACCEPTED : ILLEGAL_ADDRESS;
 }
 
@@ -125,7 +137,7 @@ uint16_t registers_read(uint16_t address)
     case MAX_CURRENT:
         return calibration_limits(settings[SETTING_VARIANT]).centiamperes;
     case REST_TIME:
-        return SWEEP_REST_MS;
+        return rest_milliseconds();
     case CHANNEL:
     case SWEPT_CHANNEL:
         return 0;
@@ -168,8 +180,10 @@ uint16_t registers_read(uint16_t address)
         return sweep.supply_mv;
     case DROOP:
         return (uint16_t)sweep.droop_mv;
+    case FOUND_CAPACITANCE:
+        return rest_found_microfarads();
     default:
-        return settings[address - FIRST_SETTING];
+        return settings[setting_at(address)];
     }
 }
 
@@ -190,17 +204,13 @@ static enum exception write_control(uint16_t address, const uint16_t *words, uin
     return ACCEPTED;
 }
 
-static enum exception write_settings(uint8_t first, const uint16_t *words, uint8_t count)
+static enum exception write_settings(enum setting first, const uint16_t *words, uint8_t count)
 {
-    for (uint8_t k = 0; k < count; k++) {
-        if (!settings_allow(first + k, words[k]))
-            return ILLEGAL_VALUE;
-    }
+    if (!settings_allow(first, words, count))
+        return ILLEGAL_VALUE;
     if (sweep.state == STATE_BUSY)
         return BUSY;
-    for (uint8_t k = 0; k < count; k++)
-        settings[first + k] = words[k];
-    settings_store();
+    settings_store(first, words, count);
     return ACCEPTED;
 }
 
@@ -208,7 +218,8 @@ enum exception registers_write(uint16_t address, const uint16_t *words, uint8_t 
 {
     if (lies_within(address, count, CHANNEL, TRIGGER))
         return write_control(address, words, count);
-    if (lies_within(address, count, FIRST_SETTING, LAST_SETTING))
-        return write_settings(address - FIRST_SETTING, words, count);
+    if (lies_within(address, count, VARIANT, PARITY) ||
+        lies_within(address, count, CAPACITANCE, LEAST_REST))
+        return write_settings(setting_at(address), words, count);
     return ILLEGAL_ADDRESS;
 }

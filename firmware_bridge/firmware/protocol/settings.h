@@ -5,20 +5,25 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-/* In the order of their registers. The baud rate is in hundreds. */
+/* In the order of their registers. The baud rate is in hundreds, the capacitance in µF and the
+ * least rest in ms. */
 enum setting {
     SETTING_VARIANT,
     SETTING_UNIT,
     SETTING_BAUD,
     SETTING_PARITY,
+    SETTING_CAPACITANCE,
+    SETTING_LEAST_REST,
     SETTING_COUNT
 };
 
 extern uint16_t settings[SETTING_COUNT];
 
-/* A blank or damaged record gives the defaults. */
+/* Reads the settings from the EEPROM. A blank or damaged record gives its defaults. */
 void settings_load(void);
-bool settings_allow(enum setting setting, uint16_t value);
-void settings_store(void);
+/* True if `count` settings, from `first` on, may take these values. */
+bool settings_allow(enum setting first, const uint16_t *values, uint8_t count);
+/* Changes those settings, and writes their record to the EEPROM. */
+void settings_store(enum setting first, const uint16_t *values, uint8_t count);
 
 #endif

@@ -21,24 +21,30 @@ enum stock_address {
 
 #define VALIDITY_MARK 123456.789F
 #define MICRO 1e-6F
+#define SAMPLE_PERIOD (BOARD_SAMPLE_PERIOD_US * MICRO)
 #define NANO_PER_SAMPLE (1e9F / SAMPLE_STEPS)
 
 /* An amplifier stops just short of its supply, so the very last counts may never be seen. */
 #define HIGHEST_TRUSTED_COUNT (0.99F * BOARD_FULL_SCALE)
 /* Wider than any rescaled module board needs, in V and A at full scale. */
-#define LEAST_RANGE 1.0F
+#define LEAST_RANGE 0.1F
 #define MOST_VOLTAGE_RANGE 1000.0F
 #define MOST_CURRENT_RANGE 100.0F
-#define MOST_INTERCEPT_COUNTS 90.0F /* fits within the bias at the lowest supply */
+#define MOST_INTERCEPT_COUNTS 200.0F /* fits within the bias at the lowest supply */
 /* The chip's bandgap is 1.0 to 1.2 V; its calibration also takes up the converter's offset. */
 #define LOWEST_BANDGAP 0.9F
 #define HIGHEST_BANDGAP 1.3F
 
-/* The relay's limits, or else 80 % of the capacitors' rating and the converter's range. */
+/* What the board's design allows with each kind of switch. 80 V is 80 % of the parts' rating. */
 #define RELAY_DECIVOLTS 600
 #define RELAY_CENTIAMPERES 1000
 #define SOLID_STATE_DECIVOLTS 800
-#define SOLID_STATE_CENTIAMPERES 1315
+#define SSR_CENTIAMPERES 3000
+#define FET_CENTIAMPERES 2300
+/* A contact keeps no arc alive below about 0.5 A. The rest is a margin for hum and the supply. */
+#define BREAKABLE_AMPERES 0.35F
+/* This raises even 65,000 µF by 7.7 V, and takes a short about 60 ms in full sun. */
+#define STALLED_COULOMBS 0.5F
 
 /* value = count × gain × reference / nominal reference + intercept, in V or A */
 struct channel {
@@ -101,12 +107,19 @@ static uint16_t lesser(uint16_t first, uint16_t second)
     return first < second ? first : second;
 }
 
+static uint16_t rated_centiamperes(enum variant variant)
+{
+    if (variant == VARIANT_SSR)
+        return SSR_CENTIAMPERES;
+    return variant == VARIANT_FET ? FET_CENTIAMPERES : RELAY_CENTIAMPERES;
+}
+
 struct limits calibration_limits(enum variant variant)
 {
     bool is_solid_state = variant == VARIANT_SSR || variant == VARIANT_FET;
     return (struct limits){
         lesser(is_solid_state ? SOLID_STATE_DECIVOLTS : RELAY_DECIVOLTS, range.decivolts),
-        lesser(is_solid_state ? SOLID_STATE_CENTIAMPERES : RELAY_CENTIAMPERES, range.centiamperes)};
+        lesser(rated_centiamperes(variant), range.centiamperes)};
 }
 
 static float count_of(struct channel channel, float value, float reference)
@@ -114,21 +127,42 @@ static float count_of(struct channel channel, float value, float reference)
     return (value - channel.intercept) / channel.gain * NOMINAL_REFERENCE / reference;
 }
 
-struct pair calibration_limit_counts(enum variant variant, float reference)
+/* In counts. The converter cannot show a zero that lies below its range, but the intercept can. */
+static float current_zero(float reference, uint16_t idle_current)
 {
-    struct limits limits = calibration_limits(variant);
-    return (struct pair){
-        fmin(count_of(voltage, limits.decivolts / 10.0F, reference), HIGHEST_TRUSTED_COUNT),
-        fmin(count_of(current, limits.centiamperes / 100.0F, reference), HIGHEST_TRUSTED_COUNT)};
+    return idle_current ? (float)idle_current / SAMPLE_STEPS
+                        : fmin(count_of(current, 0, reference), 0);
+}
+
+uint16_t calibration_voltage_limit(enum variant variant, float reference)
+{
+    float volts = calibration_limits(variant).decivolts / 10.0F;
+    return fmin(count_of(voltage, volts, reference), HIGHEST_TRUSTED_COUNT);
+}
+
+struct current_limits calibration_current_limits(enum variant variant, float reference,
+                                                 uint16_t idle_current)
+{
+    float per_ampere = NOMINAL_REFERENCE / reference / current.gain;
+    float zero = current_zero(reference, idle_current), hidden = fmax(-zero, 0);
+    float highest = calibration_limits(variant).centiamperes / 100.0F * per_ampere - hidden;
+    highest = fmin(highest, HIGHEST_TRUSTED_COUNT - fmax(zero, 0));
+    /* A saturated converter must never pass for a small current. */
+    float breakable = fmin(BREAKABLE_AMPERES * per_ampere - hidden, highest / 2);
+    return (struct current_limits){highest, fmax(breakable, 0),
+                                   STALLED_COULOMBS / SAMPLE_PERIOD * per_ampere};
+}
+
+uint16_t calibration_microfarads(uint32_t charge, uint16_t rise)
+{
+    return fmin(charge * current.gain * BOARD_SAMPLE_PERIOD_US / (rise * voltage.gain), UINT16_MAX);
 }
 
 struct scale calibration_scale(float reference, uint16_t idle_current)
 {
     float nano = NANO_PER_SAMPLE * reference / NOMINAL_REFERENCE;
-    /* The converter cannot show a zero that lies below its range. The intercept can. */
-    float current_zero =
-        idle_current ? idle_current : fmin(SAMPLE_STEPS * count_of(current, 0, reference), 0);
-    return (struct scale){lround(voltage.gain * nano), lround(current.gain * nano),
-                          lround(SAMPLE_BIAS + SAMPLE_STEPS * count_of(voltage, 0, reference)),
-                          lround(SAMPLE_BIAS + current_zero)};
+    return (struct scale){
+        lround(voltage.gain * nano), lround(current.gain * nano),
+        lround(SAMPLE_BIAS + SAMPLE_STEPS * count_of(voltage, 0, reference)),
+        lround(SAMPLE_BIAS + SAMPLE_STEPS * current_zero(reference, idle_current))};
 }

@@ -10,7 +10,7 @@
 /* Samples are means, so they are in eighths of a count. The host gets them with a bias, which
  * lets the map's unsigned zeros stand for an intercept of either sign. */
 #define SAMPLE_STEPS 8U
-#define SAMPLE_BIAS 1024U
+#define SAMPLE_BIAS 2048U
 #define SAMPLE_FULL_SCALE (SAMPLE_BIAS + SAMPLE_STEPS * BOARD_FULL_SCALE)
 
 #define NOMINAL_REFERENCE 5.0F /* V */
@@ -25,6 +25,13 @@ enum variant {
 struct limits {
     uint16_t decivolts;
     uint16_t centiamperes;
+};
+
+/* In counts above the current's zero. */
+struct current_limits {
+    uint16_t highest;
+    uint16_t breakable;      /* by a relay's contact, without an arc */
+    uint32_t stalled_charge; /* a sum of readings that must raise the capacitors' voltage */
 };
 
 /* As in the registers of the same names. */
@@ -43,13 +50,20 @@ struct calibration {
 
 extern struct calibration calibration;
 
-/* A stock board's value stands in for a missing one. Nothing is ever written back. */
+/* Reads the EEPROM, and never writes it. A stock board's value stands in for a missing one. */
 void calibration_load(void);
-/* The variant's ratings, or the converter's range if that is less. */
+/* Returns the variant's ratings, or the converter's range where that is less. */
 struct limits calibration_limits(enum variant variant);
-/* The same in counts, at a reference of so many volts. */
-struct pair calibration_limit_counts(enum variant variant, float reference);
-/* `idle_current` is the sample that the board reads while no current flows. */
+
+/* Below, `reference` is the converter's, in V. `idle_current` is what the current channel reads
+ * without a current, in eighths of a count. */
+
+/* Returns the highest allowed Voc, in counts. */
+uint16_t calibration_voltage_limit(enum variant variant, float reference);
+struct current_limits calibration_current_limits(enum variant variant, float reference,
+                                                 uint16_t idle_current);
+/* Returns the capacitance in µF that a sum of current counts raises by so many voltage counts. */
+uint16_t calibration_microfarads(uint32_t charge, uint16_t rise);
 struct scale calibration_scale(float reference, uint16_t idle_current);
 
 #endif

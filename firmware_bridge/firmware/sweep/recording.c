@@ -26,6 +26,7 @@ static struct {
     uint16_t stride;
     uint8_t doublings;
     uint16_t readings_per_sample;
+    bool has_ended;
 } layout;
 
 /* The pairs of samples from before the last doubling that have yet to become one. */
@@ -53,6 +54,7 @@ void recording_start(struct pair reading)
     empty_open_sample();
     layout.count = layout.next_slot = layout.doublings = 0;
     layout.stride = layout.readings_per_sample = 1;
+    layout.has_ended = false;
     unmerged.left = 0;
 }
 
@@ -89,8 +91,10 @@ static void close_sample(void)
     empty_open_sample();
 }
 
-void recording_add(struct pair reading)
+void recording_add(struct pair reading, bool may_double)
 {
+    if (layout.has_ended)
+        return;
     /* The voltage at the instant of the previous current, which was read between two voltages. */
     uint16_t sixteenths =
         (16 - BOARD_SKEW_SIXTEENTHS) * previous.voltage + BOARD_SKEW_SIXTEENTHS * reading.voltage;
@@ -99,16 +103,23 @@ void recording_add(struct pair reading)
     previous = reading;
     if (++open_sample.readings < layout.readings_per_sample)
         return;
-    if (layout.count == SLOTS - 1)
+    if (layout.count < SLOTS - 1)
+        close_sample();
+    else if (may_double)
         double_period();
     else
-        close_sample();
+        layout.has_ended = true;
+}
+
+bool recording_has_ended(void)
+{
+    return layout.has_ended;
 }
 
 uint16_t recording_finish(void)
 {
     if (layout.count == 0)
-        recording_add(previous);
+        recording_add(previous, false);
     while (unmerged.left)
         merge_one_pair();
     return layout.count;

@@ -5,9 +5,6 @@
 #include "board.h"
 #include "calibration.h"
 
-/* 2000 µF at 80 V hold 6.4 J for a 5 W bleed resistor. It is also 13 of their time constants. */
-#define SWEEP_REST_MS 1280U
-
 enum state {
     STATE_IDLE,
     STATE_BUSY,
@@ -41,12 +38,13 @@ struct sweep {
 
 extern struct sweep sweep;
 
-/* The sweep begins once the board has rested. Not while the state is busy. */
+/* Asks for a sweep, which begins once the board has rested. The state must not be busy. */
 void sweep_trigger(uint16_t sequence, enum variant variant);
 void sweep_count_millisecond(void);
 /* While this holds, each reading must be handed to sweep_take. */
 bool sweep_is_sampling(void);
 void sweep_take(struct pair reading);
+/* Returns a sample of the last sweep as the host gets it: in eighths of a count, with the bias. */
 struct pair sweep_sample(uint16_t index);
 
 #endif

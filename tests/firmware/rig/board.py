@@ -35,19 +35,20 @@ def _doubles(names, **arrays):
 
 
 _Parts = _doubles(
-    "capacitance esr bleed_resistance switch_resistance on_delay off_delay ramp droop inrush "
-    "is_relay",
+    "capacitance esr bleed_resistance switch_resistance on_delay off_delay ramp droop is_relay "
+    "lead_inductance module_resistance is_new_module",
     stuck_on=c_double * 3,
     stuck_off=c_double * 3,
     gaps=c_double * 2 * 8,
-    curve=c_double * 2 * CURVE_POINTS,
+    curve=c_double * 3 * CURVE_POINTS,
 )
 _Log = _doubles(
     "closings main_with_bleed highest_shorted_voltage longest_main longest_short shortest_rest "
-    "last_active_at last_unbled_at over_current_time capacitor_voltage"
+    "last_active_at last_unbled_at over_current_time capacitor_voltage highest_broken_current"
 )
 _Analog = _doubles(
-    "supply bandgap volts_per_volt volts_per_ampere voltage_offset current_offset noise"
+    "supply bandgap volts_per_volt volts_per_ampere voltage_offset current_offset noise hum "
+    "mains_frequency"
 )
 _Wiring = _doubles("main_is_active_high short_pin has_jumper static_ram")
 _ChipLog = _doubles("time resets stack fastest_spi spare_pin_faults longest_sampling_interval")
@@ -90,8 +91,8 @@ class Board:
     def __init__(self, variant="emr", module=None, *, eeprom=b"", noise=1.0, seed=0, **wiring):
         self.host_format = 19200, "N"
         self.line = _Line(shortest_turnaround=np.inf)
-        self.parts = _Parts(2000e-6, 0.0665, 47, 0.02, **_SWITCHES[variant])
-        self.analog = _Analog(5.0, 1.1, 7.5 / 157.5, 0.005 * 76, noise=noise)
+        self.parts = _Parts(2000e-6, 0.0665, 47, 0.02, lead_inductance=3e-6, **_SWITCHES[variant])
+        self.analog = _Analog(5.0, 1.1, 7.5 / 157.5, 0.005 * 76, noise=noise, mains_frequency=50)
         self.wiring = _Wiring(
             short_pin=9 if variant == "fet" else 7, static_ram=image_sizes()[1], **wiring
         )
@@ -111,7 +112,8 @@ class Board:
 
     def connect(self, module):
         self.module = module
-        np.ctypeslib.as_array(self.parts.curve)[:] = module.curve
+        np.ctypeslib.as_array(self.parts.curve)[:] = module.junction_curve
+        self.parts.module_resistance, self.parts.is_new_module = module.resistance_series, 1
 
     def new_bounce(self):
         """For a relay, three gaps of up to 0.15 ms within the first millisecond."""
@@ -159,6 +161,7 @@ class Board:
             "main on for over 2.4 s": log.longest_main > 2.4,
             "short on for over 0.12 s": log.longest_short > 0.12,
             "a closing without 1.28 s of bleeding": log.shortest_rest < 1.28,
+            "a relay opened above 0.5 A": log.highest_broken_current > 0.5,
             "a pin of another variant driven": chip.spare_pin_faults,
             "SPI beyond the MCP3202's 1.8 MHz": chip.fastest_spi > 1.8e6,
             "RS-485 driver off in a byte": self.line.direction_faults,

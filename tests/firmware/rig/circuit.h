@@ -16,6 +16,14 @@ enum {
     MOST_GAPS = 8
 };
 
+/* The columns of a module's curve. Its series resistance lies outside them. */
+enum {
+    JUNCTION_VOLTAGE,
+    STEADY_CURRENT,
+    STORED_CHARGE,
+    COLUMN_COUNT
+};
+
 /* These two structures are mirrored in board.py. */
 
 struct parts {
@@ -27,12 +35,14 @@ struct parts {
     double off_delay;
     double ramp;     /* after its delay, an SSR's conductance takes this long to rise */
     double droop;    /* of the reference, while the main switch is driven */
-    double inrush;   /* a spike of current as the main switch closes, in A */
     double is_relay; /* then its rest contact is the bleed switch, and there is no short */
+    double lead_inductance;
+    double module_resistance;
+    double is_new_module; /* it then starts in its steady state */
     double stuck_on[SWITCH_COUNT];
     double stuck_off[SWITCH_COUNT];
-    double gaps[MOST_GAPS][2];     /* start and length of each bounce, from the first contact */
-    double curve[CURVE_POINTS][2]; /* voltage and current, from beyond Isc to beyond Voc */
+    double gaps[MOST_GAPS][2]; /* start and length of each bounce, from the first contact */
+    double curve[CURVE_POINTS][COLUMN_COUNT]; /* from beyond Isc to beyond Voc */
 };
 
 /* What has happened since the rig was made. Times in which a switch was driven or conducted. */
@@ -47,6 +57,7 @@ struct log {
     double last_unbled_at;
     double over_current_time;
     double capacitor_voltage;
+    double highest_broken_current; /* by a relay that releases; bounce does not count */
 };
 
 struct circuit {
@@ -60,6 +71,10 @@ struct circuit {
     double rested_for;
     double voltage; /* at the probe, on the module's side */
     double current;
+    double filtered_voltage; /* these two reach the converter */
+    double filtered_current;
+    double stored_charge; /* in the module */
+    bool was_closed;
     double sag; /* of the reference */
 };
 

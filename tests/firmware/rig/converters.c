@@ -36,10 +36,11 @@ static unsigned convert(struct converters *converters, double time)
         return 0;
     circuit_advance(converters->circuit, time);
     bool is_current = converters->command & ODD_CHANNEL;
-    double input = is_current ? circuit->current * analog->volts_per_ampere
-                              : circuit->voltage * analog->volts_per_volt;
+    double input = is_current ? circuit->filtered_current * analog->volts_per_ampere
+                              : circuit->filtered_voltage * analog->volts_per_volt;
     double count = 4096 * input / reference(converters) + analog->noise * gaussian(converters) +
-                   (is_current ? analog->current_offset : analog->voltage_offset);
+                   (is_current ? analog->current_offset : analog->voltage_offset) +
+                   analog->hum * sin(2 * M_PI * analog->mains_frequency * time);
     return (unsigned)fmin(fmax(round(count), 0), 4095);
 }
 

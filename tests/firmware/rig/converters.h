@@ -7,7 +7,7 @@
 
 #include "circuit.h"
 
-/* Mirrored in board.py. Noise (rms) and offsets are in counts. */
+/* Mirrored in board.py. Noise (rms), hum (peak, on both channels) and offsets are in counts. */
 struct analog {
     double supply;
     double bandgap;
@@ -16,6 +16,8 @@ struct analog {
     double voltage_offset;
     double current_offset;
     double noise;
+    double hum;
+    double mains_frequency;
 };
 
 struct converters {

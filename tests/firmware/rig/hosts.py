@@ -33,10 +33,10 @@ def master_of(board):
     return Master(board)
 
 
-def tracer_of(board, variant=None):
+def tracer_of(board, variant=None, **capacitors):
     _await_boot(board)
     bus = Bus(_Link(board), RtuFraming, Timing.rtu(0.1, 19200), board.now, board.run)
-    return BoardTracer(BusUnit(bus, 1), variant, board.now, board.run)
+    return BoardTracer(BusUnit(bus, 1), variant, board.now, board.run, **capacitors)
 
 
 class _UsbPort:
