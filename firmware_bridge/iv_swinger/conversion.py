@@ -9,8 +9,9 @@ The capture holds the numbered points, with scales for a 5 V reference. Its deta
     supply      the mean count of the bandgap against the supply; 0 if that line was lost
     bandgap     the bandgap's calibrated voltage, from the EEPROM
     damage      what showed the output to be incomplete
+    elapsed_us  how long the charge took
 
-Kept for the record are `sketch`, `elapsed_us`, and the raw `pyranometer` and `temperatures`.
+Kept for the record are `sketch`, and the raw `pyranometer` and `temperatures`.
 """
 
 import math
@@ -66,7 +67,9 @@ def to_sweep(capture: Capture, correction: Correction) -> Sweep:
     if "voc" in capture.details:
         voltage, amps = np.append(voltage, capture.details["voc"]), np.append(amps, 0.0)
     volts = voltage * ratio * capture.voltage_scale.gain + capture.voltage_scale.offset
-    return Sweep(correction.at_module(correction.volts(volts), amps), amps, defect=defect)
+    volts = correction.at_module(correction.volts(volts), amps)
+    duration = capture.details.get("elapsed_us", 0) / 1e6 or None
+    return Sweep(volts, amps, defect=defect, duration=duration)
 
 
 def _evident_defect(capture: Capture, voltage: Floats, current: Floats) -> Quality | None:

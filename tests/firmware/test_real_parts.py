@@ -205,6 +205,14 @@ def test_a_board_that_was_not_told_of_its_larger_capacitors_rests_longer_and_say
     assert (result_of(capture).quality, board.forbidden_states()) == ("good", [])
 
 
+def test_a_topcon_module_on_the_stock_capacitors_is_warned_of(note):
+    board = Board("ssr", giving(12.5, TOPCON))
+    result = analyse(to_sweep(tracer_of(board, "ssr").sweep(0)), Datasheet(cells=72))
+    power, resistance = result.p_mp / board.module.truth["p_mp"], result.resistance_series / 0.25
+    note(f"12.5 A TOPCon into 2000 µF: Pmp {power - 1:+.1%}, Rs {resistance - 1:+.0%}")
+    assert power < 0.98 and "too fast" in result.reason
+
+
 def test_the_input_filters_leave_no_bias(note):
     board = Board("fet", noise=0.5)
     tracer = tracer_of(board, "fet")

@@ -7,6 +7,7 @@ import pytest
 
 from pvsweep.firmware_bridge.curve import Correction, operated_relay, to_sweep
 from pvsweep.firmware_bridge.device import DeviceError
+from pvsweep.model import Datasheet, analyse
 from support.hardware import result_of
 from support.transcripts import ECHO, Replay, board_lines, folder, play, truth
 
@@ -54,9 +55,15 @@ def test_bright_sweeps_give_the_true_values(name, opening):
     captures = play(name, **opening)
     assert captures
     for result in map(result_of, captures):
-        assert result.quality == "good"
+        assert (result.quality, result.reason) == ("good", None)
         assert_true_values(result, name)
         assert result.resistance_series == pytest.approx(TRUE_RS, rel=0.08)
+
+
+def test_the_sketchs_timing_warns_of_cells_that_store_much_charge():
+    capture = play("normal")[0]
+    as_topcon = Datasheet(cells=51)  # 0.725 V a cell
+    assert "a sweep of 14 ms is too fast" in analyse(to_sweep(capture), as_topcon).reason
 
 
 @pytest.mark.parametrize(("name", "reason"), REASONS.items())
