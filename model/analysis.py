@@ -20,6 +20,7 @@ from .light_errors import widened_errors
 from .rating.instruments import Instruments
 from .result import Result, Source, Step
 from .sweep import Datasheet, Floats, Quality, Sweep
+from .sweep_speed import speed_warning
 from .weather import Weather, find_weather
 
 _UNKNOWN_MODULE = Datasheet()
@@ -112,7 +113,10 @@ def _analyse_curve(
     values["capacitance"] = sweep.capacitance or (
         None if flaws.clipping(curve) else curve.capacitance
     )
-    return _result(found.flaw, weather, values, found.steps)
+    result = _result(found.flaw, weather, values, found.steps)
+    if warning := speed_warning(sweep, result, module):
+        return replace(result, reason="; ".join(filter(None, (result.reason, warning))))
+    return result
 
 
 def _fitted(

@@ -46,7 +46,8 @@ class Sweep:
     fault that only the tracer can know of. `capacitance` (F) comes from tracers that time a sweep
     but not its samples. `defect_reason` is the tracer's own explanation of the defect.
     `light_change` is the share by which the light may have changed during the sweep, which widens
-    the errors of the fit.
+    the errors of the fit. `duration` (s) is how long a capacitor took to charge, if the samples
+    have no times.
     """
 
     voltage: Floats
@@ -59,6 +60,7 @@ class Sweep:
     capacitance: float | None = None
     defect_reason: str | None = None
     light_change: float | None = None
+    duration: float | None = None
 
 
 @dataclass(frozen=True)
