@@ -123,15 +123,19 @@ def rated_points(module: Datasheet) -> RatedPoints | None:
 def from_stc(module: Datasheet, irradiance: float, temperature: float) -> RatedPoints | None:
     """The key points that a datasheet promises at `irradiance` (W/m²) and `temperature` (°C).
 
-    It reverses `to_stc` with the typical a and Rs. None if the datasheet lacks a value.
+    It reverses `to_stc`. The a is typical, and Rs lies halfway between the typical one and the one
+    that would explain the label's Vmp. None if the datasheet lacks a value.
     """
     if not (rated := rated_points(module)):
         return None
     suns, warming = irradiance / STC_IRRADIANCE, temperature - STC_TEMPERATURE
     warm = _warmed(rated, temperature_coefficients(rated, STC_TEMPERATURE, module), 0.0, warming)
     typical = TYPICAL[module.technology]
-    shift = typical.voc_slope * rated.v_oc * (1 + warming / STC_KELVIN) * math.log(suns)
-    relief = typical.series * rated.v_oc / rated.i_sc * warm.i_mp * (1 - suns)
+    a = typical.voc_slope * rated.v_oc
+    shift = a * (1 + warming / STC_KELVIN) * math.log(suns)
+    of_knee = rated.v_oc - rated.v_mp - a * math.log1p(rated.v_mp / a)
+    series_drop = (typical.series * rated.v_oc + max(of_knee, 0.0)) / 2
+    relief = series_drop * warm.i_mp / rated.i_sc * (1 - suns)
     return RatedPoints(
         warm.i_sc * suns, warm.v_oc + shift, warm.i_mp * suns, warm.v_mp + shift + relief
     )
