@@ -1,4 +1,4 @@
-"""Trends in words, the same on the terminal and in the report. They take an overview's trend."""
+"""Trends in words, the same on the terminal and in the report."""
 
 from .local_time import LocalTime
 from .records import Record
@@ -16,6 +16,10 @@ _LABELS = {
 TRENDED = tuple(_LABELS)
 UNKNOWN = "–"
 LEAST_HISTORY = 183 * DAY  # a year's rate from less would be mostly extrapolation
+# In percent a year. An interval that holds zero is worth showing only if it lies within this, and
+# so rules out a drift that matters. The power's is the default of `power_loss_rate`.
+_STEADY, _STEADY_POWER = 5.0, 2.0
+_OF_POWER = ("p_mp", "p_mp_against_group", "fill_factor")
 
 
 def label(name: str) -> str:
@@ -23,16 +27,36 @@ def label(name: str) -> str:
 
 
 def trend_of(overview: Record, name: str) -> Record:
-    """Empty if there is none, and without its rate where that would mean nothing.
+    """The overview's trend of one daily value, with a `rate` of None if the rate says nothing.
 
-    The apparent ideality passes through zero as Rs grows, so it has no percent a year.
+    It is empty if there is no such trend.
     """
     trend, baseline = dict(overview["trends"].get(name, {})), overview["baseline"]
     if not (trend and baseline and overview["timestamp"]):
         return trend
     history = to_seconds(overview["timestamp"]) - to_seconds(baseline["starts"])
-    is_possible = name != "ideality_apparent" and (trend["rate_percent"] or 0) > -100
-    return trend if history >= LEAST_HISTORY and is_possible else trend | {"rate": None}
+    is_shown = history >= LEAST_HISTORY and _is_informative(name, trend)
+    return trend if is_shown else trend | {"rate": None}
+
+
+def _is_informative(name: str, trend: Record) -> bool:
+    """Whether the rate's interval shows a drift, or shows that there is next to none."""
+    interval = _interval(trend)
+    # The apparent ideality passes through zero as Rs grows, so it has no percent a year.
+    if interval is None or name == "ideality_apparent":
+        return False
+    low, high = interval
+    steady = _STEADY_POWER if name in _OF_POWER else _STEADY
+    return low > -100 and (low * high > 0 or max(-low, high) <= steady)
+
+
+def _interval(trend: Record) -> tuple[float, float] | None:
+    """The rate's 95 % interval in percent a year, or None if there is no rate."""
+    if not trend.get("rate") or trend["rate_percent"] is None:
+        return None
+    to_percent = trend["rate_percent"] / trend["rate"]
+    low, high = sorted(to_percent * trend[end] for end in ("rate_low", "rate_high"))
+    return low, high
 
 
 def change(trend: Record) -> str:
@@ -46,11 +70,9 @@ def clear_rate(trend: Record) -> str:
 
 
 def rate_with_interval(trend: Record) -> str:
-    if not trend.get("rate") or trend["rate_percent"] is None:
+    if (interval := _interval(trend)) is None:
         return UNKNOWN
-    to_percent = trend["rate_percent"] / trend["rate"]
-    low, high = sorted(to_percent * trend[end] for end in ("rate_low", "rate_high"))
-    return f"{_percent(trend['rate_percent'])} ({low:+.1f} to {high:+.1f})"
+    return f"{_percent(trend['rate_percent'])} ({interval[0]:+.1f} to {interval[1]:+.1f})"
 
 
 def step(trend: Record, local: LocalTime) -> str:
