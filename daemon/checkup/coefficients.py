@@ -1,4 +1,4 @@
-"""Temperature coefficients that were copied in a datasheet's %/K, or as a bare share."""
+"""Datasheet values that were copied in the wrong unit, such as %/K for V/K."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,10 +12,15 @@ _LARGEST_BETA, _IMPOSSIBLE_BETA = 0.005, 0.007
 _SMALLEST_BETA = 0.0015
 _SMALLEST_ALPHA = 0.2  # of the technology's, since that of CIGS is nearly nothing
 _LARGEST_ISC = 10.0  # A, assumed where none is given
+_GAMMA_RANGE = (-0.7, -0.1)  # %/K; from old ribbon silicon to amorphous silicon
+_MOST_POWER_MISMATCH = 0.05  # between the label and Imp × Vmp, which makers round and bin
 
 
 class Mistake(NamedTuple):
-    """`complaint` follows the key or flag. Only a given Isc or Voc can make it impossible."""
+    """`complaint` continues a sentence that begins with the key or flag.
+
+    A value that `is_impossible` is refused; any other only earns a warning.
+    """
 
     key: str
     complaint: str
@@ -23,10 +28,12 @@ class Mistake(NamedTuple):
 
 
 def coefficient_mistakes(module: Datasheet) -> Iterator[Mistake]:
+    """The temperature coefficients, and the label's power, that do not fit the other values."""
     if alpha := module.alpha_sc:
         i_sc = module.i_sc or _LARGEST_ISC
         least = _SMALLEST_ALPHA * TYPICAL[module.technology].alpha * (module.i_sc or 0)
-        if not least <= alpha <= _LARGEST_ALPHA * i_sc:
+        size = abs(alpha) if module.technology == Technology.CIGS else alpha  # it has either sign
+        if not least <= size <= _LARGEST_ALPHA * i_sc:
             yield Mistake(
                 "alpha_sc",
                 f"{alpha:g} does not look like A/K. For a datasheet's +0.05 %/K, write "
@@ -43,3 +50,12 @@ def coefficient_mistakes(module: Datasheet) -> Iterator[Mistake]:
             f"−0.3 / 100 × Voc = {-0.003 * v_oc:.2g}.",
             module.v_oc is not None and -beta > _IMPOSSIBLE_BETA * v_oc,
         )
+    gamma = module.gamma_pmp
+    if gamma is not None and not _GAMMA_RANGE[0] <= gamma <= _GAMMA_RANGE[1]:
+        complaint = f"{gamma:g} does not look like %/K. For a datasheet's −0.35 %/K, write -0.35."
+        yield Mistake("gamma_pmp", complaint, is_impossible=True)
+    if module.p_mp and module.i_mp and module.v_mp:
+        product = module.i_mp * module.v_mp
+        if abs(module.p_mp / product - 1) > _MOST_POWER_MISMATCH:
+            complaint = f"{module.p_mp:g} W does not agree with Imp × Vmp = {product:.4g} W."
+            yield Mistake("p_mp", complaint, is_impossible=False)

@@ -26,6 +26,8 @@ _CURVE_STYLES: dict[str, dict[str, Any]] = {
     "measured": {"color": _BLUE, "linestyle": "", "marker": ".", "markersize": 4},
     "fit": {"color": _ORANGE, "linewidth": 1},
     "baseline": {"color": _GREEN, "linestyle": "--", "linewidth": 1.2},
+    "rated": {"color": _BLUE, "linewidth": 1.6},
+    "datasheet": {"color": _GREEN, "linestyle": "--", "linewidth": 1.4},
     "before": {"color": _GREEN, "linewidth": 1.6},
     "after": {"color": _ORANGE, "linewidth": 1.6},
 }
@@ -74,14 +76,20 @@ def trend(
     return _svg(axes)
 
 
-def curves(lines: Mapping[str, Line | None], *, as_power: bool) -> str:
-    """I-V or P-V curves. `lines` is keyed as `_CURVE_STYLES` is."""
+def curves(lines: Mapping[str, Line | None], *, as_power: bool, band: float = 0.0) -> str:
+    """I-V or P-V curves. `lines` is keyed as `_CURVE_STYLES` is.
+
+    `band` is the share of the current that is shaded on each side of the rated curve.
+    """
     axes = _axes()
     for label, line in lines.items():
         if line:
             voltage, current = line
             shown = voltage * current if as_power else current
             axes.plot(voltage, shown, label=label, **_CURVE_STYLES[label])
+            if label == "rated":
+                edges = shown * (1 - band), shown * (1 + band)
+                axes.fill_between(voltage, *edges, color=_BLUE, alpha=0.15, linewidth=0)
     axes.set(xlabel="V", xlim=(0, None), ylim=(0, axes.get_ylim()[1] * 1.02))
     axes.legend(frameon=False, loc="upper left" if as_power else "lower left")
     return _svg(axes)

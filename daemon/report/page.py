@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .. import trend_text
+from ...model.rating.sweeps import NoRating
+from .. import rating_text, trend_text
 from ..config.schema import Config
 from ..overview import module_overview
 from ..pipeline.analyst import Analyst
 from ..pipeline.assessor import is_diagnosed
+from ..rating import ModuleRating, rate_module
 from ..records import SEVERITIES, Alarm, Record
 from ..store.store import Store
 from ..store.tables.results import Selection
@@ -26,7 +28,7 @@ _URGENCY = {"critical": 0, "warning": 1}
 class ModuleSection:
     """`alarms` are the open ones, worst first; `past` the latest cleared ones.
 
-    `evidence` has an alarm's charts under its id.
+    `evidence` has an alarm's charts under its id. `rating` is the reason if there is none.
     """
 
     overview: Record
@@ -34,6 +36,8 @@ class ModuleSection:
     past: list[Alarm]
     evidence: dict[int | None, list[Chart]]
     charts: list[Chart]
+    rating: ModuleRating | str
+    rating_charts: list[Chart]
 
 
 def module_section(config: Config, store: Store, module: str) -> ModuleSection:
@@ -55,12 +59,19 @@ def module_section(config: Config, store: Store, module: str) -> ModuleSection:
     recent = [a for a in past if is_diagnosed(a) and baseline and a.raised_at >= baseline["starts"]]
     shown = [*filter(is_diagnosed, open_alarms), *recent[:_MOST_PAST_SHOWN]]
     evidence = Evidence(store, analyst, local, module, current.state)
+    rating: ModuleRating | str
+    try:
+        rating = rate_module(config, store, module)
+    except NoRating as reason:
+        rating = str(reason)
     return ModuleSection(
         overview=overview,
         alarms=sorted(open_alarms, key=lambda alarm: -SEVERITIES.index(alarm.severity)),
         past=past,
         evidence={alarm.id: evidence.charts(alarm) for alarm in shown},
         charts=charts,
+        rating=rating,
+        rating_charts=[] if isinstance(rating, str) else list(panels.rating_chart(rating)),
     )
 
 
@@ -71,6 +82,8 @@ def render(
     ordered = sorted(sections, key=lambda s: _URGENCY.get(s.overview["health"], len(_URGENCY)))
     return load_template(__package__, "report.html", minute=local.minute, date=local.date).render(
         trend_text=trend_text,
+        rating_text=rating_text,
+        local=local,
         station=config.station.id,
         written=to_timestamp(now),
         sections=ordered,

@@ -10,12 +10,14 @@ import numpy as np
 from ...model import Parameters, Result, Source, conditioned_points, current_at, parameters_of
 from ...model.diagnosis import ModuleState, reference_datasheet
 from ...model.diagnosis.solar_day import zone_name
+from ...model.diode.datasheet import curve_through
 from ...model.diode.equation import thermal_voltage
-from ...model.diode.translation import STC_TEMPERATURE
+from ...model.diode.translation import STC_TEMPERATURE, rated_points
 from ...model.sweep import Datasheet
 from .. import trend_text
 from ..local_time import LocalTime
 from ..pipeline.analyst import Analyst
+from ..rating import ModuleRating
 from ..records import Alarm, Record
 from ..store.store import Store
 from ..store.tables.results import to_result
@@ -99,6 +101,17 @@ def curve_charts(
     caption = f"Maximum {result.p_mp:.1f} W."
     caption += " The baseline is drawn for the same light and temperature." if expected else ""
     yield Chart("P-V curve, W", caption, charts.curves(lines, as_power=True))
+
+
+def rating_chart(rated: ModuleRating) -> Iterator[Chart]:
+    """The curve at standard conditions, beside the datasheet's if that has all four key points."""
+    measured, stated = rated.rating.points, rated_points(rated.datasheet)
+    if not (measured.i_mp < measured.i_sc and measured.v_mp < measured.v_oc):
+        return
+    lines = {"rated": curve_through(measured), "datasheet": stated and curve_through(stated)}
+    caption = "Drawn through the key points, so it shows no steps. The band is the 95 % interval."
+    source = charts.curves(lines, as_power=False, band=rated.rating.p_mp.budget.total)
+    yield Chart("I-V curve at 1000 W/m² and 25 °C, A", caption, source)
 
 
 def mismatch_chart(

@@ -7,9 +7,11 @@ of photovoltaic modules" (2018).
 import math
 from dataclasses import replace
 
-from ..sweep import Datasheet
+import numpy as np
+
+from ..sweep import Datasheet, Floats
 from .equation import ZERO_CELSIUS, Parameters, current_at, thermal_voltage
-from .translation import STC_IRRADIANCE, STC_KELVIN, STC_TEMPERATURE
+from .translation import STC_IRRADIANCE, STC_KELVIN, STC_TEMPERATURE, RatedPoints
 
 SILICON_BAND_GAP = 1.12  # eV
 _MOST_SHUNT_SHARE = 0.8  # of Isc − Imp
@@ -81,3 +83,19 @@ def at_conditions(
         saturation_current=reference.saturation_current * warming**3 * math.exp(activation),
         nNsVth=reference.nNsVth * warming,
     )
+
+
+def curve_through(points: RatedPoints, count: int = 200) -> tuple[Floats, Floats]:
+    """Voltages and currents of a diode's curve through these key points, for drawing.
+
+    It has no shunt, and the Rs that puts the maximum power at (Vmp, Imp), or none if that would be
+    negative. Four points say no more of a curve, so its parameters mean nothing.
+    """
+    i_sc, v_oc, i_mp, v_mp = points
+    ln_share = math.log1p(-i_mp / i_sc)
+    a = (2 * v_mp - v_oc) / (i_mp / (i_sc - i_mp) + ln_share)
+    series = max((v_oc - v_mp + a * ln_share) / i_mp, 0.0) if a > 0 else 0.0
+    a = (v_mp + series * i_mp - v_oc) / ln_share
+    junction = np.linspace(series * i_sc, v_oc, count)
+    current = -i_sc * np.expm1((junction - v_oc) / a)
+    return junction - series * current, current

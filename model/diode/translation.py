@@ -124,7 +124,7 @@ def from_stc(module: Datasheet, irradiance: float, temperature: float) -> RatedP
     """The key points that a datasheet promises at `irradiance` (W/m²) and `temperature` (°C).
 
     It reverses `to_stc`. The a is typical, and Rs lies halfway between the typical one and the one
-    that would explain the label's Vmp. None if the datasheet lacks a value.
+    that would explain the label's Vmp. None if the datasheet lacks a value, or gives no curve.
     """
     if not (rated := rated_points(module)):
         return None
@@ -136,9 +136,10 @@ def from_stc(module: Datasheet, irradiance: float, temperature: float) -> RatedP
     of_knee = rated.v_oc - rated.v_mp - a * math.log1p(rated.v_mp / a)
     series_drop = (typical.series * rated.v_oc + max(of_knee, 0.0)) / 2
     relief = series_drop * warm.i_mp / rated.i_sc * (1 - suns)
-    return RatedPoints(
-        warm.i_sc * suns, warm.v_oc + shift, warm.i_mp * suns, warm.v_mp + shift + relief
-    )
+    v_oc, v_mp = warm.v_oc + shift, warm.v_mp + shift + relief
+    if not (0 < v_mp < v_oc and 0 < warm.i_mp < warm.i_sc):
+        return None
+    return RatedPoints(warm.i_sc * suns, v_oc, warm.i_mp * suns, v_mp)
 
 
 def temperature_coefficients(

@@ -29,6 +29,7 @@ def test_it_opens_with_the_module_that_needs_a_visit_and_why(aged):
     assert text.index("1 of 1 module needs a visit") < text.index("Series resistance.")
     titles = ["Series resistance, Ω", "Fitted ideality", "Apparent ideality", "Power, W"]
     titles += ["I-V curve", "P-V curve", "Power lost", "Added series resistance"]
+    titles += ["Rating", "I-V curve at 1000 W/m² and 25 °C", "Sensor calibration"]
     assert [title for title in titles if title not in text] == []
     assert "Mismatch by hour" not in text  # no sweep has a step
 
@@ -84,7 +85,7 @@ def test_every_kind_of_alarm_has_a_residual_even_with_damaged_evidence(aged):
 def test_the_evidence_outlasts_the_raw_curves(aged):
     for until, count in (("2026-05-04", 3), ("2027", 1)):
         with writing(aged.with_name("roof.db")) as store, store.transaction():
-            store.raw.remove_before(until, 1000)
+            store.raw.remove_before(until, store.highest_id(), 1000, trust_dates=True)
         charts = charts_of_the_alarm(aged)
         assert len(charts) == count
         assert not any("before" in chart.title for chart in charts)
@@ -103,6 +104,24 @@ def test_a_rate_is_shown_only_where_it_means_something(name, percent, latest, sh
     trend = {"rate": -2.0, "rate_low": -3.0, "rate_high": -1.0, "rate_percent": percent}
     overview = {"trends": {name: trend}, "baseline": {"starts": "2026-01-01"}, "timestamp": latest}
     assert trend_text.clear_rate(trend_text.trend_of(overview, name)) == shown
+
+
+@pytest.mark.parametrize(
+    ("name", "low", "high", "is_shown"),
+    [
+        ("shunt_conductance", -19.5, 100.5, False),
+        ("p_mp", -8.0, 9.9, False),
+        ("resistance_series", -130, -10, False),
+        ("p_mp", -1.1, 0.3, True),
+        ("resistance_series", 12, 48, True),
+    ],
+)
+def test_a_rate_must_show_a_drift_or_rule_one_out(name, low, high, is_shown):
+    rate = (low + high) / 2
+    trend = {"rate": rate, "rate_low": low, "rate_high": high, "rate_percent": rate}
+    overview = {"trends": {name: trend}, "baseline": {"starts": "2026-01-01"}}
+    kept = trend_text.trend_of(overview | {"timestamp": "2027-01-01"}, name)
+    assert (f"({low:+.1f} to {high:+.1f})" in trend_text.rate_with_interval(kept)) == is_shown
 
 
 def test_an_empty_database(tmp_path):

@@ -1,0 +1,81 @@
+"""Finding that a module, or its sensor, was not the same throughout a period."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..diagnosis import Observation
+from ..diode.technology import TYPICAL
+from ..sweep import Datasheet, Floats
+from .instruments import Instruments
+from .performance import fit_performance
+from .regression import Regression, Term, regress
+from .sweeps import RatedSweeps, rated_sweeps
+
+_SHAPE_LIMIT = 0.02  # of the power, for silicon; twice what its seasons do
+_CURRENT_LIMIT = 0.075  # for silicon; spectrum and ordinary dirt move it by about 5 % in a year
+_SHAPE_DAYS, _CURRENT_DAYS = 3, 5  # bright days on each side; snow or dust lasts a few
+
+
+class Change(NamedTuple):
+    """From `time` (Unix seconds) on, the power differs by the share `size`.
+
+    A change `in_current` lies between Isc and the sensor, so dirt on either can be its cause.
+    """
+
+    time: float
+    size: float
+    in_current: bool
+
+
+def largest_change(
+    observations: Sequence[Observation], module: Datasheet, instruments: Instruments
+) -> Change | None:
+    """The clearest lasting change that the seasons do not explain, if there is one.
+
+    A steady loss counts too, and is placed near the middle. Raises NoRating as `rate` does.
+    """
+    model = fit_performance(rated_sweeps(observations), module, instruments.cell_temperature_rise)
+    typical = TYPICAL[module.technology]
+    shape = model.curves.p_mp / model.curves.i_sc
+    time, size = _best_split(model.curves, shape, model.power_per_ampere, _SHAPE_DAYS)
+    if abs(size) > _SHAPE_LIMIT * math.sqrt(typical.seasonal):
+        return Change(time, size, in_current=False)
+
+    def current(*terms: Term) -> Regression:
+        return regress(model.brightest_i_sc, model.brightest.seasonal_weights, *terms)
+
+    time, size = _best_split(model.brightest, model.brightest_i_sc, current, _CURRENT_DAYS)
+    is_large = abs(size) > _CURRENT_LIMIT * typical.spectral
+    return Change(time, size, in_current=True) if is_large else None
+
+
+def _best_split(
+    sweeps: RatedSweeps, values: Floats, fit: Callable[..., Regression], fewest_days: int
+) -> tuple[float, float]:
+    """The time that best divides the days' residuals into two levels, and the step between them.
+
+    `fit` regresses the `values`. The step is a share of those before it. It is measured by fitting
+    again with it, since the slopes may have absorbed a part of it.
+    """
+    _, firsts = np.unique(sweeps.day, return_index=True)
+    if firsts.size < 2 * fewest_days:
+        return 0.0, 0.0
+    daily = np.array([np.median(day) for day in np.split(fit().residuals, firsts[1:])])
+    daily = _running_median(daily, fewest_days - 1)
+    before = np.arange(fewest_days, daily.size - fewest_days + 1)
+    excess = np.cumsum(daily - daily.mean())[before - 1]
+    split = before[np.argmax(excess**2 / (before * (daily.size - before)))]
+    time = float(sweeps.time[firsts[split]])
+    start = float(np.median(daily[split:]) - np.median(daily[:split]))
+    step = Term((sweeps.time >= time).astype(float), max(start, -0.99), 1.0)
+    stepped = fit(step)
+    return time, float(stepped.slopes[-1] * stepped.level / np.median(values[sweeps.time < time]))
+
+
+def _running_median(values: Floats, reach: int) -> Floats:
+    """Without any excursion of `reach` days or fewer, also at the ends."""
+    windows = np.lib.stride_tricks.sliding_window_view(values, 2 * reach + 1)
+    return np.pad(np.median(windows, axis=1), reach, mode="edge")
