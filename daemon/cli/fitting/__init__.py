@@ -1,1 +1,1 @@
-"""The command that analyses files without a station."""
+"""The commands that read files without a station."""

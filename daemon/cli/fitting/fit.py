@@ -17,9 +17,11 @@ from ...files import FileCurve, ReadOptions
 from ...jobs import Jobs
 from ...records import Record, result_record
 from ...timestamps import to_timestamp
+from ..datasheet_option import datasheet_options, load_sheet
 from ..file_options import finite, read_options, read_with_progress
 from ..jobs_option import jobs_option
 from ..output import json_option, print_json
+from .comparison import compare
 from .fit_plot import Plot
 from .fit_table import ResultTable
 
@@ -64,20 +66,21 @@ def _coefficient(name: str, unit: str, help: str) -> _Decorator:
     show_default=True,
     help="The estimator.",
 )
+@datasheet_options
+@_rating("--p-mp", "--pmp", "p_mp", unit="W", help="Datasheet power. Default: Imp × Vmp.")
 @_rating("--i-sc", "--isc", "i_sc", unit="A", help="Datasheet short-circuit current.")
 @_rating("--v-oc", "--voc", "v_oc", unit="V", help="Datasheet open-circuit voltage.")
 @_rating("--i-mp", "--imp", "i_mp", unit="A", help="Datasheet current at maximum power.")
 @_rating("--v-mp", "--vmp", "v_mp", unit="V", help="Datasheet voltage at maximum power.")
 @_coefficient("--alpha-sc", unit="A/K", help="Temperature coefficient of Isc.")
 @_coefficient("--beta-voc", unit="V/K", help="Temperature coefficient of Voc.")
+@_coefficient("--gamma-pmp", unit="%/K", help="Temperature coefficient of Pmp.")
 @_rating("--area", unit="M2", help="Module area in m², for the efficiency.")
 @click.option(
     "--technology",
     type=click.Choice([technology.value for technology in Technology]),
-    default=Technology.SILICON.value,
-    show_default=True,
-    callback=lambda _context, _option, name: Technology(name),
-    help="The absorber. Any crystalline kind is silicon.",
+    callback=lambda _context, _option, name: name and Technology(name),
+    help="The absorber. Default: silicon, which is any crystalline kind.",
 )
 @read_options
 @click.option(
@@ -99,6 +102,9 @@ def command(
 ) -> None:
     """Analyse the I-V curves in FILES: one result for each, in file order.
 
+    With a datasheet and measured conditions, it also says how each curve compares. A flag replaces
+    the value of the same name in the --datasheet file.
+
     Example: pvsweep fit curve.csv --cells 60 --temperature 45 --plot curve.png
     """
     module = _datasheet(values)
@@ -113,6 +119,8 @@ def command(
     table = ResultTable(names_files=len(files) > 1)
     try:
         for record, sweep, result in _analysed(curves, overrides, analysis, jobs):
+            if comparison := compare(result, module):
+                record["datasheet"] = comparison
             if as_json:
                 print_json(record)
             else:
@@ -127,8 +135,10 @@ def command(
 
 
 def _datasheet(values: dict[str, Any]) -> Datasheet:
+    """The --datasheet file's values under those of the flags, refused if they are impossible."""
+    sheet = load_sheet(values["datasheet"], values["model"])
     given = (field.name for field in fields(Datasheet) if values.get(field.name) is not None)
-    module = Datasheet(**{name: values[name] for name in given})
+    module = Datasheet(**(sheet.keys if sheet else {}) | {name: values[name] for name in given})
     if module.i_mp and module.i_sc and module.i_mp >= module.i_sc:
         raise click.UsageError("--i-mp must be less than --i-sc.")
     if module.v_mp and module.v_oc and module.v_mp >= module.v_oc:

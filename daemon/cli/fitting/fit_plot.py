@@ -1,4 +1,4 @@
-"""`fit --plot`: the points, the fitted curve and the residuals."""
+"""`fit --plot`: the points, the fitted curve, the datasheet's curve and the residuals."""
 
 import math
 import warnings
@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ....model import Result, Sweep, conditioned_points, current_at, parameters_of
+from ....model.diode.datasheet import curve_through
+from ....model.diode.translation import RatedPoints
 from ....model.sweep import Floats
 from ...errors import Failure, InputError
 from ...records import Record
@@ -22,7 +24,7 @@ _FORMATS = (".png", ".svg", ".pdf")
 _MOST_CURVES = 12
 _PER_ROW = 3
 _LONGEST_NAME = 50  # characters that fit above a panel
-_POINTS, _FIT, _MARK = "#0072b2", "#d55e00", "#333333"
+_POINTS, _FIT, _EXPECTED, _MARK = "#0072b2", "#d55e00", "#009e73", "#333333"
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class _Panel:
     voltage: Floats
     current: Floats
     result: Result
+    expected: RatedPoints | None
 
 
 class Plot:
@@ -51,13 +54,15 @@ class Plot:
     def add(self, record: Record, sweep: Sweep, result: Result) -> None:
         if self._seen % self._stride == 0:
             name = curve_name(record, with_file=self._names_files)
-            self._panels.append(_Panel(name, *conditioned_points(sweep), result))
+            promised = record.get("datasheet", {}).get("expected")
+            expected = RatedPoints(*map(promised.get, RatedPoints._fields)) if promised else None
+            self._panels.append(_Panel(name, *conditioned_points(sweep), result, expected))
         self._seen += 1
         if len(self._panels) > _MOST_CURVES:
             self._panels, self._stride = self._panels[::2], 2 * self._stride
 
     def save(self) -> str:
-        """Returns a sentence for the user."""
+        """Write the file, and return a sentence that says so."""
         from matplotlib.figure import Figure
 
         across = max(min(len(self._panels), _PER_ROW), 1)
@@ -93,6 +98,9 @@ def _draw(panel: _Panel, above: "Axes", below: "Axes") -> None:
         above.plot(voltage, current_at(voltage, parameters), color=_FIT, linewidth=1, label=label)
         residual = panel.current - current_at(panel.voltage, parameters)
         below.plot(panel.voltage, 1000 * residual, ".", color=_POINTS, markersize=4)
+    if panel.expected:
+        label = f"datasheet in these conditions, {panel.expected.p_mp:.4g} W"
+        above.plot(*curve_through(panel.expected), "--", color=_EXPECTED, label=label)
     if result.v_mp and result.i_mp:
         label = f"maximum power, {result.p_mp:.4g} W"
         above.plot(result.v_mp, result.i_mp, "o", color=_MARK, fillstyle="none", label=label)

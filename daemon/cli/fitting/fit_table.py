@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from ....model.rating.verdict import USUAL_TOLERANCE
 from ...records import Record
 from ..output import number
 
@@ -65,7 +66,7 @@ _COLUMNS = (
 
 
 def curve_name(record: Record, *, with_file: bool) -> str:
-    """A file's text may hold anything, and must not steer the terminal."""
+    """The curve's label, time or file, without characters that could steer the terminal."""
     own = record["sweep"] or record["timestamp"]
     parts = [Path(record["file"]).name] if with_file or not own else []
     name = " ".join([*parts, own] if own else parts)
@@ -80,12 +81,20 @@ class ResultTable:
         self._first: Record | None = None
         self._rows: list[list[str]] = []
         self._qualities: Counter[str] = Counter()
+        self._not_compared: set[str] = set()
 
     def add(self, record: Record) -> None:
         self._first = self._first or record
         self._qualities[record["quality"]] += 1
         values = [_short(record[key], spec) for key, _, spec in _COLUMNS]
         name = curve_name(record, with_file=self._names_files)
+        if comparison := record.get("datasheet"):
+            values += [
+                _difference(record, "p_mp"),
+                (comparison["verdict"] or "–").replace("_", " "),
+            ]
+            if not comparison["verdict"]:
+                self._not_compared.add(comparison["reason"])
         self._rows.append([name, *values, _verdict(record)])
 
     def finish(self) -> None:
@@ -96,17 +105,22 @@ class ResultTable:
 
     def _print_rows(self) -> None:
         # Padded by hand: rich takes seconds to lay out thousands of rows.
-        rows = [["Curve", *(heading for _, heading, _ in _COLUMNS), "Quality"], *self._rows]
+        headings = [heading for _, heading, _ in _COLUMNS]
+        if self._first and "datasheet" in self._first:
+            headings += ["vs expected", "Datasheet"]
+        rows = [["Curve", *headings, "Quality"], *self._rows]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for name, *values, verdict in rows:
             figures = map(str.rjust, values, widths[1:])
             click.echo("  ".join([name.ljust(widths[0]), *figures, verdict]))
         counts = ", ".join(f"{count} {name}" for name, count in self._qualities.most_common())
         click.echo(f"\n{len(self._rows)} curves: {counts}. --json gives every figure.")
+        for reason in sorted(self._not_compared):
+            click.echo(reason)
 
 
 def _short(value: float | None, spec: str) -> str:
-    """In whole units where three digits would need an exponent."""
+    """The value in the format `spec`, or in whole units where that would need an exponent."""
     return number(value, ".0f" if value and value >= 999.5 else spec).rstrip(".")
 
 
@@ -126,6 +140,8 @@ def _in_full(record: Record) -> list[str]:
         lines += [
             f"  {s['depth']:.1%} of Isc at {s['voltage']:.4g} V" for s in record["step_details"]
         ]
+    if "datasheet" in record:
+        lines += ["", "Against the datasheet", *(f"  {line}" for line in _comparison(record))]
     if record["temperature_source"] == "assumed":
         lines += ["", "The ideality assumes 25 °C. Give --temperature."]
     elif record["nNsVth"] and record["ideality"] is None:
@@ -133,9 +149,35 @@ def _in_full(record: Record) -> list[str]:
     return lines
 
 
+def _comparison(record: Record) -> list[str]:
+    comparison, lines = record["datasheet"], []
+    if expected := comparison["expected"]:
+        for key, name, unit in (("i_sc", "Isc", "A"), ("v_oc", "Voc", "V"), ("p_mp", "Pmp", "W")):
+            label, value = f"Expected {name}", f"{expected[key]:.4g} {unit}"
+            lines.append(f"{label:32}{value:10}measured {_difference(record, key)}")
+    lines.append(
+        f"{'Label':32}{comparison['p_mp']:.4g} W, less a tolerance of {USUAL_TOLERANCE:g} %"
+    )
+    if verdict := comparison["verdict"]:
+        lines.append(verdict.sentence)
+    if comparison["reason"]:
+        lines.append(comparison["reason"])
+    elif verdict == "falls_short":
+        lines.append("First rule out dirt, shade and a wrong irradiance or temperature.")
+    return lines
+
+
+def _difference(record: Record, key: str) -> str:
+    """A measured key point against the one that the datasheet promises, in percent."""
+    expected = record["datasheet"]["expected"]
+    return f"{100 * (record[key] / expected[key] - 1):+z.1f} %" if expected and record[key] else "–"
+
+
 def _figure(record: Record, key: str, unit: str) -> str:
     text = format(record[key] * (100 if unit == "%" else 1), ".5g")
     if (error := record.get(f"{key}_error")) is not None:
         text += f" ± {_short(error, '.2g') if error < 100 else format(error, '.0f')}"
+    if uncertainty := record.get(f"{key}_uncertainty"):
+        return f"{text} ± {_short(uncertainty, '#.3g')} {unit} (95 %, with typical instruments)"
     remark = " (estimated)" if record.get(f"{key}_source") == "estimated" else ""
     return f"{text} {unit}".rstrip() + remark
