@@ -12,6 +12,7 @@ from pydantic import Field, create_model, field_validator, model_validator
 
 from ...model.diagnosis import Settings
 from ...model.rating.instruments import Instruments
+from ...model.rating.verdict import USUAL_TOLERANCE
 from ...model.sweep import Datasheet, Technology
 from ..local_time import LocalTime
 from .folder import Glob, check_files
@@ -92,11 +93,14 @@ class ModuleConfig(Section):
         None, ge=-10, lt=0, description="the temperature coefficient of Voc, in V/K"
     )
     gamma_pmp: float | None = Field(
-        None, ge=-1, le=0.2, description="the temperature coefficient of Pmp in %/K, such as -0.35"
+        None, ge=-1, le=-0.1, description="the temperature coefficient of Pmp in %/K, such as -0.35"
     )
     p_mp: float | None = Field(None, gt=0, le=50000, description="the label's power, in W")
     p_mp_tolerance: float = Field(
-        3, ge=0, le=50, description="the percent by which the power may be below the label's"
+        USUAL_TOLERANCE,
+        ge=0,
+        le=50,
+        description="the percent by which the power may be below the label's",
     )
     area: float | None = Field(None, gt=0, le=100, description="the module's area, in m²")
     bypass_diodes: int | None = Field(None, ge=0, le=200, description="how many it has")

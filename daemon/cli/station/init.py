@@ -1,6 +1,7 @@
 """`pvsweep init`."""
 
 import json
+import re
 import shlex
 from collections.abc import Iterator
 from importlib.resources import files
@@ -13,6 +14,7 @@ from serial.tools.list_ports import comports
 
 from ...config.reader import parse_config
 from ...errors import Failure, InputError
+from ..datasheet_option import as_toml, datasheet_options, load_sheet
 from ..options import LOCAL_CONFIG
 
 _NO_PORT = "/dev/ttyACM0"
@@ -46,6 +48,8 @@ _STABLE_NAMES = (Path("/dev/serial/by-id"), Path("/dev/serial/by-path"))
 )
 @click.option("--broker", metavar="HOST[:PORT]", help="Publish to this MQTT broker.")
 @click.option("--interval", default=300, show_default=True, help="Seconds between sweeps.")
+@datasheet_options
+@click.option("--cells", metavar="N", type=int, help="Cells in series. Default: the datasheet's.")
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
 def command(
     path: Path,
@@ -58,6 +62,9 @@ def command(
     load: str | None,
     broker: str | None,
     interval: int,
+    datasheet: Path | None,
+    model: str | None,
+    cells: int | None,
     force: bool,
 ) -> None:
     """Write a commented configuration, and list this machine's serial ports.
@@ -85,6 +92,7 @@ def command(
         files='files = "*.csv"  # its files in the folder\n' if is_folder else "",
         interval=interval,
     )
+    text = _with_datasheet(text, datasheet, model, cells)
     parse_config(text, path)
     try:
         path.write_text(text, encoding="utf-8")
@@ -97,6 +105,21 @@ def command(
     flag = "" if path == LOCAL_CONFIG else f" -c {shlex.quote(str(path))}"
     keys = "path, files" if is_folder else "port"
     click.echo(f"Wrote {path}. Check its {keys} and cells, then run: pvsweep check{flag}")
+
+
+def _with_datasheet(text: str, path: Path | None, model: str | None, cells: int | None) -> str:
+    """The template with the module's own keys in place of its examples."""
+    sheet = load_sheet(path, model)
+    if sheet is None:
+        return text if cells is None else re.sub(r"(?m)^cells = \d+", f"cells = {cells}", text)
+    if cells is not None:
+        sheet.keys["cells"] = cells
+    elif "cells" not in sheet.keys:
+        raise InputError(f"{path} gives no usable count of cells in series. Add --cells N.")
+    text = re.sub(r"(?m)^cells = .*\n", "", text)
+    return re.sub(
+        r"# Optional, from the datasheet.*\n(#.*\n)*", lambda _: as_toml(sheet) + "\n", text
+    )
 
 
 def _serial_ports() -> dict[str, str]:
