@@ -1,6 +1,7 @@
-"""Why a file cannot be read."""
+"""The error for a file that cannot be read."""
 
 _LONGEST_QUOTE = 40  # characters
+_MOST_NAMED = 6
 
 
 class Unreadable(Exception):
@@ -21,5 +22,10 @@ class Unreadable(Exception):
 
 
 def quoted(text: str) -> str:
-    """A file's text as a message may show it: short, and with no control characters."""
+    """Return a file's text for a message: short, and without control characters."""
     return repr(text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "...")
+
+
+def listed(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

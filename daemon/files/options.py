@@ -1,4 +1,4 @@
-"""What the user can say about a file that does not say it itself."""
+"""The reading flags."""
 
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
@@ -9,10 +9,9 @@ DateOrder = Literal["day-first", "month-first"]
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """None leaves a matter to the reader.
+    """What the user says about a file. None leaves a matter to the reader.
 
-    `columns` is as the flag `--columns` takes it. The scales multiply what the file holds, and
-    `skew` is how many seconds the current of a transient lags its voltage.
+    `columns` is the text of `--columns`, and `skew` the seconds by which the current lags.
     """
 
     columns: str | None = None

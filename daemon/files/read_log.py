@@ -2,14 +2,19 @@
 
 from collections.abc import Callable, Hashable
 
-from .cells.numbers import is_number, unit_in
-from .cells.units import BASE_UNIT, BASE_UNIT_NAMES, SENSORS, Role, find_unit
-from .errors import quoted
-from .layout.layout import Layout
-from .layout.table import Column, Table
-from .notes import Header, Note, best_notes, reading_in
-
-_MOST_NAMED = 6
+from .cells.quantities import (
+    BASE_UNIT,
+    BASE_UNIT_NAMES,
+    SENSORS,
+    Role,
+    find_unit,
+    is_number,
+    unit_in,
+)
+from .errors import listed, quoted
+from .header import Header, Note, best_notes, reading_in
+from .layout.columns import Layout
+from .layout.tables import Column, Table
 
 
 class ReadLog:
@@ -42,7 +47,7 @@ class ReadLog:
         self.say(text, text)
 
     def header(self, header: Header, roles: list[Role], dating: list[Note]) -> None:
-        """`roles` are the readings that no column gives. `dating` gave the timestamp."""
+        """Say what the header gave: readings for these `roles`, and the date in `dating`."""
         used = [note for role in roles if (note := reading_in(header, role))] + dating
         if used:
             topic = tuple((note.role, note.key) for note in used)
@@ -77,8 +82,3 @@ def _unit(table: Table, role: Role, column: Column) -> str:
     if column.unit != BASE_UNIT or find_unit(text, role):
         return f" in {' '.join(text.split()).strip('()[]')}"
     return f", taken as {BASE_UNIT_NAMES[role]}"
-
-
-def listed(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

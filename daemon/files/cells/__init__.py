@@ -1,1 +1,1 @@
-"""What one cell says: a number, a date, a unit or a heading."""
+"""Reading one cell: a number, a date, a unit or a heading."""

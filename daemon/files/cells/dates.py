@@ -1,4 +1,4 @@
-"""Dates and times in their usual spellings."""
+"""Reading dates and times in their usual spellings."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -41,7 +41,6 @@ def looks_like_clock(cell: str) -> bool:
 
 
 def is_date(cell: str) -> bool:
-    """Whether it names an instant, with its day first or its month."""
     for order in get_args(DateOrder):
         with suppress(Unreadable):
             return Dates(ReadOptions(date_order=order), lambda: None).read(cell) is not None
@@ -49,7 +48,7 @@ def is_date(cell: str) -> bool:
 
 
 def order_shown_by(texts: Iterable[str]) -> DateOrder | None:
-    """From the first date that can be read only one way."""
+    """Return the order of day and month in the first date with a day above 12."""
     dates = (match.groups() for text in texts for match in _UNORDERED.finditer(text))
     return next(filter(None, (_order_of(int(first), int(second)) for first, second in dates)), None)
 
@@ -70,7 +69,7 @@ class Dates:
         self._latest = 0.0
 
     def read(self, cell: str) -> float | None:
-        """Unix seconds. None for a bare time of day or a small number, which name no instant."""
+        """Return Unix seconds, or None for a bare time of day or a small number."""
         text = " ".join(cell.replace("(", " ").replace(")", " ").split()).strip("'")
         if looks_like_clock(text):
             return None
@@ -86,7 +85,7 @@ class Dates:
             ) from None
 
     def position(self, cell: str) -> float:
-        """Seconds from any fixed start, which a time of day or a plain number gives too."""
+        """Return seconds from some fixed start, also for a time of day or a plain number."""
         if looks_like_clock(cell):
             cell = f"2000-01-01 {cell}"
         try:
@@ -118,7 +117,9 @@ class Dates:
     def _written_out(self, text: str) -> datetime:
         clock = _CLOCK.search(text)
         date = text.replace(clock[0], " ") if clock else text
-        midnight = datetime(*self._calendar(date), tzinfo=_zone(clock["zone"]) if clock else None)
+        midnight = datetime(
+            *self._year_month_day(date), tzinfo=_zone(clock["zone"]) if clock else None
+        )
         if not clock:
             return midnight
         hour, minute = int(clock["hour"]), int(clock["minute"])
@@ -129,8 +130,7 @@ class Dates:
             raise ValueError(text)
         return midnight + timedelta(hours=hour, minutes=minute, seconds=second)
 
-    def _calendar(self, text: str) -> tuple[int, int, int]:
-        """Year, month and day."""
+    def _year_month_day(self, text: str) -> tuple[int, int, int]:
         text = re.sub(r"(?<=\d)(st|nd|rd|th|t)\b|\b(at|of)\b", " ", text)
         words, numbers = re.findall(r"[^\W\d_]+", text), re.findall(r"\d+", text)
         if len(words) == 1 and len(numbers) == 2:
@@ -169,7 +169,6 @@ def _from_number(value: float) -> datetime | None:
 
 
 def _full_year(year: int) -> int:
-    """Two digits mean 1970 to 2069."""
     return year if year >= 100 else year + (2000 if year < 70 else 1900)
 
 

@@ -1,4 +1,4 @@
-"""What a column's heading says it holds."""
+"""Telling a column's quantity and unit from its heading."""
 
 import functools
 import re
@@ -8,7 +8,17 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Protocol, TypeVar
 
-from .units import BASE_UNIT, CHANNELS, LONGEST_UNIT, SENSORS, Role, Unit, find_unit, role_of_unit
+from .quantities import (
+    BASE_UNIT,
+    CHANNELS,
+    LONGEST_UNIT,
+    SENSORS,
+    Role,
+    Unit,
+    find_unit,
+    normalized,
+    role_of_unit,
+)
 
 _LONGEST = 200  # characters of a heading that are read; the cell may be a list of megabytes
 
@@ -98,15 +108,12 @@ _M = TypeVar("_M", bound=_Matched)
 
 
 def best_named(candidates: Sequence[_M]) -> list[_M]:
-    """The columns or notes whose names match most surely."""
     best = max((candidate.match for candidate in candidates), default=None)
     return [candidate for candidate in candidates if candidate.match == best]
 
 
 @dataclass(frozen=True)
 class Meaning:
-    """`unit_text` is the unit as the file spells it, if it gives one."""
-
     role: Role
     match: Match
     unit_text: str = ""
@@ -133,12 +140,12 @@ def _meaning_of(heading: str, unit_text: str) -> Meaning | None:
 
 
 def meaning_of(heading: str, unit_text: str = "") -> Meaning | None:
-    """`unit_text` is the column's cell in a row of units, if the file has one."""
+    """Return what a heading names. `unit_text` is the cell below it in a row of units."""
     return _meaning_of(heading[:_LONGEST], unit_text[:LONGEST_UNIT])
 
 
 def with_pairs_spaced(headings: list[str]) -> list[str]:
-    """Return the headings, with pairs such as `Vlight` and `Jlight` as `V light` and `J light`."""
+    """Return the headings, with a pair such as `Vlight`, `Jlight` as `V light`, `J light`."""
     voltages, currents = (
         {split_unit(h)[0][1:].strip(): h for h in headings if h.startswith(letters)}
         for letters in (tuple("VUvu"), tuple("IJij"))
@@ -151,25 +158,23 @@ def names_other_quantity(heading: str) -> bool:
     return bool(_all_words(heading) & _OTHER)
 
 
-def names_density(heading: str) -> bool:
-    return bool(_all_words(heading) & {"j", "density"})
+def names_density(heading: str, unit_text: str) -> bool:
+    return (
+        "2" in normalized(unit_text) if unit_text else bool(_all_words(heading) & {"j", "density"})
+    )
 
 
 def is_plain(heading: str) -> bool:
-    """Whether it says no more than `Measured on`."""
+    """Return whether it has only filler words, as `Measured on` does."""
     return _all_words(heading) <= _PLAIN
 
 
 def is_unit(text: str) -> bool:
-    """Whether it is any unit, also one that no role has."""
     return _is_known_unit(text) or (len(text) < 12 and bool(_FOREIGN_UNIT.search(text)))
 
 
 def split_series(heading: str) -> tuple[frozenset[str], frozenset[str]]:
-    """The words that a series of headings share, and those that tell one from the next.
-
-    `I1` and `I2` are such a series, and so are `Forward scan` and `Reverse scan`.
-    """
+    """Return the words that a series shares, and the marks (`1`, `Forward`) of this member."""
     words = _all_words(split_unit(heading)[0]) - _BEFORE - _AFTER
     marks = {word for word in words if word.isdigit() or word in _DIRECTIONS or word in "abcd"}
     return frozenset(words - marks), frozenset(marks)
@@ -202,7 +207,6 @@ def _by_unit(unit_text: str, words: set[str]) -> Meaning | None:
 
 
 def _is_bare_unit(name: str) -> bool:
-    """`mA` is a unit. `V` is a name, and so is `Volts`."""
     is_named = _split_words(name) & (_NAMES[Role.VOLTAGE] | _NAMES[Role.CURRENT])
     return role_of_unit(name) in CHANNELS and not is_named and name != "a"
 
@@ -224,7 +228,7 @@ def _as_sensor(meaning: Meaning, words: set[str]) -> Meaning | None:
 
 
 def unit_for(role: Role, unit_text: str) -> Unit:
-    """A current probe's output is in volts, and only their prefix counts."""
+    """Return the unit. Of a current probe's output in volts, only the prefix counts."""
     unit = find_unit(unit_text, role)
     if unit is None and role == Role.CURRENT:
         unit = find_unit(unit_text, Role.VOLTAGE)
@@ -233,7 +237,7 @@ def unit_for(role: Role, unit_text: str) -> Unit:
 
 
 def split_unit(heading: str) -> tuple[str, str]:
-    """`Current [mA]`, `current_mA` and `I / mA` each give a name and `mA`."""
+    """Return the name and unit of `Current [mA]`, `current_mA` or `I / mA`."""
     heading = " ".join(heading[:_LONGEST].split())
     for match in _BRACKETED.finditer(heading):
         if _is_known_unit(match[1]):
@@ -257,7 +261,6 @@ def _is_known_unit(text: str) -> bool:
 
 
 def _all_words(name: str) -> set[str]:
-    """With those in brackets."""
     return _split_words(re.sub(r"[()\[\]{}]", " ", name[:_LONGEST]))
 
 

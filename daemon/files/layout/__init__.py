@@ -1,1 +1,1 @@
-"""Which table holds the curves, and which of its columns holds what."""
+"""Finding the table of curves, and what each of its columns holds."""

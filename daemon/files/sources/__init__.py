@@ -1,1 +1,1 @@
-"""From a file to rows of cells, whether it is text or a workbook."""
+"""Reading a text file or a workbook as rows of cells."""

@@ -1,4 +1,4 @@
-"""From lines to rows of cells."""
+"""Cutting lines into rows of cells."""
 
 import csv
 import io
@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from operator import itemgetter
+from typing import Self
 
-from ..cells.numbers import is_spreadsheet_error
+from ..cells.quantities import is_spreadsheet_error
 from ..errors import Unreadable
-from .grid import Grid
 from .text import LONGEST_LINE
 
 SPACES = " "
@@ -52,12 +52,12 @@ class Rows:
         self._ahead.extendleft(reversed(rows))
 
     def look(self, count: int) -> list[Row]:
-        """The cells of the next rows. Unlike `peek`, it does not measure them."""
+        """Return the next rows without using them up."""
         self._ahead.extend(itertools.islice(self._source, max(count - len(self._ahead), 0)))
         return list(map(itemgetter(1), itertools.islice(self._ahead, count)))
 
     def columns(self, most: int) -> tuple[int, Callable[[int], list[str]]]:
-        """How many of the next rows are at hand, and their cells by the index of a column.
+        """Return how many rows are at hand, and a function that gives a column of them.
 
         A column ends early at a row that is too short for it.
         """
@@ -70,14 +70,13 @@ class Rows:
         return len(rows), partial(_column, rows)
 
     def skip(self, count: int) -> None:
-        """Of the rows that `columns` has just given."""
         if self._ahead:
             self._ahead = deque(itertools.islice(self._ahead, count, None))
         elif self._text and self._text.grid:
             self._text.grid.skip(count)
 
     def peek(self, count: int) -> list[NumberedRow]:
-        """The next rows, or fewer if they are very long."""
+        """Like `look`, but with line numbers, and fewer rows if they are very long."""
         seen, size = [], 0
         for row in self:
             seen.append(row)
@@ -98,28 +97,28 @@ def _column(rows: list[Row], index: int) -> list[str]:
 
 
 class TextRows:
-    """Each row that is not empty, with the number of its last line. A block is of whole lines.
+    """Yields each row that is not empty, with the number of its last line.
 
-    `grid` is the block being read, if it is a regular one.
+    `grid` is the block of lines being read, if it is a regular one.
     """
 
     def __init__(self, blocks: Iterable[str], delimiter: str) -> None:
         csv.field_size_limit(LONGEST_LINE)
-        self.grid: Grid | None = None
+        self.grid: _Grid | None = None
         self._rows = itertools.chain.from_iterable(self._batches(iter(blocks), delimiter))
 
     def __iter__(self) -> Iterator[NumberedRow]:
         return self._rows
 
     def _batches(self, blocks: Iterator[str], delimiter: str) -> Iterator[Iterable[NumberedRow]]:
-        """Until quotes or lists appear, a line is a row and a whole block can be cut at once."""
+        """Yield a block's rows at once, until quotes or lists require going line by line."""
         lines_before = 0
         for block in blocks:
             if delimiter == SPACES or '"' in block or ("[" in block and _BARE_LIST.search(block)):
                 self.grid = None
                 yield _with_quotes(itertools.chain([block], blocks), delimiter, lines_before)
                 return
-            self.grid = Grid.of(block, delimiter, lines_before + 1)
+            self.grid = _Grid.if_regular(block, delimiter, lines_before + 1)
             yield self.grid or _line_by_line(block, delimiter, lines_before)
             lines_before += block.count("\n")
 
@@ -154,7 +153,7 @@ def names_total(row: Row) -> bool:
 
 
 def uncommented(row: Row) -> Row:
-    """Headings and notes are often written as a comment."""
+    """Return the cells trimmed, and without a leading comment mark."""
     first = _COMMENT_MARK.sub("", row[0])
     return [cell.strip() for cell in (first, *row[1:])]
 
@@ -168,15 +167,53 @@ def filled(row: Row) -> Row:
 
 
 def _lists_quoted(line: str) -> str:
-    """With quotes round a bare list, so that its commas do not split it."""
     if "[" in line and '"' not in line:
         return _BARE_LIST.sub(r'"\g<0>"', line)
     return line
 
 
 def _single_spaced(line: str) -> str:
-    """`Voltage (V)` and `2019-03-01 11:50` stay one cell each."""
+    """Keep `Voltage (V)` and `2019-03-01 11:50` in one cell each."""
     line = _UNIT_APART.sub(rf"{_GLUE}\1", " ".join(line.split()))
     if ":" in line:
         line = _CLOCK_APART.sub(rf"\1{_GLUE}\2\3", line)
     return _lists_quoted(line) + "\n"
+
+
+class _Grid:
+    """A block of lines with equally many cells, split at once and read by row or column."""
+
+    def __init__(self, cells: list[str], width: int, first_line: int) -> None:
+        self._cells, self._width, self._first_line = cells, width, first_line
+        self._stride = width + 1  # a line's end is a cell too
+        self._size = len(cells) // self._stride
+        self._used = 0
+
+    @classmethod
+    def if_regular(cls, block: str, delimiter: str, first_line: int) -> Self | None:
+        lines = block.count("\n")
+        marked = block.replace("\n", f"{delimiter}\n{delimiter}")
+        if not block.endswith("\n") or block.startswith(" ") or f"{delimiter} " in marked:
+            return None
+        cells = marked.split(delimiter)
+        width = cells.index("\n")
+        is_regular = cells[width :: width + 1] == ["\n"] * lines
+        return cls(cells, width, first_line) if is_regular else None
+
+    def __iter__(self) -> Iterator[tuple[int, list[str]]]:
+        while (used := self._used) < self._size:
+            self._used += 1
+            row = self._cells[used * self._stride : used * self._stride + self._width]
+            if any(row):
+                yield self._first_line + used, row
+
+    @property
+    def rows_left(self) -> int:
+        return self._size - self._used
+
+    def column(self, count: int, index: int) -> list[str]:
+        start, stride = self._used * self._stride + index, self._stride
+        return self._cells[start : start + count * stride : stride] if index < self._width else []
+
+    def skip(self, count: int) -> None:
+        self._used += count

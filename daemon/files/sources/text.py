@@ -1,4 +1,4 @@
-"""From a file's bytes to its lines, whatever its compression, encoding and line ends."""
+"""Reading a file's lines, whatever its compression, encoding and line ends."""
 
 import codecs
 import gzip
@@ -19,12 +19,10 @@ _MOST_STRAY_ZEROS = 3  # among those of a text file
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as the decoder escapes it
 
 # UTF-32's marks come first, because one of them begins like UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how .xlsx and .xls files begin
 _GZIP = b"\x1f\x8b"
 _FOREIGN_FORMATS = {
@@ -39,7 +37,7 @@ _FOREIGN_FORMATS = {
 def read_blocks(
     path: Path, encoding: str | None, on_progress: Callable[[float], None] | None = None
 ) -> Generator[str, None, None]:
-    """Whole lines, many at a time. `on_progress` is told the share of the file read so far."""
+    """Yield whole lines, many at a time, and tell `on_progress` the share read so far."""
     try:
         with ExitStack() as stack:
             raw = stack.enter_context(path.open("rb"))
@@ -76,8 +74,8 @@ def _decoded(raw: io.BufferedReader, encoding: str | None) -> io.TextIOWrapper:
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if head.startswith(marks):
             return encoding
     # With no mark, UTF-16 shows by the zero half of every digit.
     even, odd = head[0::2].count(0), head[1::2].count(0)
@@ -87,11 +85,7 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def _repaired(block: str) -> str:
-    """Bytes that are not UTF-8 are taken as Windows' Latin-1. No number depends on that guess."""
-    block = _STRAY_BYTE.sub(lambda stray: _as_windows(stray[0]), block)
+    """Return the text with bytes that are not UTF-8 taken as Windows' Latin-1."""
+    block = _STRAY_BYTE.sub(lambda c: bytes([ord(c[0]) & 0xFF]).decode("cp1252", "replace"), block)
     # Joined files keep their byte-order marks, and a power cut leaves zeros.
     return block.replace("\ufeff", "").replace("\0", "")
-
-
-def _as_windows(stray: str) -> str:
-    return stray.encode(errors="surrogateescape").decode("cp1252", errors="replace")

@@ -1,4 +1,4 @@
-"""The sheets of an Excel workbook, as rows of text like those of any other file."""
+"""Reading the sheets of an Excel workbook as rows of text."""
 
 import io
 import itertools
@@ -25,7 +25,7 @@ _Cells = Callable[[], Iterable[Iterable[object]]]
 
 @dataclass(frozen=True)
 class Sheet:
-    """`rows` begins at the top each time that it is called."""
+    """A sheet whose `rows` begins at the top each time that it is called."""
 
     name: str
     rows: Callable[[], Iterator[NumberedRow]]
@@ -43,7 +43,7 @@ def is_workbook(path: Path) -> bool:
 
 @contextmanager
 def open_sheets(path: Path, decimal: str | None) -> Iterator[list[Sheet]]:
-    """Numbers are written with the `decimal` mark that the workbook's text is said to have."""
+    """Yield the sheets, with numbers written as text with this `decimal` mark."""
     with path.open("rb") as file:
         with _as_unreadable():
             is_zip = file.read(4) == ZIP

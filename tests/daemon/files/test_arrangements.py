@@ -178,8 +178,8 @@ def test_a_small_workbook_that_unpacks_to_too_much(read, part, megabytes):
 
 
 def test_a_workbook_s_curve_has_the_same_limit(read, monkeypatch):
-    for module in ("gathering", "plain_rows"):
-        monkeypatch.setattr(f"pvsweep.daemon.files.{module}.MOST_POINTS", 39)
+
+    monkeypatch.setattr("pvsweep.daemon.files.curves.MOST_POINTS", 39)
     with pytest.raises(InputError, match="row 41: the curve has more than 39 points"):
         read(xlsx(a=TABLE))
 

@@ -48,8 +48,8 @@ def test_many_passes_are_never_one_curve(read, shares, between):
 
 @pytest.mark.parametrize(
     "points",
-    [UP[::-1], UP[22:], [(-v, -i) for v, i in UP]],
-    ids=["from open circuit", "from half of Voc", "negative"],
+    [UP[::-1], UP[22:], UP[:1] + UP[28:], [(-v, -i) for v, i in UP]],
+    ids=["from open circuit", "from half of Voc", "with a gap", "negative"],
 )
 def test_passes_of_any_direction_and_extent(read, points):
     assert_powers(read("V,I\n" + log((1, 0.5, 0.8), points=points)), (1, 0.5, 0.8))
@@ -136,7 +136,7 @@ def test_a_hint_for_a_scan_far_past_voc_and_for_a_log(read):
 
 
 def test_no_flag_is_suggested_for_a_table_of_key_points(read):
-    with pytest.raises(InputError, match="voltage=N"):
+    with pytest.raises(InputError, match=r"name them with --columns\.$"):
         read("Voc,Isc,Temp\n" + body("{v},{i},{n}"))
 
 
@@ -152,7 +152,7 @@ def test_no_flag_is_suggested_for_a_table_of_key_points(read):
 def test_an_irradiance_that_the_current_does_not_follow_is_not_used(read, rows):
     (curve,) = read("V,I,G\n" + rows)
     assert (curve.sweep.irradiance, curve.sweep.irradiance_after) == (None, None)
-    assert "column 3 changes" in read.said
+    assert "irradiance changes, but not with the current" in read.said
     assert read("Irradiance: 1000\nV,I,G\n" + rows)[0].sweep.irradiance == 1000
 
 
@@ -163,7 +163,7 @@ def test_light_that_truly_fades_is_unstable(read):
 
 def test_the_header_s_light_is_taken_before_a_column_that_is_never_lit(read):
     assert read("G = 930\nV,I,G\n" + body("{v},{i},0.93"))[0].sweep.irradiance == 930
-    assert "column 3 shows darkness" in read.said
+    assert "irradiance shows darkness" in read.said
     day = "G = 930\nsweep,V,I,G\n" + body("a,{v},{i / 50},19") + body("b,{v},{i},900")
     assert [curve.sweep.irradiance for curve in read(day)] == [19, 900]
 

@@ -1,4 +1,4 @@
-"""The conditions and the date that lines outside the table give, such as `% T=51`."""
+"""Reading conditions and dates from the lines outside a table, such as `% T=51`."""
 
 import re
 from collections.abc import Iterator
@@ -16,9 +16,7 @@ from .cells.headings import (
     split_unit,
     unit_for,
 )
-from .cells.numbers import Numbers, is_number, unit_in
-from .cells.readings import agree, is_plausible
-from .cells.units import SENSORS, Role
+from .cells.quantities import SENSORS, Numbers, Role, agree, is_number, is_plausible, unit_in
 from .errors import Unreadable
 from .sources.rows import SPACES, Row, cell_at, filled, uncommented
 
@@ -40,7 +38,7 @@ _FREE_NUMBER = re.compile(r"(?<![\w/^.-])-?\d[\d.,]*")
 
 @dataclass(frozen=True)
 class Note:
-    """`text` is the value as written, and `value` a sensor's reading in W/m² or °C."""
+    """A key of the header. `text` is its value as written, and `value` that in W/m² or °C."""
 
     role: Role
     match: Match
@@ -57,26 +55,24 @@ def best_notes(header: Header, role: Role) -> list[Note]:
 
 
 def reading_in(header: Header, role: Role) -> Note | None:
-    """None unless the best named notes agree."""
+    """Return the role's best named note, or None if several disagree."""
     rivals = best_notes(header, role)
     is_agreed = rivals and all(agree(role, rivals[0].value, note.value) for note in rivals)
     return rivals[0] if is_agreed else None
 
 
-class Notes:
-    """A note holds for the curves below it, until another of its kind follows one of them."""
+class HeaderReader:
+    """Collects notes. Each holds for the curves below it, until one of its kind follows."""
 
     def __init__(self, delimiter: str, numbers: Numbers) -> None:
-        self._delimiter = delimiter
-        self._numbers = numbers
+        self._delimiter, self._numbers = delimiter, numbers
         self.unread: dict[Role, str] = {}  # the first line that names a reading, but gives none
         self._earlier: Header = {}
         self._fresh: list[Note] = []
         self._keys: list[tuple[str, str]] = []
         self._under_keys: list[Note] | None = None
 
-    def header(self) -> Header:
-        """What holds for a curve that begins here."""
+    def for_next_curve(self) -> Header:
         if self._fresh:
             roles = {note.role for note in self._fresh}
             # A new date or irradiance is not to be paired with an old clock or second reading.
@@ -90,20 +86,18 @@ class Notes:
         if sum(map(len, row)) > _LONGEST:
             return
         cells = uncommented(row)
-        found = list(self._pairs(cells)) or self._in_small_table(cells)
+        found = list(self._in_pairs(cells)) or self._in_small_table(cells)
         words, numbers = _FREE_NUMBER.subn(" ", line := " ".join(filled(cells)))
         meaning = meaning_of(words) if numbers and not found else None
         if meaning and meaning.role in SENSORS and meaning.match >= Match.QUALIFIED:
             self.unread.setdefault(meaning.role, line)
         self._fresh = [*self._fresh, *found][-_MOST_NOTES:]
 
-    def _pairs(self, cells: Row) -> Iterator[Note]:
-        """Keys, each followed by its value."""
+    def _in_pairs(self, cells: Row) -> Iterator[Note]:
         line = (" " if self._delimiter == SPACES else "\t").join(cells).replace("\xa0", " ")
         if self._delimiter == ",":
             line = _TORN_NUMBER.sub(r"\1,", line)
-        parts = [part.strip() for part in _SEPARATOR.split(_NEXT_PAIR.sub("\\1\t", line))]
-        parts = filled(parts)
+        parts = filled([part.strip() for part in _SEPARATOR.split(_NEXT_PAIR.sub("\\1\t", line))])
         if len(parts) == 1 and looks_like_date(parts[0]) and is_date(parts[0]):
             parts = ["", *parts]
         elif len(parts) == 1 and (pair := _KEY_THEN_VALUE.fullmatch(parts[0])):
@@ -120,7 +114,7 @@ class Notes:
                 return  # as in "STC: G=1000, T=25"
 
     def _in_small_table(self, cells: Row) -> list[Note]:
-        """Keys in one row and their values in the next. A second row of values voids the first."""
+        """Return the notes of a row of values under a row of keys. A second row voids them."""
         cells = filled(cells) if self._delimiter == SPACES else cells
         if not any(map(_is_value, cells)):
             if self._keys and self._under_keys is None and all(map(is_unit, filled(cells))):
@@ -141,7 +135,7 @@ class Notes:
         return []
 
     def _note(self, key: str, rest: list[str]) -> Note | None:
-        """`rest` is the value and what follows it, which may be its unit or more of a date."""
+        """Return the key's note. `rest` is its value, and perhaps a unit or more of a date."""
         text, after = rest[0], cell_at(rest, 1)
         unit_text = unit_in(text) or (after if is_unit(after) else "")
         meaning = meaning_of("temperature" if key == "T" and is_number(text) else key, unit_text)
