@@ -1,26 +1,23 @@
 """Reading curve files as `fit` and `import` both do: the flags, and the progress bar."""
 
 import functools
-import io
 import math
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
-from datetime import UTC, timedelta, timezone, tzinfo
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import click
 
 from ..files import FileCurve, ReadLog, ReadOptions, read_curves
+from ..reading_flags import known_encoding, time_zone_named
 from .output import progress
 
 
 def read_with_progress(
     files: Sequence[Path], options: ReadOptions, label: str
 ) -> Iterator[tuple[Path, FileCurve]]:
-    """What was understood of the files goes to standard error."""
+    """Yield each file's curves, and say on standard error what was understood."""
     log = ReadLog(functools.partial(click.echo, err=True))
     with progress() as bar:
         task = bar.add_task(label, total=len(files))
@@ -33,7 +30,7 @@ def read_with_progress(
 
 
 def finite(_: click.Context, __: click.Parameter, value: float | None) -> float | None:
-    """An option's callback. Click's ranges let NaN through."""
+    """Return an option's value, but refuse NaN and infinity, which click's ranges let through."""
     if value is not None and not math.isfinite(value):
         raise click.BadParameter("give a finite number.")
     return value
@@ -45,24 +42,16 @@ def _scale(context: click.Context, parameter: click.Parameter, value: float) -> 
     return value
 
 
-def _encoding(_: click.Context, __: click.Parameter, name: str | None) -> str | None:
-    try:
-        io.TextIOWrapper(io.BytesIO(), name or "utf-8")
-    except (LookupError, ValueError):
-        raise click.BadParameter("give a name such as utf-8, utf-16 or cp1250.") from None
-    return name
+def _checked_by(check: Callable[[str], object]) -> Callable[..., object]:
+    """Return an option's callback that reports the check's ValueError as a bad parameter."""
 
+    def callback(_: click.Context, __: click.Parameter, text: str | None) -> object:
+        try:
+            return None if text is None else check(text)
+        except ValueError as error:
+            raise click.BadParameter(f"{error}.") from None
 
-def _time_zone(_: click.Context, __: click.Parameter, name: str) -> tzinfo:
-    if name.upper() in ("UTC", "Z"):
-        return UTC
-    try:
-        if match := re.fullmatch(r"(?:UTC)?([-+])(\d\d?)(?::?([0-5]\d))?", name):
-            offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
-            return timezone(offset if match[1] == "+" else -offset)
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise click.BadParameter("give a name such as Europe/Rome, or +01:00.") from None
+    return callback
 
 
 _FLAGS = (
@@ -82,10 +71,12 @@ _FLAGS = (
         "--time-zone",
         metavar="ZONE",
         default="UTC",
-        callback=_time_zone,
+        callback=_checked_by(time_zone_named),
         help="Of dates that name none, such as Europe/Rome. Default: UTC.",
     ),
-    click.option("--encoding", metavar="NAME", callback=_encoding, help="Such as cp1250."),
+    click.option(
+        "--encoding", metavar="NAME", callback=_checked_by(known_encoding), help="Such as cp1250."
+    ),
     click.option(
         "--voltage-scale",
         metavar="X",
