@@ -26,8 +26,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from pvsweep.model import Datasheet, Method, Parameters, Quality, Sweep, analyse, parameters_of
 from pvsweep.model.curve.conditioning import condition
-from pvsweep.model.fitting.first_guess import first_guess
 from pvsweep.model.fitting.regression import fit_weighted
+from pvsweep.model.fitting.solver import first_guess
 from pvsweep.simulator.circuit import record
 from support import curves
 from support.old_modules import flash, old_module

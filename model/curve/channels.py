@@ -1,4 +1,4 @@
-"""What the samples say about the two channels: sign, scale, resolution and noise."""
+"""Estimating the sign, scale, resolution and noise of the two channels from their samples."""
 
 import math
 
@@ -18,7 +18,7 @@ from .points import Channel
 
 _MOST_NOISE_SAMPLES = 400
 _LEAST_NOISE = 1e-7  # of the scale; computed curves have none, and weights need some
-_TOP_OF_PILE = 0.03  # of Isc
+_AT_OPEN_CIRCUIT = 0.03  # of Isc; samples with less collect at Voc once a capacitor is full
 _FEWEST_STEEP = 8  # points, to tell the noise of the voltage by
 _THIRD_DIFFERENCE_SIGNS = np.array([-1.0, 1.0, -1.0, 1.0])
 
@@ -26,10 +26,10 @@ Scales = tuple[float, float]  # roughly Voc and Isc, in V and A
 
 
 def polarity(voltage: Floats, current: Floats) -> tuple[int, int]:
-    """The signs that put the generating part of the curve in the first quadrant.
+    """Return the signs of voltage and current that put generated power in the first quadrant.
 
-    That part spans a wide box and its current falls as its voltage rises. The parts beyond Voc
-    and below 0 V may be larger, but there both magnitudes grow together.
+    The generating part spans a wide box, and its current falls as its voltage rises. The parts
+    beyond Voc and below 0 V may be larger, but there both magnitudes grow together.
     """
     usual = current[np.minimum(voltage, current) > 0]
     if usual.size > 0.75 * voltage.size and usual.argmax() < usual.size / 2:
@@ -42,7 +42,7 @@ def polarity(voltage: Floats, current: Floats) -> tuple[int, int]:
 
 
 def _generator_score(voltage: Floats, current: Floats) -> float:
-    """The box that the samples span, weighted by how surely the current falls across it."""
+    """Return the area (W) that the samples span, weighted by how surely the current falls."""
     if voltage.size < 3:
         return 0.0
     v, i = voltage - voltage.mean(), current - current.mean()
@@ -52,7 +52,7 @@ def _generator_score(voltage: Floats, current: Floats) -> float:
 
 
 def find_scales(voltage: Floats, current: Floats) -> Scales:
-    """A stray sample does not move them. Zeros if no power is generated."""
+    """Return rough values of Voc (V) and Isc (A) that ignore strays, or zeros without power."""
     generating = np.minimum(voltage, current) > 0
     voltage, current = voltage[generating], current[generating]
     if voltage.size < 3:
@@ -64,7 +64,7 @@ def find_scales(voltage: Floats, current: Floats) -> Scales:
 
 
 def _robust_maximum(values: Floats) -> float:
-    """About the 98th percentile."""
+    """Return about the 98th percentile."""
     values = ordered(values)
     nearly = values.item(-2 - values.size // 50)
     if values.size > 200:
@@ -76,20 +76,20 @@ def _robust_maximum(values: Floats) -> float:
 def describe_channels(
     voltage: Floats, current: Floats, scales: Scales | None = None
 ) -> tuple[Channel, Channel]:
-    """The voltage channel and the current channel of a curve that generates power."""
+    """Return the voltage channel and the current channel of a curve that generates power."""
     v_scale, i_scale = scales or find_scales(voltage, current)
     v, i = voltage / v_scale, current / i_scale
-    away_from_pile = (i > _TOP_OF_PILE) & (v > 0)
-    v, i = v[away_from_pile], i[away_from_pile]
+    under_load = (i > _AT_OPEN_CIRCUIT) & (v > 0)
+    v, i = v[under_load], i[under_load]
     v_noise, i_noise = _noise(v, i)
-    crowd = away_from_pile if _is_crowded(v - i) else None
+    crowd = under_load if _is_crowded(v - i) else None
     return _channel(voltage, v_scale, v_noise, crowd), _channel(current, i_scale, i_noise, crowd)
 
 
 def _is_crowded(position: Floats) -> bool:
-    """Whether the samples are in order, but closer together than their noise.
+    """Return whether the samples are in order, but closer together than their noise.
 
-    Sorting hides the noise of such samples. Their order of measurement shows it.
+    Sorting hides the noise of such samples, whereas their order of measurement shows it.
     """
     moves = differences(position)
     turns = np.count_nonzero(moves[1:] * moves[:-1] <= 0)
@@ -99,7 +99,11 @@ def _is_crowded(position: Floats) -> bool:
 def _channel(
     values: Floats, scale: float, relative_noise: float, crowded: NDArray[np.bool_] | None
 ) -> Channel:
-    """Rounding has a variance of step²/12, and a second difference 6 times that of a sample."""
+    """Return the channel with the largest of three noises: roughness, rounding and jitter.
+
+    Rounding has a variance of step²/12. The jitter of `crowded` samples comes from their second
+    differences, which have 6 times the variance of one sample.
+    """
     step = _resolution(values)
     noise = max(scale * relative_noise, step / math.sqrt(12), scale * _LEAST_NOISE)
     if crowded is not None:
@@ -112,7 +116,7 @@ def _channel(
 
 
 def _resolution(values: Floats) -> float:
-    """The converter's step, if values recur. An even grid of set voltages is no such step."""
+    """Return the converter's step (V or A), or 0 unless values recur, as set voltages do not."""
     gaps = differences(ordered(values))
     if gaps.size - np.count_nonzero(gaps) < 3:
         return 0.0
@@ -122,7 +126,7 @@ def _resolution(values: Floats) -> float:
 
 
 def grid_step(gaps: Floats) -> float:
-    """The spacing of the coarsest grid that could hold values with these gaps between them."""
+    """Return the spacing of the coarsest grid that could hold values with these gaps."""
     gaps = ordered(gaps[gaps > 0])
     if not gaps.size:
         return 0.0
@@ -133,7 +137,7 @@ def grid_step(gaps: Floats) -> float:
 
 
 def _noise(v: Floats, i: Floats) -> tuple[float, float]:
-    """The noise of both scaled channels, from how roughly the points follow one another.
+    """Return the noise of the voltage and the current, in Voc and Isc, from their roughness.
 
     Turned by 45°, a curve is a smooth function w(u) on its flat and its steep part alike. Third
     divided differences remove that function and leave the noise across it, which is that of the
@@ -188,7 +192,7 @@ def _noise(v: Floats, i: Floats) -> tuple[float, float]:
 
 
 def _trimmed_sigma(values: Floats, resolution: float = 0.0) -> float:
-    """The standard deviation about zero, without what lies beyond four of them."""
+    """Return the standard deviation about zero, leaving out values beyond four of them."""
     size = np.abs(values)
     size.sort()
     limit = 4 * MAD_TO_SIGMA * median_of_sorted(size) + 2.5 * resolution

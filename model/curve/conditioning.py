@@ -12,8 +12,7 @@ from ..numerics.arrays import (
 )
 from ..sweep import Floats, Quality, Sweep
 from .channels import Scales, describe_channels, find_scales, polarity
-from .clipping import current_is_clipped, voltage_is_clipped
-from .light import current_rise
+from .distortions import current_is_clipped, current_rise, voltage_is_clipped
 from .outliers import (
     end_of_start,
     without_blocked_end,
@@ -33,14 +32,14 @@ _NEAR_THE_ORIGIN = 0.1  # of Voc and Isc: nothing was connected
 _ONLY_NOISE = 0.15  # of Voc or Isc
 # A curve is about 2 long in units of Voc and Isc, so at most about 400 points remain.
 _MERGE_LENGTH = 0.005
-_HIGHEST_FOOT = 0.1  # of Isc
+_HIGHEST_TAIL = 0.1  # of Isc
 # Of Voc: how far short of it the record must end, with a current still flowing and with none.
 _SHORTFALL_IF_FLOWING, _SHORTFALL_IF_NOT = 0.01, 0.05
 
 
 def condition(sweep: Sweep) -> Curve:
-    """Raises NoCurve if the samples hold no curve."""
-    voltage, current, time = _readings(sweep)
+    """Return the sweep as one clean curve. Raises NoCurve if the samples hold none."""
+    voltage, current, time = _valid_samples(sweep)
     v_sign, i_sign = polarity(voltage, current)
     if (v_sign, i_sign) != (1, 1):
         voltage, current = v_sign * voltage, i_sign * current
@@ -77,8 +76,8 @@ def condition(sweep: Sweep) -> Curve:
     )
 
 
-def _readings(sweep: Sweep) -> tuple[Floats, Floats, Floats | None]:
-    """The samples that are numbers, in time order."""
+def _valid_samples(sweep: Sweep) -> tuple[Floats, Floats, Floats | None]:
+    """Return the finite voltages (V), currents (A) and any usable times (s), in time order."""
     voltage = np.asarray(sweep.voltage, dtype=float)
     current = np.asarray(sweep.current, dtype=float)
     if voltage.ndim != 1 or voltage.shape != current.shape:
@@ -114,7 +113,7 @@ def _require_points(voltage: Floats) -> None:
 
 
 def _on_curve(voltage: Floats, current: Floats, scales: Scales) -> tuple[Floats, Floats, Scales]:
-    """Without the samples far beyond the axes, and those taken with nothing connected."""
+    """Drop samples far beyond the axes or taken with nothing connected, and update the scales."""
     _require_power(scales)
     v, i = voltage / scales[0], current / scales[1]
     kept = (np.minimum(v, i) > -_BEYOND_THE_AXES) & (np.maximum(v, i) > _NEAR_THE_ORIGIN)
@@ -141,16 +140,16 @@ def _require_light(voltage: Floats, current: Floats, volts: Channel, amps: Chann
 
 
 def _position(voltage: Floats, current: Floats, volts: Channel, amps: Channel) -> Floats:
-    """A position along the curve, which grows on its flat and its steep part alike."""
+    """Return each sample's position along the curve, from −1 at Isc to 1 at Voc."""
     return voltage / volts.scale - current / amps.scale
 
 
 def _in_order(
     voltage: Floats, current: Floats, volts: Channel, amps: Channel
 ) -> tuple[Floats, Floats]:
-    """From short circuit to open circuit.
+    """Return the samples in order from short circuit to open circuit.
 
-    The order of measurement is kept if it can be: unlike a sorted one it owes nothing to the noise.
+    The order of measurement is kept where possible, because sorting would hide the noise.
     """
     position = _position(voltage, current, volts, amps)
     first, last = sorted(position[:3].tolist())[1], sorted(position[-3:].tolist())[1]  # medians
@@ -167,11 +166,14 @@ def _in_order(
 def _merged(
     voltage: Floats, current: Floats, volts: Channel, amps: Channel
 ) -> tuple[Floats, Floats, Floats]:
-    """Means of neighbouring samples and their counts. The pile at Voc becomes one point."""
+    """Return the means of neighbouring samples (V, A), and how many each is of.
+
+    All the samples that collect at open circuit become one point.
+    """
     position = running_mean(_position(voltage, current, volts, amps), voltage.size // 400)
     blur = 2 * (volts.relative_noise + amps.relative_noise)
-    pile = median(position[position >= position.item(-1) - 3 * blur]) - blur
-    place = np.floor((np.minimum(np.maximum.accumulate(position), pile) - pile) / _MERGE_LENGTH)
+    open_circuit = median(position[position >= position.item(-1) - 3 * blur]) - blur
+    place = np.floor(np.minimum(np.maximum.accumulate(position) - open_circuit, 0) / _MERGE_LENGTH)
     is_edge = np.empty(voltage.size + 1, dtype=bool)
     is_edge[0], is_edge[1:-1], is_edge[-1] = True, place[1:] != place[:-1], True
     edges = is_edge.nonzero()[0]
@@ -189,12 +191,12 @@ def _ended_at_voc(
     volts: Channel,
     amps: Channel,
 ) -> tuple[Floats, Floats, Floats]:
-    """With Voc from before the trigger as the last point, if the charge was still creeping on.
+    """Append the Voc read before the trigger, if the record ended short of open circuit.
 
-    On the foot of a deeply shaded module the current is tiny, and a record often ends there.
+    A deeply shaded module charges the capacitor so slowly near Voc that a record often ends there.
     """
     voltage, current, counts = points
-    if pretrigger_v_oc is None or current[-1] > _HIGHEST_FOOT * amps.scale:
+    if pretrigger_v_oc is None or current[-1] > _HIGHEST_TAIL * amps.scale:
         return points
     is_flowing = current[-1] > 0.3 * amps.noise + 0.001 * amps.scale
     shortfall = _SHORTFALL_IF_FLOWING if is_flowing else _SHORTFALL_IF_NOT

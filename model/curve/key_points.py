@@ -47,7 +47,7 @@ Indices = NDArray[np.intp]
 
 @dataclass(frozen=True, slots=True)
 class KeyPoints:
-    """In V, A and Ω. What the sweep does not reach is None.
+    """A curve's key points in V, A and Ω. What the sweep does not reach is None.
 
     The first two resistances are −dV/dI at the ends, Rs0 and Rsh0. Rsh0 is infinite on a level
     curve. The secant runs from open circuit to half of Isc.
@@ -94,6 +94,7 @@ class _SteepPart(NamedTuple):
 
 
 def find_key_points(curve: Curve) -> KeyPoints:
+    """Return the key points that the curve determines, and that are physically possible."""
     i_sc, short_circuit = _short_circuit(curve)
     steep = _SteepPart.of(curve, i_sc or curve.amps.scale)
     v_oc, open_circuit = _open_circuit(curve, steep)
@@ -123,7 +124,7 @@ def _without_impossible(keys: KeyPoints, curve: Curve) -> KeyPoints:
 def _local_fit(
     curve: Curve, rows: Floats, noise: Floats | float, distance: Floats, width: float, fewest: int
 ) -> _LocalFit:
-    """To the points within `width`, or fewer if need be.
+    """Fit the points within a `distance` of `width`, or fewer until it is as close as the noise.
 
     `rows` are the terms and then the target, and `noise` is the scatter to expect of one sample.
     """
@@ -131,7 +132,7 @@ def _local_fit(
     count = max(int(np.count_nonzero(distance <= width)), fewest)
     while True:
         chosen = nearest[:count]
-        weight, variance = _counts(curve, chosen), 1.0
+        weight, variance = _weights(curve, chosen), 1.0
         if isinstance(noise, float):
             variance = noise**2
         else:
@@ -146,14 +147,14 @@ def _local_fit(
         count = max(int(_SHRINK * count), fewest)
 
 
-def _counts(curve: Curve, chosen: Indices) -> Floats:
-    """The pile at Voc is one operating point, however many samples it holds."""
+def _weights(curve: Curve, chosen: Indices) -> Floats:
+    """Return the points' sample counts, capped so that those at Voc cannot outweigh the rest."""
     samples = curve.samples[chosen]
     return np.minimum(samples, 4 * samples.item(-1))
 
 
 def _polynomial(x: Floats, degree: int, target: Floats) -> Floats:
-    """The powers of `x` from 0 up, and then the target."""
+    """Return rows with the powers of `x` from 0 to `degree`, and then the target."""
     rows = np.empty((degree + 2, x.size))
     rows[0], rows[1], rows[-1] = 1, x, target
     for power in range(2, degree + 1):
@@ -162,7 +163,7 @@ def _polynomial(x: Floats, degree: int, target: Floats) -> Floats:
 
 
 def _short_circuit(curve: Curve) -> tuple[float | None, float | None]:
-    """Isc (A) and Rsh0 (Ω), from a line or else a parabola."""
+    """Return Isc (A) and Rsh0 (Ω), from a line or else a parabola."""
     v, i = curve.scaled
     start = max(lowest(v), 0.0)
     if start > LATEST_START:
@@ -197,7 +198,7 @@ def _short_circuit(curve: Curve) -> tuple[float | None, float | None]:
 
 
 def _open_circuit(curve: Curve, steep: _SteepPart) -> tuple[float | None, float | None]:
-    """Voc (V) and Rs0 (Ω). The fit has the diode's logarithm: a line would overstate Rs0."""
+    """Return Voc (V) and Rs0 (Ω). The fit has the diode's logarithm, as a line overstates Rs0."""
     end = lowest(steep.i)
     if end > HIGHEST_END:
         return curve.pretrigger_v_oc, None
@@ -210,7 +211,7 @@ def _open_circuit(curve: Curve, steep: _SteepPart) -> tuple[float | None, float 
         return None, None
     ohms = -slope * curve.volts.scale / steep.i_sc if slope < 0 else None
     if size.item(chosen[0]) < _AT_OPEN_CIRCUIT and abs(intercept - last) > 5 * noise:
-        # A foot too small to follow, or a lone reading of Voc.
+        # A tail too low to follow, or a lone reading of Voc.
         return _zero_crossing(curve, chosen.item(0)), None
     if abs(intercept - last) > _LONGEST_EXTENSION and end > 0:
         return curve.pretrigger_v_oc, None
@@ -228,7 +229,7 @@ def _zero_crossing(curve: Curve, nearest: int) -> float:
 
 
 def _secant(curve: Curve, steep: _SteepPart) -> tuple[float | None, float | None]:
-    """(Voc − V at half of Isc) / that current in Ω, and its standard error.
+    """Return (Voc − V at half of Isc) / that current, and its standard error, both in Ω.
 
     One fit spans both ends. It is linear in the voltage and picks its points by their current,
     so a series resistor adds exactly its ohms. On a stepped curve it closes in on the two ends.
@@ -246,7 +247,7 @@ def _secant(curve: Curve, steep: _SteepPart) -> tuple[float | None, float | None
     coefficients, chosen, sums = _local_fit(curve, steep.rows, noise, distance, 0.25, 3)
 
     misses = np.array([*coefficients, -1.0]).dot(steep.rows)[chosen]
-    squares = float((misses * misses).dot(_counts(curve, chosen)))
+    squares = float((misses * misses).dot(_weights(curve, chosen)))
     # The channels' noise counts as one more residual, for when there are few.
     variance = (squares + steep.noise**2) / (chosen.size - 2)
     lever = solve_normal(sums, _SECANT_TERMS)
@@ -257,7 +258,7 @@ def _secant(curve: Curve, steep: _SteepPart) -> tuple[float | None, float | None
 
 
 def _maximum_power(curve: Curve) -> tuple[float | None, float | None]:
-    """Vmp (V) and Imp (A): the top of a quartic through the power, much as in ASTM E1036."""
+    """Return Vmp (V) and Imp (A) at the top of a quartic in the power, much as in ASTM E1036."""
     v, i = curve.scaled
     power = np.maximum(v, 0.0) * i
     peak = int((running_median(power, 1) + power).argmax())
@@ -292,7 +293,7 @@ def _maximum_power(curve: Curve) -> tuple[float | None, float | None]:
 
 
 def _top_of(quartic: list[float], first: float, last: float) -> tuple[float, float]:
-    """Where on a grid from `first` to `last` the polynomial is highest, and its value there."""
+    """Return where between `first` and `last` the polynomial is highest, and its value there."""
     shifted, span = list(quartic), last - first
     for done in range(4):  # Horner's way of moving the origin
         for power in range(3, done - 1, -1):

@@ -1,6 +1,6 @@
-"""Samples that are not on the curve: spikes, a false start, and zeros past open circuit.
+"""Dropping samples that are not on the curve: spikes, a false start, and a false open circuit.
 
-They are given in order from short circuit to open circuit.
+Unless a function says otherwise, the samples run from short circuit to open circuit.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ _SETTLED_VOC = 0.001  # of Voc; readings this close are of one open circuit
 
 
 def end_of_start(voltage: Floats, volts: Channel) -> float:
-    """The voltage (V) up to which the samples are not to be relied on."""
+    """Return the voltage (V) up to which a tracer's first samples may be off."""
     return max(lowest(voltage), 0.0) + _START_WIDTH * volts.scale
 
 
@@ -47,7 +47,7 @@ def without_unsettled_voc(
 
 
 def without_blocked_end(voltage: Floats, current: Floats, volts: Channel) -> tuple[Floats, Floats]:
-    """A tracer that cannot read reverse current goes on past Voc, and writes zeros."""
+    """Drop the zeros that a tracer writes past Voc if it cannot read reverse current."""
     end = current.nonzero()[0].item(-1) + 1
     if (
         FEWEST_POINTS <= end <= voltage.size - 3
@@ -60,8 +60,11 @@ def without_blocked_end(voltage: Floats, current: Floats, volts: Channel) -> tup
 def without_spikes(
     voltage: Floats, current: Floats, volts: Channel, amps: Channel
 ) -> tuple[Floats, Floats]:
-    """Both channels of a true curve are monotonic, however it is stepped, so medians keep it."""
-    if voltage.size > 4 * FEWEST_POINTS and _leaves_the_pile(voltage, current, volts, amps):
+    """Drop the samples that stray from a running median by more than the noise.
+
+    Both channels of a true curve are monotonic, even with steps, so a median leaves it unchanged.
+    """
+    if voltage.size > 4 * FEWEST_POINTS and _is_last_sample_stray(voltage, current, volts, amps):
         voltage, current = voltage[:-1], current[:-1]
     for _ in range(_DESPIKING_ROUNDS):
         if voltage.size <= FEWEST_POINTS:
@@ -69,7 +72,7 @@ def without_spikes(
         voltage_only_rises = deepest_fall(voltage) <= _tolerance(volts)
         if voltage_only_rises and deepest_fall(-current) <= _tolerance(amps):
             break
-        excess = np.maximum(_stray(voltage, volts), _stray(current, amps))
+        excess = np.maximum(_disorder(voltage, volts), _disorder(current, amps))
         if highest(excess) <= 1:
             break
         # A spike shifts the medians of its neighbours too, so only the worst of a group goes.
@@ -79,29 +82,29 @@ def without_spikes(
     return voltage, current
 
 
-def _leaves_the_pile(voltage: Floats, current: Floats, volts: Channel, amps: Channel) -> bool:
-    """Medians cannot judge the last sample. But once the current has died, nothing should move."""
-    *pile, last = current[-6:].tolist()
-    if abs(sorted(pile)[2]) > amps.noise or max(pile) - min(pile) >= _tolerance(amps):
+def _is_last_sample_stray(voltage: Floats, current: Floats, volts: Channel, amps: Channel) -> bool:
+    """Return whether the last sample moves though the current has died. No median can tell."""
+    *idle, last = current[-6:].tolist()
+    if abs(sorted(idle)[2]) > amps.noise or max(idle) - min(idle) >= _tolerance(amps):
         return False
     has_moved = abs(voltage.item(-1) - median(voltage[-6:-1])) > _tolerance(volts)
     return has_moved or abs(last) > _tolerance(amps)
 
 
-def _stray(values: Floats, channel: Channel) -> Floats:
-    """How far each value is out of order, with 1 as the most that noise explains."""
+def _disorder(values: Floats, channel: Channel) -> Floats:
+    """Return each value's distance from the running median, in units of the tolerance."""
     return np.abs(values - running_median(values, 2)) / _tolerance(channel)
 
 
 def _tolerance(channel: Channel) -> float:
-    """The most that a true sample is off: by noise, by rounding, or by too little to matter."""
+    """Return the largest error (V or A) that noise or rounding explains, or that is harmless."""
     return max(5.5 * channel.noise, 1.5 * channel.resolution, 0.004 * channel.scale)
 
 
 def without_false_start(
     voltage: Floats, current: Floats, volts: Channel, amps: Channel
 ) -> tuple[Floats, Floats]:
-    """Without inrush, a slow rise of the current, or bypass diodes that conduct below 0 V."""
+    """Drop first samples spoilt by inrush, a slow rise, or bypass diodes conducting below 0 V."""
     if voltage.size < 2 * FEWEST_POINTS:
         return voltage, current
     edge = end_of_start(voltage, volts)
@@ -127,7 +130,7 @@ def without_false_start(
 
 
 def _starts_with_a_copy(voltage: Floats, current: Floats, volts: Channel) -> bool:
-    """Whether the first point was not measured, but is the second one's current put at 0 V."""
+    """Return whether the tracer made up the first point by putting the second's current at 0 V."""
     gap = voltage.item(1) / volts.scale
     first, second, third = current[:3].tolist()
     if gap > _ROOM_FOR_A_STEP and second == third:

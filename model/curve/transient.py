@@ -37,7 +37,7 @@ class Charge:
 def find_charge(
     voltage: Floats, current: Floats, time: Floats | None, scales: Scales
 ) -> Charge | None:
-    """The charge within a record in time order, or None if the record is not of a charge.
+    """Return the capacitor's charge within a record in time order, or None if it has none.
 
     Without `time` (s), only a trigger marks a record as a transient.
     """
@@ -77,7 +77,7 @@ def find_charge(
 
 
 def _rising_span(voltage: Floats, current: Floats, v_scale: float, i_scale: float) -> slice | None:
-    """From the lowest voltage under load until the capacitor is let go or drained."""
+    """Return the samples from the lowest voltage under load until the capacitor is released."""
     v, i = running_median(voltage, 2), running_median(current, 2)
     loaded = np.flatnonzero(i > 0.5 * i_scale)
     if not loaded.size:
@@ -101,7 +101,7 @@ def _rising_span(voltage: Floats, current: Floats, v_scale: float, i_scale: floa
 
 
 def _idle_count(current: Floats, i_scale: float) -> int:
-    """How many samples surely precede the trigger. A current that creeps up has no trigger."""
+    """Return how many samples surely precede the trigger, or 0 if the current rises gradually."""
     rise = running_median(current, 1) - median(current[:_FEWEST_IDLE])
     first, half = int(np.argmax(rise > 0.1 * i_scale)), int(np.argmax(rise > 0.5 * i_scale))
     if half < first or half - first > 1 + current.size // 100:
@@ -113,7 +113,11 @@ def _idle_count(current: Floats, i_scale: float) -> int:
 
 
 def _idle_level(values: Floats) -> float:
-    """The mean, which resolves less than a converter step, unless a unipolar converter skews it."""
+    """Return the level (V or A) of idle samples.
+
+    It is their trimmed mean, which resolves less than a converter step. A converter that cannot
+    read below zero would bias a mean, so then it is their median.
+    """
     middle = median(values)
     if values.min() == 0:
         return middle
@@ -122,7 +126,7 @@ def _idle_level(values: Floats) -> float:
 
 
 def _aligned(voltage: Floats, current: Floats, idle: int, v_scale: float, i_scale: float) -> Floats:
-    """The current moved in time so that its edge at the trigger meets that of the voltage.
+    """Return the current shifted in time, so that its edge at the trigger meets the voltage's.
 
     A skew δ between the channels looks exactly like a series resistance δ/C, so the edges are
     the only evidence of it. Less than two samples cannot be told from where the samples fell.
@@ -141,7 +145,7 @@ def _aligned(voltage: Floats, current: Floats, idle: int, v_scale: float, i_scal
 
 
 def _final_offset(voltage: Floats, current: Floats, v_scale: float, i_scale: float) -> float:
-    """With no samples before the trigger: what the current reads once the capacitor is full."""
+    """Return the current (A) read once the capacitor is full, or 0 if it still charges."""
     eighth = voltage.size // 8
     if eighth < _FEWEST_IDLE:
         return 0.0
@@ -155,13 +159,16 @@ def _final_offset(voltage: Floats, current: Floats, v_scale: float, i_scale: flo
 
 
 def _bounced(voltage: Floats, v_scale: float) -> NDArray[np.bool_]:
-    """Early samples far above a later voltage. A short bounce may fall between two currents."""
+    """Mark early samples far above a later voltage, as taken while the contact bounced open.
+
+    A short bounce may fall between two readings of the current, so only the voltage shows it.
+    """
     floor = np.minimum.accumulate(running_median(voltage, 1)[::-1])[::-1]
     return (voltage - floor > _LEAST_BOUNCE * v_scale) & (floor < _RINGING_ENDS_BY * v_scale)
 
 
 def _steady(voltage: Floats, current: Floats, bounced: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The samples outside contact bounce and ringing.
+    """Mark the samples outside contact bounce and ringing.
 
     Under steady light the current of a charge only falls. Both faults show as valleys, with more
     current before and after, which no step of a shaded module has.
@@ -191,6 +198,7 @@ def _steady(voltage: Floats, current: Floats, bounced: NDArray[np.bool_]) -> NDA
 
 
 def _valley_depth(values: Floats) -> Floats:
+    """Return how far each value lies below the highest ones both before and after it."""
     earlier = np.maximum.accumulate(values)
     later = np.maximum.accumulate(values[::-1])[::-1]
     return np.minimum(earlier, later) - values
@@ -199,7 +207,7 @@ def _valley_depth(values: Floats) -> Floats:
 def _capacitance(
     time: Floats, voltage: Floats, current: Floats, steady: NDArray[np.bool_]
 ) -> float | None:
-    """C (F) from the charge balance V = V₀ + ∫I·dt/C + I·R, or None if the load is no capacitor."""
+    """Return C (F) from the balance V = V₀ + ∫I·dt/C + I·R, or None if the load is no capacitor."""
     voltage, current = running_median(voltage, 1), running_median(current, 1)
     charge = np.concatenate(([0.0], np.cumsum(np.diff(time) * (current[1:] + current[:-1]) / 2)))
     if not find_scales(voltage[steady], current[steady])[0]:

@@ -23,7 +23,7 @@ _LARGEST_REDUCED_VOC = 300  # Voc/a; beyond it the exponentials overflow
 
 @dataclass(frozen=True, slots=True)
 class CompleteKeyPoints:
-    """In A and V, with −dV/dI (Ω) at open circuit and at short circuit."""
+    """Key points in A and V, with −dV/dI (Ω) at open circuit (`rs0`) and short circuit (`rsh0`)."""
 
     i_sc: float
     v_oc: float
@@ -34,7 +34,7 @@ class CompleteKeyPoints:
 
 
 def analytic(keys: CompleteKeyPoints) -> Parameters | None:
-    """The closed form, eq. 3.22 to 3.26. The minus in the exponent of 3.26 is a misprint."""
+    """Return the parameters by eq. 3.22 to 3.26. The minus in 3.26's exponent is a misprint."""
     a = _analytic_a(keys)
     if a is None:
         return None
@@ -44,7 +44,7 @@ def analytic(keys: CompleteKeyPoints) -> Parameters | None:
 
 
 def tangent(keys: CompleteKeyPoints, nNsVth: float | None = None) -> Parameters | None:
-    """Rs and Rsh that give both tangents (eq. 3.27 to 3.30), for this a or the analytic one."""
+    """Return parameters with both tangents (eq. 3.27 to 3.30), for this a (V) or the analytic a."""
     a = nNsVth or _analytic_a(keys)
     leak = 1 / keys.rsh0
     if a is None or keys.i_sc <= keys.v_oc * leak:
@@ -58,7 +58,7 @@ def tangent(keys: CompleteKeyPoints, nNsVth: float | None = None) -> Parameters 
 
 
 def newton(keys: CompleteKeyPoints) -> Parameters | None:
-    """All five governing equations (3.11, 3.12, 3.15, 3.17 and 3.21) solved together.
+    """Return the parameters that solve all five equations 3.11, 3.12, 3.15, 3.17 and 3.21.
 
     For a given Rs and a, three of them are linear in the other parameters. Newton's method on
     those two then meets the slopes at open circuit and at maximum power.
@@ -84,6 +84,7 @@ def newton(keys: CompleteKeyPoints) -> Parameters | None:
 
 
 def _analytic_a(keys: CompleteKeyPoints) -> float | None:
+    """Return a = n·Ns·kT/q (V) in closed form, or None if it is not physical."""
     at_open_circuit = keys.i_sc - keys.v_oc / keys.rsh0
     at_maximum = keys.i_sc - keys.v_mp / keys.rsh0 - keys.i_mp
     if at_open_circuit <= 0 or at_maximum <= 0:
@@ -94,7 +95,7 @@ def _analytic_a(keys: CompleteKeyPoints) -> float | None:
 
 
 def _diode_and_leak(keys: CompleteKeyPoints, series: float, a: float) -> tuple[float, float]:
-    """The diode's current at open circuit and 1/Rsh, from both ends and the slope at Isc."""
+    """Return the diode's current at open circuit (A) and 1/Rsh (S), for this Rs (Ω) and a (V)."""
     span = keys.v_oc - series * keys.i_sc
     share = math.exp(-span / a)
     conductance = 1 / (keys.rsh0 - series)
@@ -103,6 +104,7 @@ def _diode_and_leak(keys: CompleteKeyPoints, series: float, a: float) -> tuple[f
 
 
 def _slope_misses(keys: CompleteKeyPoints, unknowns: Floats) -> Floats:
+    """Return the relative errors of the slopes at open circuit and at maximum power."""
     series, a = unknowns.tolist()
     diode, leak = _diode_and_leak(keys, series, a)
     share = math.exp((keys.v_mp + series * keys.i_mp - keys.v_oc) / a)
@@ -114,7 +116,7 @@ def _slope_misses(keys: CompleteKeyPoints, unknowns: Floats) -> Floats:
 def _completed(
     keys: CompleteKeyPoints, saturation: float, series: float, leak: float, a: float
 ) -> Parameters | None:
-    """With the photocurrent that puts the curve through Isc."""
+    """Return the parameters with the photocurrent that gives Isc, or None if unphysical."""
     if saturation <= 0 or a <= 0 or not 0 <= series < keys.v_oc / keys.i_sc:
         return None
     leak = max(leak, 0.0)

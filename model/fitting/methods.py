@@ -21,7 +21,7 @@ class Method(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Fit:
-    """`rmse` is in A. The methods that use only key points have no `uncertainty`."""
+    """A fitted model with its `rmse` in A. The key-point methods give no `uncertainty`."""
 
     parameters: Parameters
     rmse: float
@@ -31,7 +31,10 @@ class Fit:
 def estimate(
     method: Method, curve: Curve, keys: KeyPoints, weighted: Regression, residuals: Residuals
 ) -> Fit | None:
-    """None if the method finds no physical model. The default fit is already made, and given."""
+    """Return the method's fit, or None if it finds no physical model.
+
+    `weighted` and `residuals` are those of the default fit, which the caller has already made.
+    """
     if method == Method.WEIGHTED:
         rmse = math.sqrt(residuals.mean_square) * curve.amps.scale
         return Fit(weighted.parameters, rmse, weighted.uncertainty)

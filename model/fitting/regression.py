@@ -10,8 +10,18 @@ from ..curve.points import Curve
 from ..diode.equation import Parameters
 from ..numerics.arrays import median, total
 from ..sweep import Floats
-from .first_guess import TYPICAL_A, first_guess
-from .solver import SERIES, TURN_ON, A, Diode, Solution, Unknowns, minimise, slope_of
+from .solver import (
+    SERIES,
+    TURN_ON,
+    TYPICAL_A,
+    A,
+    Diode,
+    Solution,
+    Unknowns,
+    first_guess,
+    minimise,
+    slope_of,
+)
 
 # The share of the cost that a step must promise: in the unweighted first fit, and in later ones.
 _ROUGH_TOLERANCE, _FINE_TOLERANCE = 0.05, 1e-3
@@ -29,7 +39,7 @@ _HUGE_SERIES_START = (1.05, 1.0, TYPICAL_A, 0.7, 0.01)  # the solver's unknowns
 
 @dataclass(frozen=True, slots=True)
 class Uncertainty:
-    """Standard errors in the parameters' units, and dRs/d(nNsVth) in Ω/V along the valley."""
+    """Standard errors in the parameters' units. `tradeoff` is dRs/d(nNsVth) in Ω/V."""
 
     photocurrent: float
     saturation_current: float
@@ -63,7 +73,7 @@ class Regression:
 
     @cached_property
     def uncertainty(self) -> Uncertainty | None:
-        """From the curvature of the cost, scaled by the residuals. None if it is flat."""
+        """Standard errors from the cost's curvature and the residuals, or None if it is flat."""
         weighted = self.solution.jacobian * self.weight
         try:
             inverse = np.linalg.inv(weighted.dot(self.solution.jacobian.T))
@@ -91,7 +101,7 @@ class Regression:
         )
 
     def _widest_covariance(self, inverse: Floats, influence: Floats) -> Floats:
-        """Of three, the one that leaves Rs least certain.
+        """Return whichever of three estimates of the covariance leaves Rs least certain.
 
         The first pools the residuals. The second takes each point's own (HC3), and so holds under
         wrong weights too. The third also allows for neighbours that err together (Newey and West,
@@ -115,7 +125,7 @@ class Regression:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Residuals:
-    """The points less a fit, and the variance that noise gives each, in the solver's units."""
+    """Measured minus fitted currents in units of Isc, and the variance that noise gives each."""
 
     values: Floats
     noise: Floats
@@ -138,13 +148,13 @@ class Residuals:
 
 
 def _noise_variance(curve: Curve, slope: Floats) -> Floats:
-    """On a slope the voltage's noise counts too."""
+    """Return each current's variance in Isc², with the voltage's noise carried in by the slope."""
     v_noise, i_noise = curve.volts.relative_noise, curve.amps.relative_noise
     return (i_noise**2 + slope * slope * v_noise**2) / curve.samples
 
 
 def fit_least_squares(curve: Curve) -> Regression:
-    """The least RMSE of the solved current over every sample given, stray ones included."""
+    """Return the fit with the least RMSE in current over all samples, stray ones included."""
     v_scale, i_scale = curve.volts.scale, curve.amps.scale
     start = first_guess(*curve.scaled)
     v, i = curve.unmerged[0] / v_scale, curve.unmerged[1] / i_scale
@@ -154,7 +164,7 @@ def fit_least_squares(curve: Curve) -> Regression:
 
 
 def fit_weighted(curve: Curve) -> Regression:
-    """A robust fit that allows for noise in both channels and for the model's own shortfall.
+    """Return a robust fit that allows for noise in both channels and for the model's misfit.
 
     A point's variance is that of its current, plus that of its voltage times the slope squared,
     plus a misfit common to all. Each point is also slid along the tangent to where it most likely
@@ -181,11 +191,11 @@ def fit_weighted(curve: Curve) -> Regression:
     fit = Regression(solution, weight, curve.volts.scale, curve.amps.scale)
     if fit.uncertainty and fit.uncertainty.nNsVth < _VAGUE_A * fit.parameters.nNsVth:
         return fit
-    return _with_typical_knee(curve, weight)
+    return _fit_with_prior(curve, weight)
 
 
-def _with_typical_knee(curve: Curve, weight: Floats) -> Regression:
-    """For points that hardly fix a: one more observation says that a is about what is usual.
+def _fit_with_prior(curve: Curve, weight: Floats) -> Regression:
+    """Return a fit with a prior that a is typical, for points that hardly determine it.
 
     A very large Rs hides the knee. Left free, a would then run off and take Rs with it, just when
     Rs matters most.
@@ -206,7 +216,7 @@ def _with_typical_knee(curve: Curve, weight: Floats) -> Regression:
 
 
 def _with_misfit(squared: Floats, noise: Floats) -> Floats:
-    """The variances with the constant added that makes them explain the squared residuals."""
+    """Return the noise variances plus the constant that makes them explain the residuals."""
     excess = np.minimum(squared, _WILD_POINT * (noise + median(squared))) - noise
     common = max(total(excess) / noise.size, 0.0)
     for _ in range(2):

@@ -18,7 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import wrightomega
 
-from ..numerics.least_squares import cross_products
+from ..numerics.arrays import highest, ordered
+from ..numerics.least_squares import cross_products, fit_line, solve_sums
 from ..numerics.linear import Equations, dot, solve
 from ..sweep import Floats
 
@@ -30,10 +31,14 @@ _MOST_DAMPING = 1e8
 Unknowns = Sequence[float]
 # From the unknowns to a new array: the currents' derivative by each, and last the currents.
 Model = Callable[[Unknowns], Floats]
+TYPICAL_A = 0.06  # of Voc
+
+_END_OF_FLAT = 0.4  # of Voc
+_LEAST_DIODE_CURRENT = 0.02  # of Isc
 
 
 class Solution(NamedTuple):
-    """`residual` is measured minus fitted, and `cost` the weighted sum of its squares."""
+    """Where the solver ended. `cost` is the weighted sum of squares of measured minus fitted."""
 
     unknowns: Unknowns
     residual: Floats
@@ -80,7 +85,7 @@ class Diode:
 
 
 def slope_of(unknowns: Unknowns, jacobian: Floats) -> Floats:
-    """dI/dV at each point."""
+    """Return dI/dV at each point, in units of Isc/Voc."""
     return np.asarray(-unknowns[LEAK] * jacobian[SOURCE] - jacobian[TURN_ON])
 
 
@@ -94,7 +99,7 @@ def minimise(
     iterations: int = _MOST_ITERATIONS,
     is_settled: Callable[[float, float], bool] | None = None,
 ) -> Solution:
-    """Descend until a step promises less than `tolerance` of the cost.
+    """Return the best solution once a step promises to gain less than `tolerance` of the cost.
 
     `is_settled` may end it sooner. It is given the cost, and what the next step promises to take.
     """
@@ -124,7 +129,7 @@ def minimise(
 
 
 def _bounded_step(equations: Equations, damping: float, room: Unknowns) -> tuple[Unknowns, float]:
-    """The damped step, and by how much it should lower the cost.
+    """Return the damped step, and by how much it should lower the cost.
 
     An unknown that would cross its bound stops there, and the rest adapt.
     """
@@ -137,7 +142,7 @@ def _bounded_step(equations: Equations, damping: float, room: Unknowns) -> tuple
 
 
 def _held_within(room: Unknowns, step: list[float], free: Equations, damping: float) -> list[float]:
-    """The step again, with each unknown that crosses its bound held there. `room` is negative."""
+    """Return the step with each unknown held at its bound. `room` is the (negative) way there."""
     equations = [list(row) for row in free]
     for _ in room:
         crossing = [k for k, least in enumerate(room) if step[k] < least - 1e-12]
@@ -152,3 +157,29 @@ def _held_within(room: Unknowns, step: list[float], free: Equations, damping: fl
         equations[held][held] = 1 / (1 + damping)
         step = solve(equations, damping)
     return step
+
+
+def first_guess(v: Floats, i: Floats) -> Unknowns:
+    """Return starting values of the unknowns, for points in units of about Voc and Isc.
+
+    The flat part gives a line. What the current lacks of that line flows in the diode, D, and
+    V = turn_on + a·ln D − Rs·I is linear in the other three. What comes out implausible gives
+    way to typical values.
+    """
+    flat = v <= max(_END_OF_FLAT, ordered(v).item(2))
+    source, slope = fit_line(v[flat], i[flat])
+    # Behind a large series resistance the curve has no flat part, and the slope is not the shunt's.
+    leak = min(max(-slope, 0.0), 0.5)
+    source = max(source if leak == -slope else highest(i[flat]), 0.1)
+    diode = source - leak * v - i
+    conducting = diode > _LEAST_DIODE_CURRENT
+    if np.count_nonzero(conducting) >= 4:
+        diode, v, i = diode[conducting], v[conducting], i[conducting]
+        rows = np.array([v, np.log(diode), -i, v])
+        rows[0] = 1
+        (turn_on, a, series), _ = solve_sums(cross_products(rows, diode))
+        if 0.01 < a < 0.3 and series > -0.05 and 0.5 < turn_on < 2:
+            return source, turn_on, a, max(series, 0.0), leak
+        if 0.5 < turn_on < 2 and series > 0:
+            return source, turn_on, TYPICAL_A, series, leak
+    return source, 1.0, TYPICAL_A, 0.05, min(leak, 0.1)

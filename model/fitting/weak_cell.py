@@ -1,4 +1,4 @@
-"""Steps that leave no hollow: the soft knee of a weak cell that leaks.
+"""Steps that leave no notch: the soft knee of a weak cell that leaks.
 
 Once the current exceeds a weak cell's own, the excess goes through that cell's shunt. The module
 then has a second series resistance that acts only above that current. Its curve stays concave,
@@ -37,6 +37,7 @@ _PATIENCE = 15  # a start is given up if this many steps, each as good as its ne
 def find_soft_step(
     curve: Curve, single_diode: Unknowns, residuals: Residuals, i_sc: float
 ) -> Step | None:
+    """Return the step of a weak cell that leaves no notch, or None. `i_sc` is in A."""
     v, i = curve.scaled
     if v.size < _FEWEST_POINTS:
         return None
@@ -66,6 +67,7 @@ def find_soft_step(
 def _fit_smooth(
     v: Floats, i: Floats, weight: Floats, single_diode: Unknowns, enough: float
 ) -> Solution:
+    """Return the smooth model's fit, stopping early once its cost is below `enough`."""
     model, start = _soft_diode(v), (*single_diode, *_STARTING_LOSS)
     return minimise(
         model, start, i, weight, _TOLERANCE, _SMOOTH_BOUNDS, 40, lambda cost, _: cost < enough
@@ -73,7 +75,7 @@ def _fit_smooth(
 
 
 def _fit_weak(v: Floats, i: Floats, weight: Floats, needed: float) -> Solution:
-    """The best of several starts, or any if none comes down to the cost that is `needed`."""
+    """Return the best fit of several starts, giving up each that cannot reach a `needed` cost."""
 
     def is_hopeless(cost: float, promise: float) -> bool:
         return 0 <= _PATIENCE * promise < cost - needed
@@ -91,7 +93,7 @@ def _fit_weak(v: Floats, i: Floats, weight: Floats, needed: float) -> Solution:
 
 
 def _soft_diode(voltage: Floats) -> Model:
-    """With a further loss that grows exponentially, but more slowly than the diode's."""
+    """Return a single-diode model with a further loss that grows more slowly than the diode's."""
     diode, beyond_voc = Diode(voltage), voltage - 1
 
     def model(unknowns: Unknowns) -> Floats:
@@ -108,6 +110,7 @@ def _soft_diode(voltage: Floats) -> Model:
 
 
 def _weak_cell(voltage: Floats) -> Model:
+    """Return a single-diode model with a second series resistance above the weak cell's current."""
     diode = Diode(voltage)
 
     def model(unknowns: Unknowns) -> Floats:
