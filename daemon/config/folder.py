@@ -1,14 +1,12 @@
 """The keys of a watched folder. Each description doubles as the fix in an error."""
 
-import io
 import re
 from collections.abc import Sequence
-from datetime import UTC, timedelta, timezone, tzinfo
 from typing import TYPE_CHECKING, Annotated, Literal
-from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, field_validator
 
+from ..reading_flags import known_encoding, time_zone_named
 from .section import FilePath, Section
 
 if TYPE_CHECKING:
@@ -64,28 +62,6 @@ class FolderKeys(Section):
         if not factor:
             raise ValueError("give a factor other than 0")
         return factor
-
-
-def time_zone_named(name: str) -> tzinfo:
-    """From an IANA name or an offset. Raises ValueError with the fix."""
-    if name.upper() in ("UTC", "Z"):
-        return UTC
-    try:
-        if match := re.fullmatch(r"(?:UTC)?([-+])(\d\d?)(?::?([0-5]\d))?", name):
-            offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
-            return timezone(offset if match[1] == "+" else -offset)
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ValueError("give a name such as Europe/Rome, or +01:00") from None
-
-
-def known_encoding(name: str) -> str:
-    """The name, if it is that of a text encoding. Otherwise raises ValueError with the fix."""
-    try:
-        io.TextIOWrapper(io.BytesIO(), name)
-    except (LookupError, ValueError):
-        raise ValueError("give a name such as utf-8, utf-16 or cp1250") from None
-    return name
 
 
 def glob_to_regex(glob: str) -> str:
