@@ -27,6 +27,7 @@ _TRIES = 4
 _MOST_READINGS = 6  # in search of two that are the same
 _LONGEST_TRANSFER = 3.0  # s; a curve takes 0.23 s, but noise may have no end
 _QUIET = 0.03  # s without a byte that show that no board is sending; USB adapters buffer 16 ms
+_REPLUG_TIME, _REPLUG_POLL = 5.0, 0.1  # s; a USB adapter that has reset is back in about 2 s
 _REOPEN_AFTER = 30.0  # s without a handshake with any board, in case the adapter has hung
 
 _Parsed = TypeVar("_Parsed")
@@ -36,10 +37,15 @@ class Bus:
     """For one thread. The port is opened on demand. Methods fail with DeviceError alone."""
 
     def __init__(
-        self, link: Link, timeout: float = TIMEOUT, monotonic: Callable[[], float] = time.monotonic
+        self,
+        link: Link,
+        timeout: float = TIMEOUT,
+        monotonic: Callable[[], float] = time.monotonic,
+        sleep: Callable[[float], None] = time.sleep,
     ) -> None:
         self.name = link.name
         self.monotonic = monotonic
+        self._sleep = sleep
         self._link = link
         self._timeout = timeout
         self._is_open = False
@@ -76,6 +82,7 @@ class Bus:
 
     def ask_once(self, unit: int, command: str, value: int | None = None) -> Values | None:
         """The reply's values, or None if it was lost."""
+        line = None
         with self._in_use():
             if self._partner != unit or self._has_unasked_input():
                 self._shake_hands(unit)
@@ -104,14 +111,27 @@ class Bus:
 
     @contextmanager
     def _in_use(self) -> Iterator[None]:
+        """If the port vanishes and soon comes back, the rest of the block is only skipped."""
         if not self._is_open:
-            self._link.open()
-            self._is_open, self._worked_at = True, self.monotonic()
+            self._open()
         try:
             yield
         except LinkLost:
             self.close()
-            raise
+            self._await_port()
+
+    def _open(self) -> None:
+        self._link.open()
+        self._is_open, self._worked_at = True, self.monotonic()
+
+    def _await_port(self) -> None:
+        """Otherwise one glitch of the adapter would fail the sweep of every board that is due."""
+        deadline = self.monotonic() + _REPLUG_TIME
+        while self.monotonic() < deadline:
+            self._sleep(_REPLUG_POLL)
+            with suppress(DeviceError):
+                return self._open()
+        return self._open()
 
     def _shake_hands(self, unit: int) -> None:
         """The first line also ends any half line that the boards have kept."""

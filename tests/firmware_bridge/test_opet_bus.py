@@ -90,6 +90,17 @@ def test_moving_light_is_refused_or_within_the_errors(change):
         assert abs(1 / result.resistance_shunt - 1 / steady.resistance_shunt) < 2 * error
 
 
+def test_an_adapter_that_is_soon_back_loses_no_sweep():
+    bus = SimulatedBus()
+    driver = bus.drivers()[1]
+    driver.keep_load()
+    bus.wire.unplug(4)
+    assert is_the_curve_of(driver.sweep(0), bus.scenes[1])
+    bus.wire.unplug(60)
+    with pytest.raises(DeviceError, match="cannot open"):
+        driver.sweep(0)
+
+
 def test_an_adapter_that_echoes_requests_works():
     bus = SimulatedBus()
     wire = Wire(lambda data: [(0, data + b"\0"), *bus.answer(data)], clock=bus.wire.clock)

@@ -8,6 +8,7 @@ from unittest.mock import patch
 import numpy as np
 
 from pvsweep.firmware_bridge.device import DeviceError
+from pvsweep.firmware_bridge.link import LinkLost
 from pvsweep.firmware_bridge.opet import driver
 from pvsweep.firmware_bridge.opet.bus import Bus
 from pvsweep.firmware_bridge.opet.codec import Load, decode_request
@@ -36,12 +37,18 @@ class Wire:
         self._coming = []
         self._order = itertools.count()
         self._arrived = b""
+        self._back_at, self._is_lost = 0.0, False
 
     def bus(self):
-        return Bus(self, monotonic=self.clock.monotonic)
+        return Bus(self, monotonic=self.clock.monotonic, sleep=self.clock.sleep)
+
+    def unplug(self, seconds):
+        self._back_at, self._is_lost = self.clock.monotonic() + seconds, True
 
     def open(self):
-        pass
+        if self.clock.monotonic() < self._back_at:
+            raise DeviceError("cannot open the wire")
+        self._is_lost = False
 
     def close(self):
         pass
@@ -53,6 +60,8 @@ class Wire:
             heapq.heappush(self._coming, (at, next(self._order), reply))
 
     def read(self, timeout):
+        if self._is_lost:
+            raise LinkLost("the wire has gone away")
         end = self.clock.monotonic() + timeout
         while not self._arrived and self._coming and self._coming[0][0] <= end:
             at, _, self._arrived = heapq.heappop(self._coming)
