@@ -5,6 +5,7 @@ from typing import Any
 
 from ...firmware_bridge.iv_swinger.calibration import NOMINAL_REFERENCE
 from ...firmware_bridge.iv_swinger.codec import FIRST_WITH_BANDGAP, version_number
+from ...firmware_bridge.modbus.board import board_cautions
 from ...firmware_bridge.opet.conversion import is_bad_temperature
 from ..config.hardware import BOARD_KEYS, TracerConfig
 
@@ -18,7 +19,8 @@ def cautions(config: TracerConfig, details: Mapping[str, Any]) -> list[str]:
     if config.driver == "opet":
         return list(_opet(details))
     if config.driver != "iv-swinger-2":
-        return list(_board_keys(config, has_our_firmware="firmware" in details))
+        keys = _board_keys(config, has_our_firmware="firmware" in details)
+        return [*keys, *board_cautions(details)]
     return [*_ssr_risk(config, details.get("sketch")), *_unused_bandgap(config, details)]
 
 

@@ -37,14 +37,18 @@ class Drivers:
     def _tracer(self, config: TracerConfig) -> Tracer:
         if config.driver == "iv-swinger-2":
             timeout = config.timeout or iv_swinger.STOCK.timeout
-            options = iv_swinger.Options(config.variant, timeout, config.pyranometer_gain)
+            options = iv_swinger.Options(
+                config.variant, timeout, config.pyranometer_gain, config.capacitance
+            )
             return iv_swinger.IvSwinger(SerialLink(str(config.port), BAUD), options)
         if config.driver == "opet":
             return self._opet(config)
         unit = self._unit(config, _TRACER_TRIES)
         if config.profile:
             return ModbusTracer(unit, load_profile(config.profile))
-        return BoardTracer(unit, config.stated_variant)
+        return BoardTracer(
+            unit, config.stated_variant, capacitance=config.capacitance, rest_time=config.rest_time
+        )
 
     def _opet(self, config: TracerConfig) -> Tracer:
         name = config.bus

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from ...model.diode.technology import TYPICAL_CELL_VOC
 from ...model.result import Result, Source
-from ...model.sweep import Datasheet, Technology
+from ...model.sweep import Datasheet, Quality, Technology
 from .coefficients import coefficient_mistakes
 from .verdict import Verdict
 
@@ -43,6 +43,8 @@ def datasheet_mistakes(subject: str, module: Datasheet) -> Iterator[Verdict]:
 
 def measured_mistakes(subject: str, module: Datasheet, result: Result) -> Iterator[Verdict]:
     """For a sweep in daylight."""
+    if result.quality == Quality.GOOD and result.reason:
+        yield Verdict(subject, "warning", f"{result.reason[0].upper()}{result.reason[1:]}.")
     if result.v_oc is None or module.cells is None:
         return
     v_oc, limits = result.v_oc, _FIELD_CELL_VOC_RANGE

@@ -27,7 +27,8 @@ _TCP_KEYS = {"port", "host", "unit", "timeout"}
 _LINE_KEYS = {"baud", "parity", "stop_bits"}
 _RTU_KEYS = _TCP_KEYS | _LINE_KEYS
 _SWINGER_KEYS = {"port", "timeout", "pyranometer_gain"}
-BOARD_KEYS = {"variant", "reference_voltage", "bandgap_voltage"}  # under either firmware
+# For an IV Swinger 2 under either firmware.
+BOARD_KEYS = {"variant", "capacitance", "reference_voltage", "bandgap_voltage"}
 _REGISTER_KEYS = {"model", "irradiance", "temperature"}
 
 
@@ -130,6 +131,9 @@ class TracerConfig(FolderKeys, DeviceConfig):
     )
     profile: FilePath | None = Field(None, description="a TOML file with the register layout")
     variant: Literal["emr", "ssr", "fet"] = Field("emr", description='"emr", "ssr" or "fet"')
+    capacitance: float | None = Field(
+        None, ge=0.0001, le=0.065, description="the board's capacitors together in F, such as 0.015"
+    )
     max_voltage: float | None = Field(None, gt=0, le=2000, description="the tracer's limit, in V")
     max_current: float | None = Field(None, gt=0, le=200, description="the tracer's limit, in A")
     rest_time: float = Field(
