@@ -59,31 +59,30 @@ def rate_module(
     unset: Record = dict.fromkeys(mistake.key for mistake in mistakes)
     sheet, instruments = replace(sheet, **unset), config.stated_instruments()
 
-    observations, end = _observations(store, module, since, until), until or END_OF_TIME
-    rating = rate(observations, sheet, instruments)
-    alarms = _alarms_open_at(store, module, to_timestamp(rating.ends))
-    latest: Change | None = None
+    observations = _observations(store, module, since, until)
+    changes: list[Change] = []
     while (change := largest_change(observations, sheet, instruments)) and since is None:
-        later = store.results.thinned(module, to_timestamp(change.time), end, _MOST_SWEEPS)
-        try:
-            rating = rate(later, sheet, instruments)
-        except NoRating:
-            break
-        observations, latest = later, change
+        changes.append(change)
+        observations = _observations(store, module, to_timestamp(change.time), until)
+    rating = rate(observations, sheet, instruments)
 
     local = config.station.local_time()
+    alarms = _alarms_open_at(store, module, to_timestamp(rating.ends))
     doubts = list(_instrument_doubts(rating, alarms))
     if change:
         doubts.append(f"{_describe(change, local)} Choose a period before or after that.")
-    if latest:
-        notes.append(f"{_describe(latest, local)} Only the time since then is rated.")
-    verdict = None
-    if label := label_power(sheet):
+    if changes:
+        later = " It changed again later." if changes[1:] else ""
+        notes.append(f"{_describe(changes[0], local)}{later} Only the time since then is rated.")
+    label, verdict = label_power(sheet), None
+    if label:
         verdict = judge(rating.p_mp.value, rating.p_mp.uncertainty, least_power(label, tolerance))
-        if verdict == Verdict.FALLS_SHORT and not alarms & _DAMAGE_ALARMS:
-            doubts += _cover_doubts(rating, alarms, latest)
-        verdict = Verdict.CANNOT_TELL if doubts else verdict
-    notes += _remarks(rating, sheet, verdict)
+    if verdict != Verdict.MEETS and not alarms & _DAMAGE_ALARMS:
+        cover = _signs_of_cover(rating, alarms, changes)
+        (doubts if verdict == Verdict.FALLS_SHORT else notes).extend(cover)
+    if verdict and doubts:
+        verdict = Verdict.CANNOT_TELL
+    notes += _remarks(rating, sheet, verdict, alarms)
     return ModuleRating(module, rating, sheet, tolerance, verdict, doubts, notes)
 
 
@@ -144,7 +143,7 @@ def _alarms_open_at(store: Store, module: str, timestamp: str) -> set[str]:
 
 
 def _describe(change: Change, local: LocalTime) -> str:
-    what = "current, against the irradiance sensor," if change.in_current else "power"
+    what = "current for the same irradiance" if change.in_current else "power for the same current"
     date = local.date(to_timestamp(change.time))
     return f"The module's {what} changed by {100 * change.size:+.0f} % around {date}."
 
@@ -164,15 +163,23 @@ def _instrument_doubts(rating: Rating, alarms: set[str]) -> Iterator[str]:
         )
 
 
-def _cover_doubts(rating: Rating, alarms: set[str], change: Change | None) -> Iterator[str]:
+def _signs_of_cover(rating: Rating, alarms: set[str], changes: list[Change]) -> Iterator[str]:
     """Why a shortfall may be due to shade or dirt, and not to the module."""
     if "shading" in alarms or rating.stepped_share > _MOST_STEPPED:
         yield "The module may have been shaded or partly covered. Rate a period when it was not."
-    elif change and change.in_current:
+    elif any(change.in_current for change in changes):
         yield "Dirt or snow may be the cause. Clean module and sensor, then rate the days after."
 
 
-def _remarks(rating: Rating, sheet: Datasheet, verdict: Verdict | None) -> Iterator[str]:
+def _remarks(
+    rating: Rating, sheet: Datasheet, verdict: Verdict | None, alarms: set[str]
+) -> Iterator[str]:
+    faults = sorted(alarms - _INSTRUMENT_ALARMS - {"shading", "no_data"})
+    if faults and verdict != Verdict.FALLS_SHORT:
+        yield (
+            f"It also had an open alarm: {', '.join(faults)}. A rating leaves out what comes and "
+            "goes, and does not say that the module is safe."
+        )
     if not rating.is_gamma_measured:
         origin = "an estimate" if sheet.gamma_pmp is None else "the datasheet's"
         yield f"Too few days differ in temperature to measure γ well, so it is partly {origin}."

@@ -5,17 +5,19 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..diagnosis import Observation
 from ..diode.technology import TYPICAL
 from ..sweep import Datasheet, Floats
 from .instruments import Instruments
 from .performance import fit_performance
-from .regression import Regression, Term, regress
-from .sweeps import RatedSweeps, rated_sweeps
+from .regression import Regression, Term, regress, robust_sigma
+from .sweeps import BRIGHT, FEWEST_BRIGHT, RatedSweeps, rated_sweeps
 
 _SHAPE_LIMIT = 0.02  # of the power, for silicon; twice what its seasons do
 _CURRENT_LIMIT = 0.075  # for silicon; spectrum and ordinary dirt move it by about 5 % in a year
+_LEAST_SIGNIFICANCE = 4.0  # standard errors; the best of many splits is often at 3 by chance
 _SHAPE_DAYS, _CURRENT_DAYS = 3, 5  # bright days on each side; snow or dust lasts a few
 
 
@@ -58,21 +60,36 @@ def _best_split(
     """The time that best divides the days' residuals into two levels, and the step between them.
 
     `fit` regresses the `values`. The step is a share of those before it. It is measured by fitting
-    again with it, since the slopes may have absorbed a part of it.
+    again with it, since the slopes may have absorbed a part of it. It is 0 if it may be chance, or
+    if what follows it is too little to rate.
     """
     _, firsts = np.unique(sweeps.day, return_index=True)
     if firsts.size < 2 * fewest_days:
         return 0.0, 0.0
-    daily = np.array([np.median(day) for day in np.split(fit().residuals, firsts[1:])])
-    daily = _running_median(daily, fewest_days - 1)
+    daily = _running_median(_daily_medians(fit().residuals, firsts), fewest_days - 1)
     before = np.arange(fewest_days, daily.size - fewest_days + 1)
     excess = np.cumsum(daily - daily.mean())[before - 1]
     split = before[np.argmax(excess**2 / (before * (daily.size - before)))]
     time = float(sweeps.time[firsts[split]])
-    start = float(np.median(daily[split:]) - np.median(daily[:split]))
-    step = Term((sweeps.time >= time).astype(float), max(start, -0.99), 1.0)
+    start = max(float(np.median(daily[split:]) - np.median(daily[:split])), -0.99)
+    if np.count_nonzero(sweeps.irradiance[firsts[split] :] >= BRIGHT) < FEWEST_BRIGHT:
+        return 0.0, 0.0
+    step = Term((sweeps.time >= time).astype(float), start, 1.0)
     stepped = fit(step)
+    by_day = _daily_medians(stepped.residuals, firsts)
+    error = math.hypot(
+        *(
+            robust_sigma(side - np.median(side)) / math.sqrt(side.size)
+            for side in np.split(by_day, [split])
+        )
+    )
+    if abs(stepped.slopes[-1]) < _LEAST_SIGNIFICANCE * error:
+        return 0.0, 0.0
     return time, float(stepped.slopes[-1] * stepped.level / np.median(values[sweeps.time < time]))
+
+
+def _daily_medians(values: Floats, firsts: NDArray[np.intp]) -> Floats:
+    return np.array([np.median(day) for day in np.split(values, firsts[1:])])
 
 
 def _running_median(values: Floats, reach: int) -> Floats:

@@ -54,6 +54,11 @@ class Regression:
         return float(_STUDENT_T * means.std(ddof=1) / np.sqrt(_BATCHES))
 
 
+def robust_sigma(residuals: Floats) -> float:
+    """The standard deviation about zero, from the median size, so that outliers do not count."""
+    return _SIGMAS_PER_MAD * float(np.median(np.abs(residuals)))
+
+
 def regress(values: Floats, weights: Floats, *terms: Term) -> Regression:
     """Fit values = level × (1 + Σ slope × regressor) to positive values.
 
@@ -66,7 +71,7 @@ def regress(values: Floats, weights: Floats, *terms: Term) -> Regression:
     shares, level = prior, float(np.median(values / (design @ prior)))
     for turn in range(2 * _ROUNDS):
         residuals = values / level - design @ shares
-        sigma = max(_SIGMAS_PER_MAD * float(np.median(np.abs(residuals))), _LEAST_SIGMA)
+        sigma = max(robust_sigma(residuals), _LEAST_SIGMA)
         distance = np.abs(residuals) / sigma
         if turn < _ROUNDS:
             robust = weights * _HUBER / np.maximum(distance, _HUBER)

@@ -118,6 +118,11 @@ def test_a_module_is_not_blamed_for_shade_dirt_or_its_sensors(tmp_path, alter, a
     assert words in " ".join(record["notes"])
 
 
+def test_a_module_that_meets_its_label_is_not_called_safe(tmp_path):
+    record = rating(station(tmp_path, 0.95 * TRUE_POWER, alarm="hot_spot"))
+    assert (record["verdict"], "open alarm: hot_spot" in record["notes"][0]) == ("meets", True)
+
+
 def test_a_restart_begins_the_period(tmp_path):
     config = station(tmp_path)
     with writing(load_config(config).station.database) as store, store.transaction():
