@@ -3,6 +3,7 @@
 from pydantic import Field, SecretStr, field_validator
 
 from .mqtt import MqttConfig
+from .notify import NotifyConfig
 from .section import Section
 
 _URL = 'a URL such as "postgresql:///pvsweep"'
@@ -28,3 +29,4 @@ class FleetSection(Section):
 class FleetConfig(Section):
     fleet: FleetSection = Field(description="a [fleet] section with database")
     mqtt: MqttConfig | None = Field(None, description="an [mqtt] section")
+    notify: list[NotifyConfig] = Field([], description="[[notify]] sections")

@@ -1,165 +1,135 @@
-"""From the broker to PostgreSQL. Nothing is queued here: a message is acknowledged once it is
-committed, so until then the broker has it.
+"""The collector's process. Each job has its own thread and connection, so none waits for another.
+
+The main thread only waits for a signal, and so always hears it.
 """
 
 import logging
-import queue
 import signal
+import threading
 import time
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import psycopg
 
-from ..config.fleet import FleetSection
+from ..config.fleet import FleetConfig, FleetSection
 from ..config.mqtt import MqttConfig
-from ..mqtt.link import (
-    RECEIVE_MAXIMUM,
-    Acknowledged,
-    Connected,
-    Disconnected,
-    Link,
-    LinkEvent,
-    Received,
-    Session,
-)
-from ..mqtt.topics import Subscription
 from ..service import systemd
-from .database import explain
-from .messages import FILTERS, LARGEST_PAYLOAD, RETAINED_FILTERS
-from .writer import Writer
+from . import healing, remote
+from .database import PATIENCE, Connection, cause, open_migrated
+from .heartbeat import Heartbeat
+from .inbox import Inbox
+
+if TYPE_CHECKING:
+    from .notifying import Notifying
 
 log = logging.getLogger(__name__)
 
-_BATCH = RECEIVE_MAXIMUM // 2  # the next one arrives while this one is committed
 # Times are in seconds.
-_LONGEST_WAIT = 1.0  # before it looks for a signal and feeds the watchdog
-# A commit costs as much as some dozens of rows, so they gather until there is a pause.
-_PAUSE = 0.005
-_LONGEST_GATHERING = 0.5
-_FIRST_RETRY, _LONGEST_RETRY = 1.0, 10.0
-_SHARE = "$share/pvsweep/"
+_TICK = 0.1
+_ASKING_INTERVAL = 1.0
+_LEAST_ASKING_INTERVAL = 0.1  # however often answers come
+_NOTIFYING_INTERVAL = 2.0
+_NOTIFYING_PATIENCE = 10.0  # with the database, so that word of its failure is not held up
+_FAREWELL_TIME = 3.0  # what is not committed by then stays at the broker
+_LONGEST_SENDING = 20.0
 
 
 class Collector:
-    def __init__(self, fleet: FleetSection, mqtt: MqttConfig) -> None:
-        self._fleet = fleet
-        # Bounded, for a broker that sends more than it was asked to: then TCP holds it back.
-        self._events: queue.Queue[LinkEvent] = queue.Queue(RECEIVE_MAXIMUM + _BATCH)
-        # With an underscore, because every pvsweep-NAME may be a station's.
-        client_id = f"pvsweep_collector_{fleet.collector}"
-        self._link = Link(mqtt, client_id, self._post, is_persistent=True)
-        self._batch: list[Received] = []
-        self._subscribing: dict[int, str] = {}
-        self._writer: Writer | None = None
-        self._retry_delay = self._retry_at = 0.0
-        self._problems: dict[str, str | None] = {"MQTT": "not connected yet."}
-        self._committed = 0
-        self._is_stopping = False
+    def __init__(self, config: FleetConfig, mqtt: MqttConfig) -> None:
+        self._config = config
+        self._stopping = threading.Event()
+        self._has_news = threading.Event()
+        self._is_signalled = False
+        self._error: BaseException | None = None
+        self._heartbeat = Heartbeat(config.fleet.collector, config.fleet.shared)
+        self._inbox = Inbox(config.fleet, mqtt, self._heartbeat, self._stopping, self._has_news.set)
+        self._notifying: Notifying | None = None
+        if config.notify:
+            from . import notifying
+
+            self._notifying = notifying.Notifying(config.notify, self._heartbeat)
 
     def run(self) -> None:
         """Until a signal. It waits for the broker and the database, however long they are away."""
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, self._on_signal)
-        self._commit()  # an unsuitable database ends it here, before the broker queues for it
-        self._link.start()
-        systemd.notify("READY=1")
-        try:
-            while not self._is_stopping:
-                self._gather()
-                self._commit()
-                systemd.notify(f"WATCHDOG=1\nSTATUS={self._summary()}")
-        finally:
-            self._is_stopping = True
-            systemd.notify("STOPPING=1")
-            self._link.stop()
-            if self._writer:
-                self._writer.close()
-        log.info("Stopped, after %d messages.", self._committed)
+        threads = [self._start(job) for job in (self._inbox.run, self._ask, self._notify)]
+        while not self._is_signalled and self._error is None:
+            time.sleep(_TICK)
+        systemd.notify("STOPPING=1")
+        self._stopping.set()
+        self._has_news.set()
+        is_sending = self._notifying is not None and self._notifying.notifier.is_sending
+        deadline = time.monotonic() + (_LONGEST_SENDING if is_sending else _FAREWELL_TIME)
+        for thread in threads:
+            thread.join(max(0, deadline - time.monotonic()))
+        if self._error:
+            raise self._error
+        log.info("Stopped, after %d messages.", self._inbox.committed)
 
     def _on_signal(self, _number: int, _frame: object) -> None:
-        self._is_stopping = True
+        self._is_signalled = True
 
-    def _post(self, event: LinkEvent) -> None:
-        if isinstance(event, Received) and len(event.payload) > LARGEST_PAYLOAD:
-            # One byte more, so that it is still seen to be too large.
-            event = replace(event, payload=event.payload[: LARGEST_PAYLOAD + 1])
-        while not self._is_stopping:
-            with suppress(queue.Full):
-                return self._events.put(event, timeout=_LONGEST_WAIT)
-        return None
+    def _start(self, job: Callable[[], None]) -> threading.Thread:
+        def work() -> None:
+            try:
+                job()
+            except BaseException as error:
+                self._error = self._error or error
 
-    def _gather(self) -> None:
-        if len(self._batch) >= _BATCH:  # the database is away
-            time.sleep(_LONGEST_WAIT)
+        thread = threading.Thread(target=work, daemon=True)
+        thread.start()
+        return thread
+
+    def _ask(self) -> None:
+        """Record the heartbeat, and send the stations the requests that are due."""
+        database = _Job("Asking the stations", self._config.fleet, PATIENCE)
+        while not self._stopping.wait(_LEAST_ASKING_INTERVAL):
+            self._has_news.wait(_ASKING_INTERVAL)
+            self._has_news.clear()
+            database.attempt(self._ask_once)
+        self._heartbeat.problem = "it has been stopped."
+        database.attempt(self._heartbeat.record)
+
+    def _ask_once(self, db: Connection) -> None:
+        self._heartbeat.record(db)
+        if self._heartbeat.is_up_to_date():  # or what is only waiting would be fetched twice
+            for source in (remote, healing):
+                for message in source.next_requests(db):
+                    self._inbox.publish(message)
+
+    def _notify(self) -> None:
+        if (notifying := self._notifying) is None:
             return
-        with suppress(queue.Empty):
-            self._handle(self._events.get(timeout=_LONGEST_WAIT))
-            deadline = time.monotonic() + _LONGEST_GATHERING
-            while len(self._batch) < _BATCH and time.monotonic() < deadline:
-                self._handle(self._events.get(timeout=_PAUSE))
+        database = _Job("Notifying", self._config.fleet, _NOTIFYING_PATIENCE)
+        while not self._stopping.is_set():
+            notifying.step()
+            database.attempt(notifying.review)
+            self._stopping.wait(_NOTIFYING_INTERVAL)
+        notifying.notifier.stop()
+        database.attempt(notifying.save)
 
-    def _handle(self, event: LinkEvent) -> None:
-        match event:
-            case Received():
-                self._batch.append(event)
-            case Connected(session):
-                self._subscribe(session)
-            case Disconnected(problem):
-                self._set_problem("MQTT", problem)
-            case Acknowledged(session, mid, refusal) if topic := self._subscribing.pop(mid, None):
-                if refusal:
-                    fix = "Let this user read pvsweep/#, or set [fleet] shared = false."
-                    self._set_problem("MQTT", f"the broker refused {topic} ({refusal}). {fix}")
-                    session.end()
-                elif not self._subscribing and not session.ended.is_set():
-                    self._set_problem("MQTT", None)
-                    log.info("Collecting, with MQTT %s.", session.protocol)
 
-    def _subscribe(self, session: Session) -> None:
-        if not session.is_resumed:
-            log.info("The broker had kept no session. `pvsweep publish` fills a station's gaps.")
-        if not session.limits.qos:
-            log.warning("The broker takes only QoS 0, so it keeps nothing for us. Allow QoS 1.")
-        plain, shared = list(FILTERS), [_SHARE + topic for topic in FILTERS]
-        wanted, unwanted = plain, shared if session.is_resumed else []
-        if self._fleet.shared:
-            # A shared subscription gets no retained messages, so a brief plain one fetches them.
-            wanted, unwanted = [*shared, *RETAINED_FILTERS], plain
-        self._subscribing = {session.send(Subscription(topic, qos=1)): topic for topic in wanted}
-        for topic in unwanted:
-            session.unsubscribe(topic)
+class _Job:
+    """Work that is left for its next turn if the database fails. Each cause is logged once."""
 
-    def _commit(self) -> None:
-        if time.monotonic() < self._retry_at:
-            return
+    def __init__(self, name: str, config: FleetSection, patience: float) -> None:
+        self._name = name
+        self._config = config
+        self._patience = patience
+        self._db: Connection | None = None
+        self._problem: str | None = None
+
+    def attempt(self, work: Callable[[Connection], None]) -> None:
         try:
-            self._writer = self._writer or Writer(self._fleet)
-            self._writer.write((message.topic, message.payload) for message in self._batch)
+            self._db = self._db or open_migrated(self._config, self._patience)
+            work(self._db)
+            self._problem = None
         except psycopg.Error as error:
-            self._lose_database(error)
-            return
-        if self._retry_delay:
-            log.info("The database works again.")
-            self._set_problem("PostgreSQL", None)
-        for message in self._batch:
-            message.acknowledge()
-        self._committed += len(self._batch)
-        self._batch, self._retry_delay = [], 0.0
-
-    def _lose_database(self, error: psycopg.Error) -> None:
-        self._set_problem("PostgreSQL", f"{explain(error)} Messages wait at the broker.")
-        if self._writer:
-            self._writer.close()
-        self._writer = None
-        self._retry_delay = min(2 * self._retry_delay or _FIRST_RETRY, _LONGEST_RETRY)
-        self._retry_at = time.monotonic() + self._retry_delay
-
-    def _set_problem(self, peer: str, problem: str | None) -> None:
-        if problem and problem != self._problems.get(peer):
-            log.warning("%s: %s", peer, problem)
-        self._problems[peer] = problem
-
-    def _summary(self) -> str:
-        problems = (f"{peer}: {problem}" for peer, problem in self._problems.items() if problem)
-        return "; ".join([f"{self._committed} messages since the start", *problems])
+            if self._db:
+                self._db.close()
+            self._db = None
+            if cause(error) != self._problem:
+                log.warning("%s must wait for the database (%s).", self._name, cause(error))
+            self._problem = cause(error)

@@ -3,10 +3,12 @@
 To change them, add a script to `_MIGRATIONS`. Never edit or rename a released one.
 """
 
-from collections.abc import Iterator
+import time
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from enum import IntEnum
 from importlib.resources import files
+from typing import Any, TypeVar
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
@@ -16,9 +18,10 @@ from ..config.fleet import FleetSection
 from ..errors import Failure, InputError
 from ..records import Record
 
-Connection = psycopg.Connection[Record]
+_Result = TypeVar("_Result")
 
-_MIGRATIONS = ("1_tables.sql", "2_views.sql")
+PATIENCE = 60.0  # s for any one statement; a batch takes well under one
+_MIGRATIONS = ("1_tables.sql", "2_views.sql", "3_summaries.sql")
 _OLDEST_SERVER = 15  # for NULLS NOT DISTINCT
 _ENCODINGS = ("UTF8", "SQL_ASCII")  # the second stores any bytes
 # So that a server that has vanished is given up. The URL may say otherwise.
@@ -28,8 +31,35 @@ _DEFAULTS = {
     "keepalives_idle": "30",
     "tcp_user_timeout": "60000",
 }
-# Compiling a query takes longer than any of ours runs.
-_SETTINGS = "SET TIME ZONE 'UTC'; SET DateStyle = ISO; SET jit = off"
+# Compiling a query takes longer than any of ours runs. The server gives up before we do, so that
+# it can name the cause and does not go on working for nobody.
+_SETTINGS = """
+    SET TIME ZONE 'UTC'; SET DateStyle = ISO; SET jit = off; SET lock_timeout = '8s';
+    SET statement_timeout = '50s'; SET idle_in_transaction_session_timeout = '60s'"""
+
+
+class Connection(psycopg.Connection[Record]):
+    """It is closed if an answer takes more than `patience` seconds.
+
+    Neither TCP nor the server's own limits notice a server that is frozen.
+    """
+
+    patience = PATIENCE
+
+    def wait(self, gen: Generator[Any, Any, _Result], *args: Any, **keys: Any) -> _Result:  # noqa: ANN401
+        return super().wait(self._limited(gen), *args, **keys)
+
+    def _limited(self, steps: Generator[Any, Any, _Result]) -> Generator[Any, Any, _Result]:
+        deadline = time.monotonic() + self.patience
+        try:
+            waiting_for = next(steps)
+            while time.monotonic() < deadline:
+                waiting_for = steps.send((yield waiting_for))
+        except StopIteration as end:
+            result: _Result = end.value
+            return result
+        self.close()
+        raise psycopg.OperationalError(f"no answer within {self.patience:.0f} s")
 
 
 class Lock(IntEnum):
@@ -38,36 +68,50 @@ class Lock(IntEnum):
     MIGRATING = 0x50565301
     WRITING = 0x50565302
     COLLECTING = 0x50565303  # shared by the collectors, so that `status` can count them
+    HEALING = 0x50565304
 
 
-def open_for_collecting(config: FleetSection) -> Connection:
+def open_migrated(config: FleetSection, patience: float = PATIENCE) -> Connection:
     """Creates or upgrades the tables. A database of another program or release is not touched."""
-    db = _connect(config)
+    db = _connect(config, patience)
     try:
         _check_server(db)
         _migrate(db)
-        db.execute("SELECT pg_advisory_lock_shared(%s)", [Lock.COLLECTING.value])
     except BaseException:
         db.close()
         raise
     return db
 
 
+def open_for_collecting(config: FleetSection) -> Connection:
+    """The same, for the connection by which `status` counts the collectors."""
+    db = open_migrated(config)
+    db.execute("SELECT pg_advisory_lock_shared(%s)", [Lock.COLLECTING.value])
+    return db
+
+
+@contextmanager
+def writing(config: FleetSection) -> Iterator[Connection]:
+    """For a command. Each statement commits by itself, and an error becomes a Failure."""
+    try:
+        with _connect(config, PATIENCE) as db:
+            if _pending(db):
+                raise Failure(
+                    "the fleet's database lacks this release's tables. Start `pvsweep collect`, "
+                    "which makes them."
+                )
+            yield db
+    except psycopg.Error as error:
+        raise Failure(explain(error)) from None
+
+
 @contextmanager
 def reading(config: FleetSection) -> Iterator[Connection]:
     """One consistent view of the fleet."""
-    try:
-        with _connect(config) as db:
-            db.read_only, db.isolation_level = True, psycopg.IsolationLevel.REPEATABLE_READ
-            with db.transaction():
-                if _pending(db):
-                    raise Failure(
-                        "the fleet's database lacks this release's tables. Start "
-                        "`pvsweep collect`, which makes them."
-                    )
-                yield db
-    except psycopg.Error as error:
-        raise Failure(explain(error)) from None
+    with writing(config) as db:
+        db.read_only, db.isolation_level = True, psycopg.IsolationLevel.REPEATABLE_READ
+        with db.transaction():
+            yield db
 
 
 def collectors_connected(db: Connection) -> int:
@@ -85,10 +129,12 @@ def explain(error: psycopg.Error) -> str:
     fix = "Check that PostgreSQL is running and has room, and [fleet] database."
     if isinstance(error, psycopg.errors.InsufficientPrivilege):
         fix = "Log in as the database's owner, or have that user grant what is missing."
+    if isinstance(error, psycopg.errors.LockNotAvailable):
+        fix = "Another session holds a lock. Find it in pg_stat_activity, and end it."
     return f"cannot use the fleet's database ({cause(error)}). {fix}"
 
 
-def _connect(config: FleetSection) -> Connection:
+def _connect(config: FleetSection, patience: float) -> Connection:
     # A prepared plan would date from when the tables were small.
     db = Connection.connect(
         psycopg.conninfo.make_conninfo(**_parameters(config), client_encoding="utf8"),
@@ -96,6 +142,7 @@ def _connect(config: FleetSection) -> Connection:
         prepare_threshold=None,
         row_factory=dict_row,
     )
+    db.patience = patience
     db.execute(_SETTINGS)
     return db
 

@@ -25,9 +25,9 @@ _FASTEST_LOSSES = """
     SELECT *, rate_low::numeric * scale AS low, rate_high::numeric * scale AS high
     FROM rates, LATERAL (SELECT rate_percent::numeric / nullif(rate, 0)::numeric AS scale) percent
     WHERE quantity = 'p_mp' AND rate_high < 0 AND rate_percent < 0 AND rate_percent > -100
-        AND days >= %s
+        AND days >= %s AND station = coalesce(%s, station)
     ORDER BY rate_percent, station, module LIMIT %s"""
-_MODULES = "SELECT * FROM module_health ORDER BY station, module"
+_MODULES = "SELECT * FROM module_health WHERE station = coalesce(%s, station) ORDER BY 1, 2"
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,9 @@ class Sparkline:
     last_change: float
 
 
-def render(db: Connection, now: float) -> str:
-    status = overview.status(db)
+def render(db: Connection, now: float, station: str | None = None) -> str:
+    """The page, of the whole fleet or of one station."""
+    status = overview.status(db, station)
     visits = status["visits"]
     fleet_size = sum(status["modules"].values())
     least_days = trend_text.LEAST_HISTORY / DAY
@@ -56,11 +57,12 @@ def render(db: Connection, now: float) -> str:
     return template.render(
         status,
         written=to_timestamp(now),
+        only_station=station,
         fleet_size=fleet_size,
         first_visits=[(visit, _sparkline(db, visit)) for visit in visits[:_VISITS_IN_FULL]],
         stations_to_visit=_by_station(visits),
-        fastest_losses=overview.records(db, _FASTEST_LOSSES, [least_days, _ROWS_UNFOLDED]),
-        every_module=overview.records(db, _MODULES) if fleet_size <= _MOST_ROWS else [],
+        fastest_losses=overview.records(db, _FASTEST_LOSSES, [least_days, station, _ROWS_UNFOLDED]),
+        every_module=overview.records(db, _MODULES, [station]) if fleet_size <= _MOST_ROWS else [],
         rows_unfolded=_ROWS_UNFOLDED,
         most_rows=_MOST_ROWS,
         size=(_WIDTH, _HEIGHT),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..records import ClockStatus, Record
 from .database import Connection
-from .messages import Change, State, Status, json_array
+from .messages import Answered, Bridge, Change, State, Status, Summary, json_array
 
 _TRUSTED_CLOCKS = (ClockStatus.SYNCED, ClockStatus.CORRECTED, ClockStatus.IMPORTED)
 
@@ -40,6 +40,9 @@ _UPDATE_STATIONS = """
         last_sweep = greatest(excluded.last_sweep, old.last_sweep),
         card = coalesce(excluded.card, old.card),
         card_revision = coalesce(excluded.card_revision, old.card_revision)"""
+_UPDATE_BRIDGE = """
+    UPDATE stations SET bridge_down_since = CASE WHEN %s THEN coalesce(bridge_down_since, now()) END
+    WHERE station = %s"""
 
 
 def update_modules(db: Connection, changes: Sequence[Change], states: Sequence[State]) -> None:
@@ -59,7 +62,9 @@ def update_modules(db: Connection, changes: Sequence[Change], states: Sequence[S
         db.execute(_UPDATE_STATES, [json_array(newest[key] for key in sorted(newest))])
 
 
-def update_stations(db: Connection, contents: Sequence[Change | State | Status]) -> None:
+def update_stations(
+    db: Connection, contents: Sequence[Change | State | Status | Bridge | Summary | Answered]
+) -> None:
     stations: dict[str, Record] = {item.station: {"station": item.station} for item in contents}
     for item in contents:
         station = stations[item.station]
@@ -67,9 +72,24 @@ def update_stations(db: Connection, contents: Sequence[Change | State | Status])
             station["status"] = item.status
         elif isinstance(item, Change) and "card" in item.row:
             station |= {"card": item.row["card"], "card_revision": item.revision}
+            if item.table == "sweeps" and item.row.get("clock") in _TRUSTED_CLOCKS:
+                _note_sweep(station, item.row["timestamp"])
         elif isinstance(item, Change) and item.table == "sweeps":
             # Where the station's clock is in doubt, "infinity" becomes the time of arrival.
             is_dated = item.row.get("clock") in _TRUSTED_CLOCKS
-            time: str = item.row["timestamp"] if is_dated else "infinity"
-            station["last_sweep"] = max(time, station.get("last_sweep", time))
+            _note_sweep(station, item.row["timestamp"] if is_dated else "infinity")
     db.execute(_UPDATE_STATIONS, [json.dumps(list(stations.values()), ensure_ascii=False)])
+    for bridge in (item for item in contents if isinstance(item, Bridge)):
+        db.execute(_UPDATE_BRIDGE, [bridge.is_down, bridge.station])
+
+
+def retire(db: Connection, station: str) -> None:
+    """Take a station off the lists until it is heard again, and withdraw its pending requests."""
+    with db.transaction():
+        db.execute("UPDATE stations SET retired_at = now() WHERE station = %s", [station])
+        withdraw = "UPDATE requests SET expires_at = least(expires_at, now()) WHERE station = %s"
+        db.execute(withdraw, [station])
+
+
+def _note_sweep(station: Record, time: str) -> None:
+    station["last_sweep"] = max(time, station.get("last_sweep", time))

@@ -57,9 +57,10 @@ def _time(description: str, pattern: str) -> ValueType:
 ID = _integer(LARGEST_ID)
 OBJECT = ValueType("an object", lambda value: type(value) is dict)
 LIST = ValueType("a list", lambda value: type(value) is list)
+SEVERITY = ValueType(f"one of {', '.join(SEVERITIES)}", SEVERITIES.__contains__)
 # Not 24:00, which would be a second spelling of one key.
 TIMESTAMP = _time("a time such as 2026-05-04T12:00:00Z", r"-\d\d-\d\dT(?!24)\d\d:\d\d:\d\dZ")
-_BY_TYPE = {
+BY_TYPE = {
     "int8": ID,
     "int4": _integer(2**31),
     "float8": ValueType(
@@ -74,7 +75,7 @@ _BY_TYPE = {
 _BY_NAME = {
     "evidence": OBJECT,
     "step_details": LIST,
-    "severity": ValueType(f"one of {', '.join(SEVERITIES)}", SEVERITIES.__contains__),
+    "severity": SEVERITY,
 }
 _ANYTHING = ValueType("JSON", lambda _value: True)
 
@@ -115,10 +116,7 @@ def read_tables(db: Connection) -> dict[str, Table]:
         tables[name] = Table(
             name,
             key,
-            {
-                c["name"]: _BY_NAME.get(c["name"], _BY_TYPE.get(c["type"], _ANYTHING))
-                for c in filled
-            },
+            {c["name"]: _BY_NAME.get(c["name"], BY_TYPE.get(c["type"], _ANYTHING)) for c in filled},
             frozenset(column["name"] for column in filled if column["is_required"]),
             tuple(column["name"] for column in columns),
         )

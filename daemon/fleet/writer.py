@@ -7,9 +7,9 @@ from dataclasses import replace
 import psycopg
 
 from ..config.fleet import FleetSection
-from . import mirror, roster
+from . import healing, mirror, remote, roster, summaries
 from .database import Lock, cause, open_for_collecting
-from .messages import LARGEST_PAYLOAD, Change, Parsed, SetAside, State, parse
+from .messages import LARGEST_PAYLOAD, Answered, Change, Parsed, SetAside, State, parse
 from .tables import read_tables
 
 log = logging.getLogger(__name__)
@@ -77,6 +77,9 @@ class Writer:
             # Last, because every collector wants these rows and must wait for our commit.
             roster.update_modules(db, changes, [c for c in contents if isinstance(c, State)])
             roster.update_stations(db, contents)
+            summaries.store(db, contents)
+            for answered in (item for item in contents if isinstance(item, Answered)):
+                (healing if answered.is_comparison else remote).store_answer(db, answered)
 
     def _apply(self, changes: Sequence[Change]) -> set[Change]:
         contradicted: set[Change] = set()

@@ -46,6 +46,7 @@ class Compare(_Strict):
     """Asks for the rows of a range whose fingerprints are not among those `held`.
 
     `revision` is the highest that the collector has there, which the station must outrank.
+    It has dropped the results of `unwanted_months`, such as "2026-05", to free space.
     """
 
     action: Literal["compare"] = "compare"
@@ -54,6 +55,7 @@ class Compare(_Strict):
     last: _Count
     held: str
     revision: int = Field(ge=0, le=10**10)
+    unwanted_months: list[str] = Field(default=[])
 
 
 class Acknowledge(_Strict):

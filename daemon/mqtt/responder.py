@@ -1,14 +1,15 @@
 """Answering a fleet's collector: sending again what it lacks, and obeying remote control."""
 
 import logging
+import time
 
 from ..config.schema import Config
 from ..errors import InputError
 from ..pipeline import interventions
 from ..pipeline.pipeline import Pipeline
-from ..pipeline.publishing import queue_lacking
 from ..records import CHANGED_TABLES, LARGEST_ID, SEVERITIES
 from ..store.store import Store
+from ..store.tables.changes import FINGERPRINT_LENGTH, fingerprint
 from .requests import (
     PAGE,
     Acknowledge,
@@ -90,10 +91,10 @@ class Responder:
                     now = self._cursor(store)
                     ranges = _ranges(store, since, now, first_cursor)
                     return Answer(id=request.id, cursor=now, ranges=ranges)
-                case Compare(table=table, first=first, last=last, held=held, revision=revision):
-                    last = min(last, first + PAGE - 1)
-                    resent = queue_lacking(store, self._config, table, first, last, held, revision)
-                    following = store.changes.next_position(table, last + 1)
+                case Compare() as page:
+                    page = page.model_copy(update={"last": min(page.last, page.first + PAGE - 1)})
+                    resent = _queue_lacking(store, self._config, page)
+                    following = store.changes.next_position(page.table, page.last + 1)
                     return Answer(id=request.id, resent=resent, next=following)
         return None
 
@@ -144,6 +145,30 @@ def _check_is_the_alarm_seen(store: Store, task: Acknowledge) -> None:
         raise InputError(f"it no longer has this alarm under the id {task.alarm}. List them again.")
     if SEVERITIES.index(alarm.severity) > SEVERITIES.index(task.severity):
         raise InputError(f"the alarm has since become {alarm.severity}. Look at it again.")
+
+
+def _queue_lacking(store: Store, config: Config, page: Compare) -> int:
+    """Queue the rows of a page that the collector does not hold, and count them.
+
+    They go as changed rows above its revision, so that they replace what it has even after a backup
+    has been restored here. Imports that were never published stay private.
+    """
+    starts = range(0, len(page.held), FINGERPRINT_LENGTH)
+    held = {page.held[start : start + FINGERPRINT_LENGTH] for start in starts}
+    followed = {None, *config.swept_ids(), *store.changes.followed()}
+    lacking = [
+        version
+        for version in store.changes.versions(page.table, page.first, page.last)
+        if (version.module in followed or version.revision or version.is_measured)
+        and fingerprint(version.module, version.key.values(), version.revision) not in held
+        and str(version.key.get("timestamp"))[:7] not in page.unwanted_months
+    ]
+    for version in lacking:
+        if change := store.changes.note_version(page.table, version):
+            change |= {"checksum": None, "revision": max(change["revision"], page.revision)}
+            store.changes.revise(change, time.time())
+            store.outbox.add_change(change)
+    return len(lacking)
 
 
 def _ranges(store: Store, since: Cursor | None, now: Cursor, at_start: Cursor) -> list[Range]:

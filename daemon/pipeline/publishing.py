@@ -4,7 +4,6 @@ import time
 
 from ..config.schema import Config
 from ..store.store import Store
-from ..store.tables.changes import FINGERPRINT_LENGTH, fingerprint
 from ..store.tables.results import Selection
 from ..timestamps import END_OF_TIME
 
@@ -29,29 +28,6 @@ def queue_some_changes(store: Store, config: Config) -> bool:
 def queue_changes(store: Store, config: Config) -> None:
     while queue_some_changes(store, config):
         pass
-
-
-def queue_lacking(
-    store: Store, config: Config, table: str, first: int, last: int, held: str, revision: int
-) -> int:
-    """Queue the rows between two positions whose fingerprints are not in `held`. Counts them.
-
-    They go as changed rows above `revision`, so that they replace what the copy has even after a
-    backup has been restored here. Imports that were never published stay private. The caller
-    holds a transaction.
-    """
-    known = {held[at : at + FINGERPRINT_LENGTH] for at in range(0, len(held), FINGERPRINT_LENGTH)}
-    followed = {None, *config.swept_ids(), *store.changes.followed()}
-    count = 0
-    for version in store.changes.versions(table, first, last):
-        is_public = version.module in followed or version.revision or version.is_measured
-        is_held = fingerprint(version.module, version.key.values(), version.revision) in known
-        if is_public and not is_held and (change := store.changes.note_version(table, version)):
-            change |= {"checksum": None, "revision": max(change["revision"], revision)}
-            store.changes.revise(change, time.time())
-            store.outbox.add_change(change)
-            count += 1
-    return count
 
 
 def queue_history(store: Store, config: Config, selection: Selection, modules: list[str]) -> int:

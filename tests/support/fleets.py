@@ -2,14 +2,18 @@
 
 import json
 import subprocess
+import sys
 from collections import Counter
 from contextlib import closing, contextmanager
 from datetime import UTC, date, datetime
 
+from click.testing import CliRunner
+
+from pvsweep.daemon.cli import main
 from pvsweep.daemon.config.fleet import FleetSection
 from pvsweep.daemon.fleet.writer import Writer
 
-from .postgres import select
+from .postgres import select, values
 from .processes import PVSWEEP, running, wait_for
 from .stations import query
 
@@ -26,16 +30,36 @@ def write_fleet_config(folder, url, port=None, *, fleet="", mqtt="", name="fleet
 
 
 @contextmanager
-def collector(config, until="Collecting"):
-    """A running `pvsweep collect`. Its log is beside the configuration, and starts afresh."""
+def collector(config, until="Collecting", prelude=None):
+    """A running `pvsweep collect`. Its log is beside the configuration, and starts afresh.
+
+    `prelude` is Python that runs first, to shorten its waits.
+    """
+    script = f"{prelude}\nfrom pvsweep.daemon.cli import main\nmain()"
+    program = [sys.executable, "-c", script] if prelude else [PVSWEEP]
     path = config.with_suffix(".log")
     with (
         path.open("w") as log,
-        running(PVSWEEP, "collect", "-c", config, stderr=log, stdout=subprocess.DEVNULL) as process,
+        running(
+            *program, "collect", "-c", config, stderr=log, stdout=subprocess.DEVNULL
+        ) as process,
     ):
         wait_for(lambda: until in path.read_text() or process.poll() is not None)
         assert process.poll() is None, path.read_text()
         yield process
+
+
+def check(config):
+    """The line of `status --check`."""
+    return CliRunner().invoke(main, ["status", "--check", "-c", str(config)]).stdout
+
+
+def until_check(config, words):
+    return wait_for(lambda: words in (line := check(config)) and line, timeout=30)
+
+
+def count(url, table="sweeps"):
+    return values(url, f"SELECT count(*) FROM {table}")[0][0]
 
 
 def store(url, *batches):
@@ -66,6 +90,15 @@ def state(station="roof", module="east", timestamp=NOON, **keys):
     row = {"timestamp": timestamp, "alarms": [], "trends": {}}
     row["baseline"] = {"starts": "2025-01-01T00:00:00Z"}
     return f"pvsweep/{station}/{module}/state", row | keys
+
+
+def summary(run="run", uptime=1, alarms=(), station="roof", **keys):
+    """`alarms` are messages that `alarm` has made."""
+    row = {"run": run, "uptime": uptime, "version": "0.3.0", "time": NOON, "card": "first"}
+    row |= {"remote_control": False, "modules": ["east"], "clock": "synced", "backlog": 0}
+    row |= {"free_bytes": 12_500_000_000, "lowest_id": None, "highest_id": None, "last_change": 0}
+    row["alarms"] = [listed for _, listed in alarms]
+    return f"pvsweep/{station}/_station/summary", row | keys
 
 
 def day(date, station="roof", module="east", **keys):

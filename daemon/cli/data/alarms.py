@@ -6,12 +6,13 @@ import click
 
 from ...config.fleet import FleetConfig
 from ...config.schema import Config
-from ...errors import InputError
 from ...local_time import LocalTime
 from ...pipeline.interventions import acknowledge
 from ...records import Alarm, Record, alarm_record
 from ...store.opening import reading, writing
+from ..fleet import commanding
 from ..fleet import showing as fleet
+from ..fleet.options import check_station, station_option
 from ..options import chosen_modules, module_option, station_or_fleet_option
 from ..output import json_option, print_json, printable, screen_width
 
@@ -20,6 +21,7 @@ _SEVERITY_COLOURS = {"warning": "yellow", "critical": "red"}
 
 @click.command("alarms")
 @station_or_fleet_option
+@station_option
 @module_option
 @click.option("--all", "with_cleared", is_flag=True, help="Cleared alarms too.")
 @click.option(
@@ -29,22 +31,25 @@ _SEVERITY_COLOURS = {"warning": "yellow", "critical": "red"}
 @json_option
 def command(
     config: Config | FleetConfig,
+    station: str | None,
     module: str | None,
     with_cleared: bool,
     ack: int | None,
     note: str | None,
     as_json: bool,
 ) -> None:
-    """List open alarms, or acknowledge one.
+    """List open alarms, or acknowledge one. In a fleet, --ack needs --station.
 
     Example: pvsweep alarms -c roof.toml --ack 3 --note "connector replaced"
     """
     if note is not None and ack is None:
         raise click.UsageError("--note needs --ack ID.")
+    check_station(config, station)
     if isinstance(config, FleetConfig):
         if ack is not None:
-            raise InputError("a fleet only mirrors its stations. Use --ack on the alarm's station.")
-        records, local = fleet.alarms(config, module, with_cleared), LocalTime()
+            commanding.acknowledge(config, station, ack, note, as_json=as_json)
+            return
+        records, local = fleet.alarms(config, station, module, with_cleared), LocalTime()
     else:
         alarms = _listed(config, module, with_cleared) if ack is None else [_ack(config, ack, note)]
         records, local = list(map(alarm_record, alarms)), config.station.local_time()

@@ -26,7 +26,9 @@ def command(config: Config | FleetConfig) -> None:
     if config.mqtt is None:
         raise InputError("there is no broker to collect from. Add an [mqtt] section.")
     require_extra("fleet", "psycopg")
+    if config.notify:
+        require_extra("notify", "apprise")
     from ...fleet.collector import Collector
 
     start_logging(verbose=False)
-    Collector(config.fleet, config.mqtt).run()
+    Collector(config, config.mqtt).run()

@@ -9,27 +9,19 @@ from paho.mqtt import publish
 
 from pvsweep.daemon.clock import SimulatedClock
 from pvsweep.daemon.timestamps import DAY
+from support.central import drain
 from support.commands import invoke, records
-from support.fleets import alarm, collector, differences, result, store, write_fleet_config
+from support.fleets import alarm, collector, count, differences, result, store, write_fleet_config
 from support.mosquitto import Subscriber
 from support.postgres import select, values
 from support.processes import wait_for
 from support.stations import QUICK_BASELINE, START, bench, column, write_config, write_history
-from support.trials import UNPACED, backlog
+from support.trials import UNPACED
 
 
 def send(broker, messages, retain=False):
     packets = [(topic, json.dumps(payload), 1, retain) for topic, payload in messages]
     publish.multiple(packets, "127.0.0.1", broker.port)
-
-
-def count(url, table="sweeps"):
-    return values(url, f"SELECT count(*) FROM {table}")[0][0]
-
-
-def drain(station, config):
-    station.idle()
-    station.until(lambda: backlog(config) == 0 and station.station.is_up_to_date())
 
 
 def test_a_stations_whole_story_is_mirrored_in_any_order(tmp_path, url, broker, postgres):

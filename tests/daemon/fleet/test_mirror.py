@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from pvsweep.daemon.fleet import writer
-from pvsweep.daemon.store.layout import layout
+from pvsweep.daemon.store.migrations import layout
 from support.commands import invoke
 from support.fleets import (
     NOON,

@@ -160,7 +160,8 @@ def test_rates_are_those_of_the_newest_state(url):
 def test_the_manual_names_each_column_and_its_recipes_give_rows(url):
     page = (ROOT / "docs/fleet.md").read_text(encoding="utf-8")
     make_up_fleet(url, stations=2, modules=2, days=40, faulty=0.5)
-    for name in ("visits", "silent_stations", "gaps", "rates", "set_aside"):
+    names = ("visits", "station_status", "silent_stations", "collectors", "requests", "gaps")
+    for name in (*names, "rates", "set_aside"):
         (line,) = re.findall(rf"^\| `{name}` \|.*", page, re.MULTILINE)
         sql = f"SELECT column_name FROM information_schema.columns WHERE table_name = '{name}'"
         assert [column for (column,) in values(url, sql) if f"`{column}`" not in line] == []

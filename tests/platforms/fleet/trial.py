@@ -1,9 +1,11 @@
 """Three stations, mosquitto, the collector and PostgreSQL, all disturbed in mid-stream.
 
-Run it by `make test-fleet`. The stations are real but for their tracers and clocks.
+Run it by `make test-fleet`. The stations are real but for their tracers and clocks, and the broker
+has the files of deploy/. Nobody runs `pvsweep publish`: what is lost must come back by itself.
 """
 
 import argparse
+import json
 import os
 import random
 import shutil
@@ -18,33 +20,35 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.insert(0, str(Path(__file__).parents[2]))
 
 from pvsweep.daemon.clock import SimulatedClock
+from pvsweep.daemon.mqtt import summary
 from pvsweep.daemon.timestamps import DAY
+from support.central import Central
 from support.commands import invoke
-from support.fleets import TABLES, collector, differences, write_fleet_config
-from support.mosquitto import Mosquitto
+from support.fleets import TABLES, collector, count, fleet_rows, station_rows
 from support.postgres import Postgres, values
 from support.processes import wait_for
 from support.stations import (
-    QUICK_BASELINE,
     START,
     bench,
     column,
     day_of_conditions,
-    write_config,
+    query,
     write_history,
 )
-from support.trials import UNPACED, backlog
+from support.trials import backlog
 
-KILLS = 50
+KILLS = 30
+summary.INTERVAL = 2.0  # the stations live through a day in a second
 
 
 class Site:
     """A station whose connector fails and is mended every few weeks."""
 
-    def __init__(self, id, folder, port):
+    def __init__(self, id, central):
         self.id = id
-        self.config = write_config(folder / id, port=port, id=id, mqtt=UNPACED, rest=QUICK_BASELINE)
+        self.config = central.station_config(id)
         self.old_cards = []
+        self._backup = central.home / f"{id}-backup.db"
         self._clock = SimulatedClock(START)
         self._conditions = (
             moment
@@ -85,16 +89,18 @@ class Site:
         for id in column(self.config, "SELECT id FROM alarms"):
             invoke("alarms", "-c", self.config, "--ack", id, "--note", "seen")
 
-    def publish(self):
-        invoke("publish", "-c", self.config)
+    def back_up(self):
+        invoke("backup", "-c", self.config, self._backup)
 
-    def replace_the_card(self):
+    def replace_the_card(self, *, from_backup=False):
         self.drain()
         self.stop()
         old = shutil.move(self.config.parent, f"{self.config.parent}-old")
         self.old_cards.append(Path(old, self.config.name))
         self.config.parent.mkdir()
         shutil.copy(self.old_cards[-1], self.config)
+        if from_backup:
+            shutil.copy(self._backup, self.config.with_name("roof.db"))
         self._start()
 
     def drain(self):
@@ -113,12 +119,13 @@ def trial(folder, kills, seed):
     rng = random.Random(seed)
     with ExitStack() as stack:
         postgres = stack.enter_context(Postgres())
-        broker = stack.enter_context(Mosquitto(folder / "broker", persistent=True))
+        names = ("n", "s", "barn")
+        broker = stack.enter_context(Central(folder, names))
         url = postgres.new_database()
-        config = write_fleet_config(folder, url, broker.port)
+        config = broker.fleet_config(url)
         with collector(config):
             pass
-        north, south, barn = sites = [Site(id, folder, broker.port) for id in ("n", "s", "barn")]
+        north, south, barn = sites = [Site(id, broker) for id in names]
         for site in sites:
             stack.callback(site.stop)
 
@@ -134,6 +141,18 @@ def trial(folder, kills, seed):
             known = count(url)
             wait_for(lambda: stream(2) or time.sleep(0.3) or count(url) > known)
 
+        def wipe_the_broker(*meanwhile):
+            """It dies with messages that it has acknowledged and the collector has not stored."""
+            process.kill()
+            stream(60)
+            for action in meanwhile:
+                action()
+            drain(sites)
+            wiped.append(backlog_of_the_fleet(url, sites))
+            broker.kill()
+            broker.start()
+
+        wiped = []
         events = [
             north.boot_with_a_wrong_clock,
             lambda: restart(broker, broker.stop),
@@ -148,8 +167,11 @@ def trial(folder, kills, seed):
             south.boot_with_a_wrong_clock,
             north.reanalyse,
             lambda: restart(broker, broker.stop),
-            north.publish,
-            south.set_the_clock,
+            lambda: wipe_the_broker(north.acknowledge),
+            north.back_up,
+            lambda: stream(150),
+            lambda: north.replace_the_card(from_backup=True),
+            lambda: wipe_the_broker(south.set_the_clock, south.reanalyse),
         ]
         schedule = [kills * (place + 1) // (len(events) + 1) for place in range(len(events))]
         behind = 0
@@ -160,39 +182,71 @@ def trial(folder, kills, seed):
                     events.pop(0)()
                 stream(rng.randint(1, 40))
                 process.kill()
-            behind += count(url) < sum(sweeps(card) for _, card in cards(sites))
+            behind += backlog_of_the_fleet(url, sites) > 0
             stream(5)
             if kill % 10 == 0:
                 with collector(config) as process:
                     stream(10)
                 assert process.returncode == 0  # of SIGTERM
         with collector(config):
-            for site in sites:
-                site.drain()
-                site.stop()
+            drain(sites)
             with suppress(AssertionError):  # what differs is told below
-                wait_for(lambda: time.sleep(1) or not differences(url, cards(sites)), timeout=60)
+                wait_for(lambda: work(sites) or not differences(url, sites), timeout=180)
         return {
             "kills": kills,
             "with results under way": behind,
+            "results lost with the broker": wiped,
             **{table: count(url, table) for table in (*TABLES, "removals")},
             "clocks": dict(Counter(c for (c,) in values(url, "SELECT clock FROM sweeps"))),
             "set aside": values(url, "SELECT topic, reason FROM set_aside"),
             "gaps": values(url, "SELECT * FROM gaps"),
-            "differences": differences(url, cards(sites)),
+            "visits": count(url, "visits"),
+            "differences": differences(url, sites),
         }
 
 
-def cards(sites):
-    return [(site.id, card) for site in sites for card in (*site.old_cards, site.config)]
+def drain(sites):
+    for site in sites:
+        site.drain()
 
 
-def sweeps(config):
-    return column(config, "SELECT count(*) FROM sweeps")[0]
+def work(sites):
+    for _ in range(10):
+        for site in sites:
+            site.bench.station.turn(0.03)
 
 
-def count(url, table="sweeps"):
-    return values(url, f"SELECT count(*) FROM {table}")[0][0]
+def backlog_of_the_fleet(url, sites):
+    """How many of the present cards' results the fleet does not have as they are."""
+    ours = sum((station_rows(site.config, "sweeps", site.id) for site in sites), Counter())
+    return (ours - fleet_rows(url, "sweeps")).total()
+
+
+def differences(url, sites):
+    """The fleet must have each row of the present cards, no other but what a replaced card had,
+    and the present cards' open alarms alone.
+    """
+    found = {}
+    for table in TABLES:
+        present = sum((station_rows(site.config, table, site.id) for site in sites), Counter())
+        lost = (station_rows(card, table, site.id) for site in sites for card in site.old_cards)
+        lost_keys = {key(row) for rows in lost for row in rows}
+        theirs = fleet_rows(url, table)
+        found[f"missing from {table}"] = list(present - theirs)
+        found[f"surplus in {table}"] = [r for r in theirs - present if key(r) not in lost_keys]
+    sql = "SELECT module, kind, severity FROM alarms WHERE cleared_at IS NULL"
+    alarms = [(site.id, *row.values()) for site in sites for row in query(site.config, sql)]
+    open_rows = values(url, sql.replace("SELECT", "SELECT station,"))
+    found["open alarms"] = Counter(alarms) != Counter(open_rows) and (alarms, open_rows)
+    troubles = {alarm[:3] for alarm in alarms if alarm[3] != "info"}
+    visits = "SELECT station, module, string_to_table(alarms, ', ') FROM visits"
+    found["visits"] = troubles ^ set(values(url, visits))
+    return {name: rows for name, rows in found.items() if rows}
+
+
+def key(row):
+    names = ("station", "module", "id", "timestamp", "date", "kind", "raised_at")
+    return tuple(map(json.loads(row).get, names))
 
 
 if __name__ == "__main__":
@@ -203,4 +257,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         figures = trial(Path(scratch), arguments.kills, arguments.seed)
     print(", ".join(f"{key} {value}" for key, value in figures.items())[:10_000])
-    sys.exit(bool(figures["differences"] or figures["gaps"] or figures["set aside"]))
+    is_proof = all(figures["results lost with the broker"])
+    sys.exit(
+        bool(figures["differences"] or figures["gaps"] or figures["set aside"] or not is_proof)
+    )
