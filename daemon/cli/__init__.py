@@ -32,6 +32,7 @@ COMMANDS = {
     "publish": ("data.publish", "Queue stored history for MQTT again."),
     "backup": ("data.backup", "Copy the database, even while it is in use."),
     "collect": ("fleet.collect", "Mirror a fleet of stations in PostgreSQL."),
+    "retire": ("fleet.retire", "Take a station off a fleet's lists."),
 }
 
 

@@ -1,21 +1,23 @@
 """`pvsweep baseline`."""
 
-import time
-from datetime import datetime
+from datetime import UTC, datetime
 
 import click
 
 from ... import trend_text
+from ...config.fleet import FleetConfig
 from ...config.reader import find_module
 from ...config.schema import Config
 from ...errors import InputError
 from ...local_time import LocalTime
 from ...overview import module_overview
+from ...pipeline.interventions import restart_baseline
 from ...pipeline.pipeline import Pipeline
 from ...records import Record
 from ...store.opening import reading, writing
-from ...timestamps import to_seconds, to_timestamp
-from ..options import chosen_modules, config_option, module_option, stored_time, when
+from ..fleet import commanding
+from ..fleet.options import check_station, station_option
+from ..options import chosen_modules, module_option, station_or_fleet_option, stored_time, when
 from ..output import json_option, number, print_json, print_table
 from .replaying import replay_group
 
@@ -23,7 +25,8 @@ _KEYS = ("module", "baseline_days", "baseline", "trends", "blind_spots")
 
 
 @click.command("baseline")
-@config_option
+@station_or_fleet_option
+@station_option
 @module_option
 @click.option("--restart", is_flag=True, help="Learn it anew, after a repair or a swap.")
 @click.option(
@@ -32,7 +35,8 @@ _KEYS = ("module", "baseline_days", "baseline", "trends", "blind_spots")
 @click.option("--note", metavar="TEXT", help="With --restart: what was done.")
 @json_option
 def command(
-    config: Config,
+    config: Config | FleetConfig,
+    station: str | None,
     module: str | None,
     restart: bool,
     since: datetime | None,
@@ -43,6 +47,16 @@ def command(
 
     Example: pvsweep baseline -c roof.toml --module east-1 --restart --note "new module"
     """
+    check_station(config, station)
+    if isinstance(config, FleetConfig):
+        if not restart or module is None:
+            raise InputError(
+                "a fleet's configuration can only restart a baseline. Give --restart, --station ID "
+                "and --module ID, or see the fleet's `rates` view."
+            )
+        start = stored_time(since, UTC)
+        commanding.restart_baseline(config, station, module, start, note, as_json=as_json)
+        return
     local = config.station.local_time()
     if restart and module is not None:
         _restart(config, find_module(config, module).id, stored_time(since, local.zone), note)
@@ -61,15 +75,8 @@ def command(
 
 def _restart(config: Config, module: str, since: str | None, note: str | None) -> None:
     with writing(config.station.database) as store:
-        latest = store.results.latest(module)
-        if latest is None:
-            raise InputError(f'module "{module}" has no sweeps yet, so nothing to restart.')
-        after_latest = to_timestamp(to_seconds(latest["timestamp"]) + 1)
-        if since and since > max(after_latest, to_timestamp(time.time())):
-            raise InputError(f"--since {since} is in the future. Give the time of the repair.")
         with store.transaction():
-            store.assessments.add_restart(module, since or after_latest, note)
-            store.assessments.mark_stale(module, min(since or after_latest, after_latest))
+            restart_baseline(store, module, since, note)
         replay_group(Pipeline(store, config), [module])
 
 

@@ -18,6 +18,7 @@ from ...store.opening import reading
 from ...store.store import Store
 from ...store.tables.facts import NOTIFICATIONS
 from ..fleet import showing as fleet
+from ..fleet.options import check_station, station_option
 from ..options import station_or_fleet_option
 from ..output import json_option, print_json
 from .status_screen import print_screen
@@ -40,16 +41,20 @@ class _StatusCommand(click.Command):
 
 @click.command("status", cls=_StatusCommand)
 @station_or_fleet_option
+@station_option
 @click.option("--check", is_flag=True, help="One line, and exit 0, 1, 2 or 3 as plugins do.")
 @json_option
-def command(config: Config | FleetConfig, check: bool, as_json: bool) -> None:
+def command(config: Config | FleetConfig, station: str | None, check: bool, as_json: bool) -> None:
     """Show each module's health and trends, and the state of the station. Or show a fleet.
 
     Example: pvsweep status -c roof.toml
     """
     try:
+        check_station(config, station)
         if isinstance(config, FleetConfig):
-            verdict, text = fleet.status(config, as_json=as_json, as_screen=not (check or as_json))
+            verdict, text = fleet.status(
+                config, station, as_json=as_json, as_screen=not (check or as_json)
+            )
         else:
             verdict, text = _show(config, as_json=as_json, as_screen=not (check or as_json))
     except Failure as failure:
