@@ -1,1 +1,0 @@
-from .migrations import layout as layout
