@@ -28,8 +28,9 @@ def parse_config(text: str, path: Path) -> Config:
 def _station(document: Document, path: Path) -> Config:
     if "fleet" in document and "station" not in document:
         raise InputError(
-            f"{path}: this is a fleet's configuration, which serves collect, status, alarms, "
-            "baseline --restart, report and retire. For this command, name a station's with -c."
+            f"{path}: this is a fleet's configuration, which serves collect, check, status, "
+            "alarms, baseline --restart, report and retire. For this command, name a station's "
+            "with -c."
         )
     return _validated(Config, document, path)
 

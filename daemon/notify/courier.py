@@ -8,6 +8,7 @@ never passed on, because they may quote the URL.
 import io
 import json
 import logging
+import os
 import re
 import sys
 from typing import Any
@@ -41,6 +42,8 @@ def _send(request: dict[str, Any]) -> tuple[bool, str]:
         return False, _UNKNOWN_URL
     if (message := request["message"]) is None:
         return True, ""
+    if os.getppid() != request["parent"]:  # it was killed, and will send this at its next start
+        return False, ""
     service.socket_connect_timeout = max(service.socket_connect_timeout, _LEAST_TIMEOUT)
     service.socket_read_timeout = max(service.socket_read_timeout, _LEAST_TIMEOUT)
     room = service.body_maxlen - (0 if service.title_maxlen else len(message["title"]) + 2)

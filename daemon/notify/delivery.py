@@ -1,6 +1,7 @@
 """Sending one message in a process of its own, without making the caller wait."""
 
 import json
+import os
 import subprocess
 import sys
 import threading
@@ -42,7 +43,7 @@ class Delivery:
         try:
             _require_apprise()
             request = {"url": _url(config), "message": message and asdict(message)}
-            self.problem = self._hand_over(json.dumps(request))
+            self.problem = self._hand_over(json.dumps(request | {"parent": os.getpid()}))
         except InputError as error:
             self.problem = str(error)
         except OSError as error:

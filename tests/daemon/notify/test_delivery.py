@@ -114,6 +114,14 @@ def test_check_sends_a_test_only_when_asked_and_never_shows_the_url(tmp_path):
     assert SECRET not in output
 
 
+def test_check_tries_a_fleets_notifications(tmp_path):
+    with WebHook() as hook:
+        config = tmp_path / "fleet.toml"
+        config.write_text('[fleet]\ndatabase = "postgresql:///pvsweep"\n' + hook.section())
+        invoke("check", "-c", config, "--notify")
+    assert hook.titles() == ["pvsweep fleet: test"]
+
+
 @pytest.mark.parametrize(
     ("keys", "advice"),
     [
