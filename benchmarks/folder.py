@@ -12,10 +12,13 @@ import tempfile
 import threading
 import time
 from collections import Counter
+from contextlib import closing
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
+from pvsweep.daemon.folder.listing import Folder
+from pvsweep.daemon.store.opening import open_store
 from pvsweep.daemon.timestamps import to_timestamp
 from support.folders import HEADER, rows, write_config
 from support.processes import PVSWEEP, running, wait_for
@@ -23,6 +26,7 @@ from support.stations import START, column
 
 KILLS = 50
 OLD_FILES = 100_000
+BACKLOG_SAMPLE = 3000
 
 
 def kills(folder: Path) -> None:
@@ -59,7 +63,7 @@ def kills(folder: Path) -> None:
 
 
 def old_files(folder: Path) -> None:
-    """A first start on a full folder, and then a restart."""
+    """A first start on a full folder, cut short. Then a restart with all files noted as read."""
     config, curves = write_config(folder), folder / "curves"
     text, own_time = HEADER + rows(0), to_timestamp(START + 36000)
     for k in range(OLD_FILES):
@@ -67,16 +71,16 @@ def old_files(folder: Path) -> None:
         (path := curves / f"east-{k}.csv").write_text(text.replace(own_time, to_timestamp(moment)))
         os.utime(path, (moment, moment))
     with running(PVSWEEP, "run", "-c", config, stderr=subprocess.DEVNULL) as daemon:
-        began = time.monotonic()
-        time.sleep(30)
+        wait_for(lambda: _count(config), timeout=600)
         print(f"a new file beside the backlog: {_delay(config, 1):.1f} s", flush=True)
-        while _count(config) <= OLD_FILES or column(config, "SELECT count(*) FROM stale")[0]:
-            time.sleep(10)
-        print(
-            f"{_count(config)} curves in {time.monotonic() - began:.0f} s, "
-            f"{_cpu_time(daemon):.0f} s of CPU; peak {_peak_memory(daemon):.0f} MiB",
-            flush=True,
-        )
+        while _count(config) < BACKLOG_SAMPLE:
+            time.sleep(5)
+        cost = 1000 * _cpu_time(daemon) / _count(config)
+        print(f"{cost:.1f} ms of CPU a curve; peak {_peak_memory(daemon):.0f} MiB", flush=True)
+    with closing(open_store(folder / "roof.db")) as store, store.transaction():
+        for file in Folder(curves, {"east": "*.csv"}).files():
+            store.files.finish(file.module, file.name, file.version, None)
+        store.db.execute("DELETE FROM stale")
     with running(PVSWEEP, "run", "-c", config, stderr=subprocess.DEVNULL) as daemon:
         time.sleep(60)
         before = _cpu_time(daemon)

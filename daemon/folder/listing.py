@@ -53,8 +53,11 @@ class Folder:
         self._depth = max(math.inf if "**" in glob else glob.count("/") for glob in globs.values())
         self._closed: set[str] = set()
 
-    def files(self, within: str = "") -> Iterator[CurveFile]:
-        """Every file that a module's glob matches. Raises OSError if the folder cannot be read."""
+    def files(self, skipped: "KnownFiles | None" = None, within: str = "") -> Iterator[CurveFile]:
+        """Every file that a module's glob matches. Raises OSError if the folder cannot be read.
+
+        The names among `skipped` are left out, which spares asking for their sizes and times.
+        """
         with os.scandir(self.path / within) as entries:
             for entry in entries:
                 name = within + entry.name
@@ -62,9 +65,11 @@ class Folder:
                     continue
                 if entry.is_dir(follow_symlinks=False):
                     if name.count("/") < self._depth:
-                        yield from self._files_of_subfolder(name)
+                        yield from self._files_of_subfolder(name, skipped)
                 elif match := self._any.fullmatch(name):
                     module = self._modules[(match.lastindex or 1) - 1]
+                    if skipped and skipped.has_name(module, printable(name)):
+                        continue
                     if file := _regular(module, name, entry):
                         yield file
 
@@ -81,9 +86,9 @@ class Folder:
         pairs = zip(self._modules, self._each, strict=True)
         return [module for module, pattern in pairs if pattern.fullmatch(name)]
 
-    def _files_of_subfolder(self, name: str) -> Iterator[CurveFile]:
+    def _files_of_subfolder(self, name: str, skipped: "KnownFiles | None") -> Iterator[CurveFile]:
         try:
-            yield from self.files(f"{name}/")
+            yield from self.files(skipped, f"{name}/")
         except FileNotFoundError:
             pass
         except PermissionError:
@@ -108,6 +113,9 @@ class KnownFiles:
     def __contains__(self, file: CurveFile) -> bool:
         at, is_found = self._find(_key(file.module, file.shown_name))
         return is_found and self._versions[at] == hash(file.version)
+
+    def has_name(self, module: str, shown_name: str) -> bool:
+        return self._find(_key(module, shown_name))[1]
 
     def add(self, file: CurveFile) -> None:
         at, is_found = self._find(key := _key(file.module, file.shown_name))

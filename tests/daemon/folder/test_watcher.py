@@ -57,7 +57,7 @@ class Site:
         while (task := min(self.tasks, key=lambda task: task.next_at())).next_at() < end:
             self.clock.sleep(max(task.next_at() - self.clock.monotonic(), 0))
             task.work()
-        self.clock.sleep(end - self.clock.monotonic())
+        self.clock.sleep(max(end - self.clock.monotonic(), 0))
 
     def skip(self, seconds):
         self.clock.sleep(seconds)
@@ -246,6 +246,21 @@ def test_a_new_file_does_not_wait_behind_a_backlog(site, monkeypatch):
     assert len(site.stored()) < 60
     site.run(30)
     assert len(set(site.stored("timestamp"))) == len(site.stored()) == 60
+
+
+def test_new_and_growing_files_do_not_wait_for_a_full_walk(site, monkeypatch):
+    def slow_files(self, skipped=None, within=""):
+        site.clock.sleep(0.1 if skipped else 5)
+        return files(self, skipped, within)
+
+    site, files = site(east="**/east*.csv"), Folder.files
+    monkeypatch.setattr(Folder, "files", slow_files)
+    site.write("monday/east-1.csv", HEADER + rows(1))
+    site.run(20)
+    for k, name in enumerate(["monday/east-2.csv", "tuesday/east-3.csv", "tuesday/east-3.csv"], 2):
+        site.write(name, rows(k) if k == 4 else HEADER + rows(k))
+        site.run(10)
+        assert len(site.stored()) == k
 
 
 def test_a_missing_folder_raises_tracer_until_it_is_back(site):
