@@ -49,7 +49,7 @@ class Calibration:
 
     @classmethod
     def from_eeprom(cls, stored: Mapping[int, float]) -> Self:
-        """`stored` maps addresses to values. A stock board's value stands in for a missing one."""
+        """The calibration from EEPROM values by address. A missing one takes its stock value."""
         value = _STOCK | {address: v for address, v in stored.items() if math.isfinite(v)}
         for address in _MUST_BE_POSITIVE:
             if value[address] <= 0:

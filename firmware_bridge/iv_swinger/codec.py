@@ -1,4 +1,4 @@
-"""The IV Swinger 2's output: bytes in, lines with a meaning out. No I/O."""
+"""Splits the IV Swinger 2's output into lines, and recognises each. It does no I/O."""
 
 import re
 from dataclasses import dataclass
@@ -58,7 +58,7 @@ def parse(text: str) -> Line:
 
 
 def version_number(version: str) -> tuple[int, ...]:
-    """(1, 3, 7) for `1.3.7beta_1`."""
+    """The numbers of a sketch's version, such as (1, 3, 7) for `1.3.7beta_1`."""
     return tuple(int(part) for part in re.findall(r"\d+", version)[:3])
 
 

@@ -16,7 +16,7 @@ class Restarted(DeviceError):
 
 
 class OldSketch(DeviceError):
-    """Before 1.3.3, any line starts a sweep, and some sweeps never end."""
+    """The sketch is older than 1.3.3, so any line starts a sweep and some sweeps never end."""
 
     def __init__(self, version: str | None) -> None:
         name = f"sketch {version}" if version else "a sketch older than 1.3.3"
@@ -24,7 +24,7 @@ class OldSketch(DeviceError):
 
 
 class Conversation:
-    """Lasts from one opening of the port to its closing."""
+    """The lines exchanged with the board while its port is open, and the state that they show."""
 
     def __init__(self, link: Link, monotonic: Callable[[], float] = time.monotonic) -> None:
         self._link = link
@@ -39,7 +39,7 @@ class Conversation:
         self._link.write(message.encode("ascii") + b"\n")
 
     def lines(self, seconds: float) -> Iterator[Line]:
-        """What the board says within `seconds`. Endless noise does not extend the wait."""
+        """Yield the lines that arrive within `seconds`. Endless noise does not extend the wait."""
         deadline = self._monotonic() + seconds
         is_last_read = False
         while self._pending or not is_last_read:

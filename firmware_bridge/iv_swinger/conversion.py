@@ -44,11 +44,15 @@ _OVERSHOOT_RANGE = (0.98, 1.05)  # the tail's end over Voc, as far as the refere
 
 
 def operated_relay(capture: Capture) -> bool:
+    """Whether the board closed its relay for this sweep."""
     return bool(capture.details.get("polls", 1))
 
 
 def to_sweep(capture: Capture, correction: Correction) -> Sweep:
-    """The measured points, then Voc. The Isc line is left out, as its 0 V was never measured."""
+    """The measured points and then Voc, in V and A.
+
+    The Isc line is left out, because its 0 V was never measured.
+    """
     voltage = np.array(capture.voltage, dtype=float)
     current = np.array(capture.current, dtype=float)
     defect = _evident_defect(capture, voltage, current)
@@ -125,7 +129,7 @@ def _zero_current(capture: Capture) -> float:
 
 
 def _spikes(capture: Capture, current: Floats) -> NDArray[np.bool_]:
-    """Lone currents far outside both neighbours: contact bounce, or a digit hurt on the line."""
+    """A mask of lone currents far outside both neighbours, from bounce or a damaged digit."""
     padded = np.concatenate(([capture.details.get("isc", current[0])], current, [0.0]))
     before, after = padded[:-2], padded[2:]
     excess = np.maximum(current - np.maximum(before, after), np.minimum(before, after) - current)
@@ -134,7 +138,7 @@ def _spikes(capture: Capture, current: Floats) -> NDArray[np.bool_]:
 
 
 def _stops_early(capture: Capture, voltage: Floats, current: Floats) -> bool:
-    """The point budget ran out, or the contact bounced open and that was taken for the end."""
+    """Whether the curve ends early, as when the points ran out or the contact bounced open."""
     i_sc = current.max()
     floor = capture.details.get("floor", [0])[0]
     # With points to spare, the board went on to the end, even if it kept no point there.
@@ -148,7 +152,7 @@ def _stops_early(capture: Capture, voltage: Floats, current: Floats) -> bool:
 
 
 def _tail_end(voltage: Floats, current: Floats, v_oc: float) -> float:
-    """Where the last points would meet zero current; `v_oc` if they are too few to tell."""
+    """The count of voltage at which the last points meet zero current, or `v_oc` if too few."""
     tail = np.flatnonzero(current < _TAIL_FRACTION * current.max())[-_TAIL_POINTS:]
     voltage, current = voltage[tail], current[tail]
     if tail.size < _FEWEST_TAIL_POINTS or np.ptp(current) <= max(current.min(), 0) / 2:

@@ -62,6 +62,8 @@ STOCK = Options()
 
 
 class IvSwinger:
+    """An IV Swinger 2 that runs its stock sketch."""
+
     def __init__(
         self, link: Link, options: Options = STOCK, monotonic: Callable[[], float] = time.monotonic
     ) -> None:
@@ -119,7 +121,7 @@ class IvSwinger:
         return self._calibration
 
     def _open(self) -> None:
-        """Opening may or may not reset the board. One that did not is idle, and says nothing."""
+        """Open the port and await the greeting. A board that did not reset stays silent."""
         self._link.open()
         self._board = Conversation(self._link, self._monotonic)
         self._takes_config = False
@@ -135,7 +137,7 @@ class IvSwinger:
         return self._set_up()
 
     def _set_up(self) -> Calibration:
-        """Settings are accepted both in the handshake and when idle, so they come first."""
+        """Send the settings, end any handshake, and return the board's calibration."""
         for setting in _SETTINGS:
             self._configure(setting)
         calibration = Calibration.from_eeprom(self._read_eeprom())
@@ -144,7 +146,7 @@ class IvSwinger:
         return calibration
 
     def _read_eeprom(self) -> dict[int, float]:
-        """Read until two dumps agree: one wrong digit here would spoil every sweep."""
+        """The EEPROM's values by address. Two dumps must agree, as every sweep rests on them."""
         dumps: list[dict[int, float]] = []
         for _ in range(_TRIES + 1):
             entries = [ln.fields for ln in self._configure("DUMP_EEPROM") if ln.kind is Kind.EEPROM]
@@ -228,7 +230,7 @@ class IvSwinger:
         return replace(capture, details={**capture.details, "sketch": self._board.version})
 
     def _gather(self, output: SweepOutput) -> None:
-        """Wait as long as lines keep coming, and through the silence of the sweep itself."""
+        """Add the board's lines to `output` until it ends. The board is silent while it sweeps."""
         for waits in range(1, 2 * _SWEEP_TIMEOUTS):
             heard_before = output.line_count
             for line in self._board.lines(self._options.timeout):

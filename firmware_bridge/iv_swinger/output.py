@@ -1,4 +1,4 @@
-"""Gathering the lines that follow `Go` into a capture. No I/O."""
+"""Gathering the lines that follow `Go` into a capture. It does no I/O."""
 
 from typing import Any
 
@@ -42,7 +42,7 @@ class SweepOutput:
     def capture(
         self, calibration: Calibration, *, expects_bandgap: bool, pyranometer_gain: float
     ) -> Capture:
-        """The keys of its details are explained in conversion.py."""
+        """The sweep as far as it has arrived. conversion.py explains the keys of its details."""
         photodiode, thermometer = self._number(Kind.PHOTODIODE), self._number(Kind.THERMOMETER)
         light = (
             None if photodiode is None else irradiance(photodiode, thermometer, pyranometer_gain)
@@ -87,7 +87,10 @@ class SweepOutput:
         return total / iterations
 
     def _damage(self) -> str | None:
-        """There is no checksum, but the points are numbered and counted, and the floor repeated."""
+        """What shows the output to be damaged, or None.
+
+        There is no checksum, but the points are numbered and counted, and the floor is repeated.
+        """
         if not (self.has(Kind.VOC) and self.has(Kind.POINT_COUNT)):
             return "the end is missing"
         numbers = [point[0] for point in self._points]

@@ -28,7 +28,7 @@ _OUTLIER = 5.0  # times the median size, or 3.4 standard deviations
 
 
 def voltage_noise(voltage: Floats, current: Floats) -> float:
-    """The standard deviation of one reading, or next to 0 if too few points show it. In counts."""
+    """The standard deviation of one reading in counts, or nearly 0 if too few points show it."""
     misses, at_current = _chord_misses(voltage, current)
     if misses.size < _FEWEST_POINTS:
         return _LEAST_NOISE
@@ -46,15 +46,15 @@ def unbiased_voltage(voltage: Floats, current: Floats, noise: float) -> Floats:
 
 
 def _crowding(current: Floats, noise: float) -> Floats:
-    """From 0 where samples are far apart, to 1 where they differ only by their noise."""
+    """A weight for each point: 0 where samples are far apart, 1 where only noise parts them."""
     return np.exp(-_DECAY * (_CHARGE_RATE * np.maximum(current, 0) + _TIE) / noise)
 
 
 def _chord_misses(voltage: Floats, current: Floats) -> tuple[Floats, Floats]:
-    """How far each point of the steep part lies off its neighbours' chord, and its current.
+    """The distance of each steep point from its neighbours' chord, and its current, in counts.
 
-    Scaled to the noise of one reading. The board's own noise floor would not do: it is the
-    current's, and is cut off at zero.
+    The distances are scaled to the noise of one reading. The board's own noise floor cannot serve
+    instead, because it is that of the current and is cut off at zero.
     """
     run, fall = voltage[2:] - voltage[:-2], current[:-2] - current[2:]
     steep = (current[1:-1] < _BELOW_THE_KNEE * current.max()) & (fall > np.abs(run))
@@ -66,6 +66,6 @@ def _chord_misses(voltage: Floats, current: Floats) -> tuple[Floats, Floats]:
 
 
 def _noise(misses: Floats) -> float:
-    """Without the rounding to counts, and without the corners of a stepped curve."""
+    """The rms of the misses in counts, less the rounding and the corners of a stepped curve."""
     kept = misses[misses <= _OUTLIER * np.median(misses) + 1]
     return math.sqrt(max(float(np.mean(kept**2)) - _ROUNDING_VARIANCE, _LEAST_NOISE**2))

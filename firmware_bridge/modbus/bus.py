@@ -41,7 +41,7 @@ _TRY_LATER: dict[int, str] = {
 
 @dataclass(frozen=True)
 class Timing:
-    """In seconds."""
+    """The waits and time limits of one bus, in seconds."""
 
     timeout: float  # for a reply
     gap: float = 0.0  # of silence before a request
@@ -50,6 +50,7 @@ class Timing:
 
     @classmethod
     def rtu(cls, timeout: float, baud: int, boot: float = 0.0, reopen_after: float = 0.0) -> Self:
+        """The timing of an RTU line, whose timeout also covers sending the longest frame."""
         byte = _BITS_PER_BYTE / baud
         gap = max(_GAP_BYTES * byte, _SHORTEST_GAP)
         return cls(timeout + LONGEST_FRAME * byte, gap, boot, reopen_after)
@@ -92,7 +93,10 @@ class Bus:
         return cls(TcpLink(host, port, timeout), RtuFraming, Timing.rtu(timeout, _GATEWAY_BAUD))
 
     def exchange(self, request: Request) -> Reply | None:
-        """The reply, or None if no valid one came. Raises DeviceError if the link will not open."""
+        """Send a request and return its reply, or None if no valid one came.
+
+        Raises DeviceError if the link will not open.
+        """
         with self._locked():
             try:
                 self._prepare()
@@ -113,7 +117,7 @@ class Bus:
             self._drop()
 
     def _prepare(self) -> None:
-        """Take in what came meanwhile, which also shows whether the other end has hung up."""
+        """Read whatever has arrived, and open the link if it is closed or has been hung up."""
         self._pending.expire(self.monotonic())
         if self._is_open:
             with suppress(LinkLost):
@@ -125,7 +129,7 @@ class Bus:
         self._opened_at = self.monotonic()
 
     def _ask(self, request: Request) -> Reply | None:
-        """A request is held back while a late reply to another could pass for its own."""
+        """Send a request once no late reply could pass for its own, and return its reply."""
         last_activity = max(self._sent_at, self._heard_at)
         self._await_late_replies(request, last_activity + self._timing.timeout)
         # A read of another size has a reply that cannot be mistaken, and that ends the doubt.
@@ -151,7 +155,7 @@ class Bus:
         self._link.write(self._framing.frame(request))
 
     def _listen(self, request: Request | None, deadline: float) -> Reply | None:
-        """Endless noise does not extend the wait."""
+        """Return the request's reply, or None at the deadline, however much noise arrives."""
         while True:
             left = deadline - self.monotonic()
             replies = self._receive(left)
@@ -161,6 +165,7 @@ class Bus:
                 return None
 
     def _receive(self, timeout: float) -> dict[Request | None, Reply]:
+        """Read for up to `timeout` seconds, and return the replies by their requests."""
         settled: dict[Request | None, Reply] = {}
         for reply in self._framing.replies(self._link.read(timeout), self._pending.awaited):
             self._heard_at = self.monotonic()

@@ -58,7 +58,7 @@ _CRC_TABLE = [_crc_of_byte(value) for value in range(256)]
 
 
 def crc16(data: bytes) -> int:
-    """The CRC of Modbus RTU frames, which a device therefore has at hand."""
+    """The CRC-16 of Modbus RTU. Pages of samples use it too, since every device has it."""
     crc = 0xFFFF
     for byte in data:
         crc = (crc >> 8) ^ _CRC_TABLE[(crc ^ byte) & 0xFF]
@@ -70,5 +70,5 @@ def to_bytes(words: Sequence[int]) -> bytes:
 
 
 def page_stamp(sequence: int, page: int, samples: Sequence[int]) -> list[int]:
-    """The three registers that tie a page's sample registers to their sweep and their place."""
+    """The three registers that head a page: its sweep's sequence, its number and its checksum."""
     return [sequence, page, crc16(to_bytes([sequence, page, *samples]))]

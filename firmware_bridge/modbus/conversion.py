@@ -34,10 +34,12 @@ _DARK_CURRENT = 0.01  # A; for a device that reports no full scale
 
 
 def operated_relay(capture: Capture) -> bool:
+    """Whether the tracer closed its switch for this sweep."""
     return capture.details.get("fault") != FaultCode.NO_VOLTAGE
 
 
 def to_sweep(capture: Capture, correction: Correction) -> Sweep:
+    """The samples in V, A and s, with the user's calibration applied and any defect named."""
     voltage = np.array(capture.voltage, dtype=float)
     current = np.array(capture.current, dtype=float)
     time = (np.arange(voltage.size) - capture.details["pre_trigger"]) * capture.details["period"]
@@ -52,7 +54,7 @@ def to_sweep(capture: Capture, correction: Correction) -> Sweep:
 
 
 def _reference_ratio(capture: Capture, correction: Correction) -> float:
-    """The converter's reference as the user's calibration has it, over the one in the scales."""
+    """The converter's reference by the user's calibration, divided by the one the board used."""
     if "supply" not in capture.details:
         return 1.0
     supply, bandgap = float(capture.details["supply"]), float(capture.details["bandgap"])

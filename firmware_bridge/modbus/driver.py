@@ -66,7 +66,7 @@ class ModbusTracer:
         self._may_have_switched = False
 
     def connect(self) -> TracerInfo:
-        """Nothing is written to a device until it has shown itself to be a tracer."""
+        """Identify the tracer, unless that is done. Nothing is written to any other device."""
         if self._info is None:
             self._info = self._identify()
         return self._info
@@ -112,7 +112,7 @@ class ModbusTracer:
         return status | {"fault": fault or FaultCode.NONE}
 
     def _trigger(self, channel: int, sequence: int) -> None:
-        """The device acts only on a new sequence number, so a repeated write sweeps once."""
+        """Start a sweep. A repeated write is harmless, as only a new sequence number acts."""
         registers = self._profile.registers
         trigger = self._encoded("trigger", sequence)
         if "channel" not in registers:
@@ -127,7 +127,7 @@ class ModbusTracer:
             self._write("trigger", trigger)
 
     def _next_sequence(self, reported: int) -> int:
-        """Never our last number, even if the status was stale: that would fetch the old sweep."""
+        """Return a new sequence number. Repeating our last one would fetch the old sweep."""
         is_signed = any(self._profile.registers[n].type == "s16" for n in ("trigger", "sequence"))
         last = LAST_SEQUENCE // 2 if is_signed else LAST_SEQUENCE
         sequence = reported % last + 1
@@ -155,6 +155,7 @@ class ModbusTracer:
             pause = min(2 * pause, _SLOWEST_POLL)
 
     def _fetch(self, status: Values) -> Capture:
+        """Read a finished sweep. If only some pages arrive, the capture is marked as damaged."""
         _require_plausible(status)
         count, per_page = int(status["count"]), self._profile.samples.per_page
         voltage: list[float] = []
@@ -191,7 +192,10 @@ class ModbusTracer:
         raise DeviceError(f"page {page} is not of this sweep, or is damaged: check the wiring")
 
     def _confirm(self, status: Values) -> None:
-        """The scales have no checksum, and pages without a stamp could be of a later sweep."""
+        """Raise DeviceError unless the status still reads as it did before the pages.
+
+        The scales have no checksum, and pages without a stamp could be of a later sweep.
+        """
         for _ in range(_TRIES):
             now = self._read((*_STATUS, *_SCALES))
             if now["state"] != self._profile.states.busy and _agree(status, now):
@@ -248,7 +252,7 @@ def _require_plausible(status: Values) -> None:
 
 
 def _agree(first: Values, second: Values) -> bool:
-    """A device may go from done back to idle, so its state is not compared."""
+    """Whether two statuses describe one sweep. The state may have gone from done to idle."""
     return all(first[name] == second[name] for name in first.keys() - {"state", "fault"})
 
 

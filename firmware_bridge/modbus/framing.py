@@ -1,4 +1,4 @@
-"""Requests into frames, and replies out of a stream that may hold anything else. No I/O."""
+"""Turns requests into frames, and finds replies in a noisy stream. It does no I/O."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -57,6 +57,8 @@ class Request:
 
 @dataclass(frozen=True)
 class Reply:
+    """The unit, the function and the data of a reply, without its checksum or header."""
+
     message: bytes
 
     @property
@@ -75,7 +77,7 @@ class Reply:
 
 
 class Framing(Protocol):
-    """Lasts from one opening of a link to its closing."""
+    """Wraps requests and unwraps replies. Each opening of a link gets a new one."""
 
     def frame(self, request: Request) -> bytes: ...
 
@@ -84,7 +86,7 @@ class Framing(Protocol):
 
 
 class RtuFraming:
-    """USB and TCP keep no gaps between frames, so a reply is told by its form and its checksum."""
+    """RTU frames. USB and TCP lose the gaps between them, so they are found by form and CRC."""
 
     def __init__(self) -> None:
         self._received = b""
@@ -120,7 +122,7 @@ class RtuFraming:
 
 
 class TcpFraming:
-    """Only a reply with the number of the last transaction counts."""
+    """Modbus TCP frames. Only a reply with the number of the last transaction is accepted."""
 
     def __init__(self) -> None:
         self._framer = FramerSocket(_CODEC)

@@ -1,4 +1,4 @@
-"""Which request a reply belongs to. No I/O.
+"""Works out which request a reply belongs to. It does no I/O.
 
 An RTU reply names neither its request nor its registers, so a late one looks like the answer to
 any read of the same size. A TCP gateway may make that mistake for us. But a device answers in
@@ -36,7 +36,7 @@ class PendingRequests:
         return any(r is not request and r.reply_forms[0] == form for r in self.awaited)
 
     def settle(self, reply: Reply) -> Request | None:
-        """Strike off what this reply proves to be over. Returns its request, if that is certain."""
+        """Return the reply's request if that is certain, and stop awaiting all earlier ones."""
         candidates = [request for request in self.awaited if reply.fits(request)]
         if not candidates:
             return None

@@ -41,7 +41,7 @@ class States(TomlTable):
 
 
 class Samples(Encoding):
-    """Addresses are those of the first page; steps are in registers."""
+    """Where the samples lie. Addresses are those of the first page, and steps count registers."""
 
     voltage: int = Field(ge=0, le=LAST_ADDRESS)
     current: int = Field(ge=0, le=LAST_ADDRESS)
@@ -62,7 +62,7 @@ class Samples(Encoding):
         return [range(at + shift, at + shift + size) for at, size in runs if at is not None]
 
     def picked(self, run: Sequence[int]) -> list[int]:
-        """One channel's registers out of its run, which may have others in between."""
+        """The registers of one channel, without those that lie between them in its run."""
         return [word for at, word in enumerate(run) if at % self.stride < self.width]
 
     def paired(self, voltage: list[int], current: list[int]) -> list[int]:
@@ -88,6 +88,8 @@ class Samples(Encoding):
 
 
 class Profile(TomlTable):
+    """A tracer's registers, constants, states and samples, by the names of docs/modbus.md."""
+
     word_order: WordOrder = "high-first"
     registers: dict[str, Register]
     constants: dict[str, float] = Field(default_factory=dict)
@@ -144,5 +146,6 @@ class Profile(TomlTable):
 
 @cache
 def standard_profile() -> Profile:
+    """The profile of pvsweep's own register map."""
     text = Path(__file__).with_name("standard.toml").read_text(encoding="utf-8")
     return Profile.parse(tomllib.loads(text))

@@ -25,7 +25,7 @@ class TomlTable(BaseModel):
 
     @classmethod
     def parse(cls, table: object) -> Self:
-        """Raises a plain ValueError that names each wrong key."""
+        """Validate a table and return it. Raises a plain ValueError that names each wrong key."""
         try:
             return cls.model_validate(table)
         except ValidationError as error:
@@ -43,6 +43,8 @@ def _sentence(problem: ErrorDetails) -> str:
 
 
 class Encoding(TomlTable):
+    """The table, number type and word order of values in a device."""
+
     table: Table = Field(
         default="holding", description='"holding" (function 3) or "input" (function 4)'
     )
@@ -51,7 +53,7 @@ class Encoding(TomlTable):
 
     @property
     def width(self) -> int:
-        """In registers."""
+        """The number of registers that one value takes."""
         return 1 if self.type.endswith("16") else 2
 
     def unpack(self, words: Sequence[int]) -> tuple[float, ...]:

@@ -24,7 +24,10 @@ class Unit(Protocol):
 
 
 def read_runs(unit: Unit, table: Table, runs: Sequence[range]) -> list[list[int]]:
-    """Read runs of registers in few requests, but never a gap, which a device may refuse."""
+    """Return the registers of each run, read in as few requests as possible.
+
+    No request spans a gap between runs, because a device may refuse the addresses in it.
+    """
     merged: list[range] = []
     for run in sorted(runs, key=lambda run: run.start):
         if merged and run.start <= merged[-1].stop:

@@ -17,7 +17,7 @@ enum exception {
 /* Does the slow part of a read, since a reply may not pause once it has begun. */
 enum exception registers_prepare_read(uint16_t address, uint8_t count);
 uint16_t registers_read(uint16_t address);
-/* All of the words take effect, or none. */
+/* Writes registers. Either all of the words take effect, or none does. */
 enum exception registers_write(uint16_t address, const uint16_t *words, uint8_t count);
 
 #endif

@@ -63,7 +63,7 @@ static float float_at(uint8_t address)
     return value;
 }
 
-/* The EEPROM's value if the stock software has written that far, or else `stock`. */
+/* Returns the EEPROM's value if the stock software has written that far, or else `stock`. */
 static float stored(uint8_t address, float stock)
 {
     bool is_there = fabs(float_at(AT_MARK) - VALIDITY_MARK) < 0.1F &&

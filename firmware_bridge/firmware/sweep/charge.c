@@ -228,7 +228,6 @@ uint16_t charge_readings(void)
 
 uint32_t charge_taken(void)
 {
-    bool is_measurable =
-        record.highest_current >= LEAST_MEASURABLE_CURRENT && !recording_has_ended();
+    bool is_measurable = record.highest_current >= LEAST_MEASURABLE_CURRENT;
     return is_measurable ? load.total - record.total_at_start : 0;
 }

@@ -5,10 +5,11 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+/* Takes one reading of the bandgap. Every 64 of them give a new value. */
 void supply_add(uint16_t bandgap_count);
-/* Only within 10 % unless the bandgap is calibrated; 0 until it has been measured. */
+/* Returns 0 until the supply has been measured. It is 10 % uncertain unless calibrated. */
 uint16_t supply_millivolts(void);
-/* In V: as measured if the bandgap is calibrated, and nominal if not. */
+/* Returns the reference in V: as measured if the bandgap is calibrated, and nominal if not. */
 float supply_reference(void);
 bool supply_is_plausible(void);
 
