@@ -67,6 +67,22 @@ def test_check_names_the_firmware_and_asks_for_the_variant(tmp_path):
         ]
 
 
+def test_check_warns_of_a_too_fast_sweep_until_larger_capacitors_are_fitted_and_named(tmp_path):
+    def warnings(keys):
+        verdicts = json_lines("check", "-c", configured(tmp_path, f"variant = 'fet'\n{keys}"))
+        ours = (v for v in verdicts if v["subject"] in ("tracer t1", "module east"))
+        return [v["message"] for v in ours if v["outcome"] != "ok"]
+
+    board = Board("fet", Module(1400, saturation_current=8e-12, lifetime=0.5e-3))
+    with on_pty(board, tmp_path / "tty", None):
+        (too_fast,) = warnings("")
+        board.parts.capacitance = 0.015
+        (unnamed,) = warnings("")
+        assert warnings("capacitance = 0.015") == []
+    assert "too fast for this module's own capacitance" in too_fast
+    assert "Set capacitance = 0.015." in unnamed
+
+
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_mbpoll_takes_a_sweep_by_the_published_map(tmp_path, variant):
     link = tmp_path / "tty"
