@@ -2,7 +2,7 @@
 
 .venv/bin/python benchmarks/diagnosis.py [--seed N] [--cache FOLDER] [PART ...]
 
-The parts are field, real, healthy, faults, groups and healthy-groups.
+The parts are field, real, healthy, faults, damage, groups and healthy-groups.
 `healthy` compares the power's rate with RdTools', if that is installed.
 """
 
@@ -31,13 +31,15 @@ from pvsweep.model.diagnosis import Observation, Settings
 from pvsweep.simulator.physics.faults import Browning, CurrentLoss
 from support import needs, recorded
 from support.monitoring import DAY, Monitor, midnight, monitor_group
+from support.random_damage import LEAST_LOSS, SUNNY_DAYS_ALLOWED, damaged_run
 from support.sites import TRIALS, Site, group_site, healthy_site, observe_group, plain_neighbours
 
-SCORECARD_SEED = 9000  # the thresholds were set on seeds below 5000
+SCORECARD_SEED = 40000  # the rules were made on lower seeds; after changing one, take new seeds
 HEALTHY_DAYS = 731
 RESISTORS = (0.5, 0.3)  # percent of the power
 DATES, DAYS_ALLOWED = 10, 7
 GROUP_DAYS_ALLOWED = 10
+TILTED_GROUP = "cases/damage/group-tilt-?"
 SENSORS = {"with": list, "without": recorded.blind}
 
 T = TypeVar("T")
@@ -49,6 +51,7 @@ class Options:
     seed: int
     sites: int
     runs: int
+    modules: int
     cache: Path | None
 
     def kept(self, name: str, make: Callable[[], T]) -> T:
@@ -67,16 +70,17 @@ def warnings(monitor: Monitor) -> list[str]:
 
 def field(_: Options, mapped: Map) -> None:
     print("| Series | Sensors | Right | Alarms |\n|---|---|---|---|")
-    print(*mapped(_field_case, product(recorded.FIELD, SENSORS)), sep="\n")
+    print(*mapped(_field_case, product([*recorded.FIELD, TILTED_GROUP], SENSORS)), sep="\n")
 
 
 def _field_case(run: tuple[str, str]) -> str:
     name, sensors = run
-    case, path = recorded.FIELD[name], needs.SHARED / f"cases/field/{name}.csv.gz"
+    case = recorded.FIELD.get(name, recorded.FieldCase(60))
+    paths = sorted(needs.SHARED.glob(f"{name}.csv.gz"))
     with tempfile.TemporaryDirectory() as folder:
         if sensors == "without":
-            path = _without_sensor_columns(path, Path(folder, "curves.csv"))
-        alarms, has_baseline = recorded.imported(path, case.cells, Path(folder))
+            paths = [_without_sensor_columns(path, Path(folder, path.stem)) for path in paths]
+        alarms, has_baseline = recorded.imported(case, Path(folder), *paths)
     said = "; ".join(f"{a['kind']} {a['severity']} {a['raised_at'][:10]}" for a in alarms)
     return f"| {name} | {sensors} | {has_baseline and case.is_right(alarms)} | {said or '–'} |"
 
@@ -205,7 +209,7 @@ class Outcome(NamedTuple):
 def faults(options: Options, mapped: Map) -> None:
     print("| Fault | Alarm | Named | Delay: median, worst | Also raised |\n|---|---|---|---|---|")
     for row, (name, trial) in enumerate(TRIALS.items()):
-        first = options.seed + 100 * (row + 1)
+        first = options.seed + 20000 + 100 * (row + 1)
         runs = mapped(partial(_fault_run, options, name), range(first, first + options.runs))
         outcomes: list[Outcome] = [outcome for run in runs for outcome in run]
         delays = [outcome.delay for outcome in outcomes if outcome.delay]
@@ -225,6 +229,33 @@ def _fault_run(options: Options, name: str, seed: int) -> list[Outcome]:
         delay = monitor.delay(trial.kind, midnight(site.scenario, day))
         others = {str(f.kind) for _, f in monitor.raised if f.severity != "info"} - {trial.kind}
         outcomes.append(Outcome(delay if trial.is_named(monitor) else None, others))
+    return outcomes
+
+
+def damage(options: Options, mapped: Map) -> None:
+    seeds = range(options.seed + 10000, options.seed + 10000 + options.modules)
+    runs = [outcome for run in mapped(partial(_damage_run, options), seeds) for outcome in run]
+    for sensors in SENSORS:
+        missed = [miss for name, miss in runs if name == sensors]
+        print(
+            f"Random damage, {sensors} sensors: {missed.count(None)} of {len(missed)} modules "
+            f"warned within {SUNNY_DAYS_ALLOWED} sunny days, and still at the end"
+        )
+        print(*filter(None, missed), sep="\n", end="\n" * any(missed))
+
+
+def _damage_run(options: Options, seed: int) -> list[tuple[str, str | None]]:
+    """Return, with and without sensors, None if the damage was caught and else what happened."""
+    run, outcomes = options.kept(f"damage-{seed}", partial(damaged_run, seed)), []
+    for name, seen in SENSORS.items():
+        if name == "with" or run.fill_factor_loss >= LEAST_LOSS:
+            monitor = run.monitor(seen)
+            at_the_end = [str(f.kind) for f in monitor.state.findings if f.severity != "info"]
+            miss = (
+                f"  seed {seed}, {run.description}; power {-100 * run.power_loss:+.0f} %, fill "
+                f"factor {-100 * run.fill_factor_loss:+.0f} %; at the end: {', '.join(at_the_end)}"
+            )
+            outcomes.append((name, None if run.is_caught(monitor) else miss))
     return outcomes
 
 
@@ -299,6 +330,7 @@ PARTS = {
     "real": real,
     "healthy": healthy,
     "faults": faults,
+    "damage": damage,
     "groups": groups,
     "healthy-groups": healthy_groups,
 }
@@ -310,6 +342,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=SCORECARD_SEED)
     parser.add_argument("--sites", type=int, default=50, help="healthy ones, two years each")
     parser.add_argument("--runs", type=int, default=10, help="sites for each fault")
+    parser.add_argument("--modules", type=int, default=300, help="with damage drawn at random")
     parser.add_argument("--jobs", type=int, default=None, help="processes; one a core by default")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the analysed sweeps")
     arguments = parser.parse_args()
@@ -317,7 +350,9 @@ def main() -> None:
         parser.error(f"no part is called {', '.join(unknown)}; choose from {', '.join(PARTS)}")
     if arguments.cache:
         arguments.cache.mkdir(parents=True, exist_ok=True)
-    options = Options(arguments.seed, arguments.sites, arguments.runs, arguments.cache)
+    options = Options(
+        arguments.seed, arguments.sites, arguments.runs, arguments.modules, arguments.cache
+    )
     with ProcessPoolExecutor(arguments.jobs) as pool:
         for part in arguments.parts:
             PARTS[part](options, pool.map)

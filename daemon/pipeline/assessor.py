@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from ...model import diagnosis
-from ...model.diagnosis import DailyValues, ModuleState, Observation
+from ...model.diagnosis import DailyValues, Kind, ModuleState, Observation
 from ...model.diagnosis.energy import with_energy
 from ...model.sweep import Datasheet
 from ..records import Alarm
@@ -24,8 +24,8 @@ _MONTH = slice(len("2000-01"))
 
 
 def is_diagnosed(alarm: Alarm) -> bool:
-    """`no_data` names a module too, but the schedule raises it."""
-    return alarm.kind != "no_data"
+    """Return whether the diagnosis raised it. The schedule raises `no_data` about a module too."""
+    return alarm.kind != Kind.NO_DATA or alarm.evidence.get("cause") == "not_judged"
 
 
 class Assessor:
@@ -123,9 +123,20 @@ class Assessor:
                 assessments.add_day(self._module, item)
         assessments.save_current(self._module, Checkpoint(self._closed_until, self._state))
         chosen = self.alarms() if alarms is None else alarms
-        saved = [self._store.alarms.save(alarm) for alarm in chosen]
+        saved = [self._store.alarms.save(alarm) for alarm in chosen if not self._gives_way(alarm)]
         self._open = {alarm.kind: alarm for alarm in saved if alarm.cleared_at is None}
         self._ended, self._history, self._unsaved = [], [], False
+
+    def _gives_way(self, alarm: Alarm) -> bool:
+        """Return whether the schedule's `no_data` has its place, as a module has one of each kind.
+
+        It is raised again at the next change of the state after that one has cleared.
+        """
+        if alarm.kind != Kind.NO_DATA:
+            return False
+        rows = self._store.alarms.of_kind(self._module, alarm.kind)
+        rivals = (row for row in rows if row.cleared_at is None or row.id == alarm.id)
+        return not all(map(is_diagnosed, rivals))
 
     def _recall(self, before: str) -> None:
         restarts = [row["timestamp"] for row in self._store.assessments.restarts(self._module)]

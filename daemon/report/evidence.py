@@ -8,8 +8,9 @@ import numpy as np
 
 from ...model import conditioned_points
 from ...model.diagnosis import Kind, ModuleState, Observation
-from ...model.diagnosis.day import Day, prepare_day
+from ...model.diagnosis.expect.day import Day
 from ...model.diagnosis.measure import HARMLESS_DEPTH, Mask, measure
+from ...model.diagnosis.stages import prepare_day
 from ...model.sweep import Floats
 from ..local_time import LocalTime
 from ..pipeline.analyst import Analyst
@@ -54,7 +55,7 @@ class Evidence:
         with np.errstate(all="ignore"):  # NaN stands for what a sweep does not tell
             readings = measure(self._observations(alarm, since))
             datasheet = self._analyst.datasheet(self._module)
-            day = prepare_day(self._state, readings, datasheet) if readings else None
+            day = prepare_day(self._state.memory, readings, datasheet) if readings else None
             return [] if day is None else list(self._charts(alarm, since, day))
 
     def _observations(self, alarm: Alarm, since: float) -> Iterator[Observation]:
@@ -71,14 +72,14 @@ class Evidence:
     def _charts(self, alarm: Alarm, since: float, day: Day) -> Iterator[Chart]:
         for residual in (residual_of(alarm), FILL_FACTOR):
             values = np.where(_comparable(day, residual), residual.of(day), np.nan)
-            if np.isfinite(values[day.sample.sweeps.time >= since]).any():
+            if np.isfinite(values[day.measured.time >= since]).any():
                 break
         else:
             return
-        if alarm.kind not in (Kind.SENSOR, Kind.TRACER):
+        if alarm.kind not in (Kind.SENSOR, Kind.TRACER, Kind.NO_DATA):
             yield from self._curve_charts(alarm, since, day, values, residual)
         known = np.isfinite(values)
-        points = day.sample.sweeps.time[known], values[known]
+        points = day.measured.time[known], values[known]
         source = charts.residuals(points, since, alarm, self._local.zone)
         yield Chart(residual.title, f"{residual.meaning} A dot is a bright sweep.", source)
 
@@ -93,7 +94,7 @@ class Evidence:
         if alarm.evidence.get("cause") == "open":  # it takes the same shadow to show
             is_before &= np.isfinite(values)
         elif residual.is_shape:
-            is_before &= day.sample.sweeps.depth <= _usual_depth(day)
+            is_before &= day.measured.depth <= _usual_depth(day)
         match = self._first_stored(day, _most_similar(day, index, is_before))
         before = match[1] if match else None
         line = None
@@ -115,7 +116,7 @@ class Evidence:
 
     def _without_fault(self, alarm: Alarm, since: float, day: Day) -> Mask:
         """The sweeps before the onset, less those of earlier alarms of this kind."""
-        time = day.sample.sweeps.time
+        time = day.measured.time
         is_sound = time < since
         for other in self._store.alarms.not_cleared_before(self._module, ""):
             if other.kind == alarm.kind and other.cleared_at:
@@ -125,7 +126,7 @@ class Evidence:
     def _first_stored(self, day: Day, indices: list[int]) -> tuple[int, _Curve] | None:
         """Raw curves expire, so the best sweep may not have one."""
         for index in indices[:_CURVES_TRIED]:
-            reading = day.readings[index]
+            reading = day.features[index]
             second = Selection(self._module, *map(to_timestamp, (reading.time, reading.time + 1)))
             for record in self._store.results.select(second):
                 if reading.v_oc and (raw := self._store.raw.get(record["id"])):
@@ -148,18 +149,18 @@ def _onset(alarm: Alarm) -> float:
 
 
 def _usual_depth(day: Day) -> float:
-    return HARMLESS_DEPTH / 2 + (day.expected.depth if day.expected else 0.0)
+    return HARMLESS_DEPTH / 2 + (day.model.depth if day.model else 0.0)
 
 
 def _comparable(day: Day, residual: Residual) -> Mask:
     """The sweeps in which this residual means something."""
-    is_smooth = day.sample.sweeps.depth <= _usual_depth(day)
+    is_smooth = day.measured.depth <= _usual_depth(day)
     return day.bright & (is_smooth | (not residual.needs_smooth_curve))
 
 
 def _typical_after(alarm: Alarm, since: float, day: Day, values: Floats) -> list[int]:
     """Recent sweeps in good light that show the fault, the most ordinary first."""
-    time, suns = day.sample.sweeps.time, day.sample.suns
+    time, suns = day.measured.time, day.sample.suns
     chosen = np.isfinite(values) & (time >= since)
     if alarm.cleared_at and (chosen & (time <= _raised(alarm))).any():
         chosen &= time <= _raised(alarm)  # its last days were sound ones
@@ -173,7 +174,7 @@ def _typical_after(alarm: Alarm, since: float, day: Day, values: Floats) -> list
 
 def _most_similar(day: Day, index: int, candidates: Mask) -> list[int]:
     """By the sensors where there are any, since the fault may have moved Isc or Voc."""
-    sweeps = day.sample.sweeps
+    sweeps = day.measured
     light = sweeps.irradiance if np.isfinite(sweeps.irradiance[index]) else sweeps.i_sc
     heat = sweeps.temperature if np.isfinite(sweeps.temperature[index]) else day.sample.temperature
     apart = np.abs(np.log(light / light[index]))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.diagnosis import Kind
-from ...model.diagnosis.day import Day
 from ...model.diagnosis.expect.channels import Channel
+from ...model.diagnosis.expect.day import Day
 from ...model.sweep import Floats
 from ..records import Alarm
 
@@ -73,7 +73,7 @@ _HEAT = Residual(
 _VOLTAGE = Residual(
     "Open-circuit voltage, V",
     "As measured. Heat lowers it too.",
-    lambda day: day.sample.sweeps.v_oc,
+    lambda day: day.measured.v_oc,
 )
 _DEPTH = Residual(
     "Depth of the curve's steps, % of Isc",
@@ -95,11 +95,11 @@ _CAPACITANCE = Residual(
 FILL_FACTOR = Residual(
     "Fill factor",
     "As measured. Light and heat move it too.",
-    lambda day: day.sample.sweeps.fill_factor,
+    lambda day: day.measured.fill_factor,
     needs_smooth_curve=False,
 )
 
-_BY_CAUSE = {"resistance": _SERIES, "open": _PLATEAU, "dirt": _CURRENT}
+_BY_CAUSE = {"resistance": _SERIES, "open": _PLATEAU, "leaky": _DEPTH, "dirt": _CURRENT}
 _BY_KIND: dict[str, Residual] = {
     Kind.SERIES_RESISTANCE: _SERIES,
     Kind.IDEALITY: _IDEALITY,

@@ -9,10 +9,11 @@ from pydantic_core import from_json
 
 from ...model import diagnosis
 from ...model.diagnosis import Baseline, Trend
+from ...model.diagnosis.records import STATE_VERSION
 from ..records import Record, compact_json
 
-# All that carries over from a state of format 1.
-_SHOWN = ("baseline", "trends", "findings", "blind_spots")
+# The version is the first field, so that a current state needs no parsing to be recognised.
+_CURRENT = f'{{"version":{STATE_VERSION},'.encode()
 
 
 @dataclass(frozen=True)
@@ -39,16 +40,21 @@ def decode_state(packed: bytes) -> "diagnosis.ModuleState":
 
 def decode_summary(packed: bytes) -> Summary:
     state: Record = dict(from_json(_in_present_format(packed)))
-    days = state["baseline"]["days"] if state["baseline"] else len(state.get("training", ()))
-    return _summary_codec().validate_python(state | {"learned_days": days})
+    memory = state["memory"]
+    days = memory["baseline"]["days"] if memory["baseline"] else len(memory.get("training", ()))
+    return _summary_codec().validate_python(state | memory | {"learned_days": days})
 
 
 def _in_present_format(packed: bytes) -> bytes:
+    """Return the state's JSON. Of another version's, only what people are shown carries over."""
     text = zlib.decompress(packed)
-    if b'"is_outdated"' in text:
+    if text.startswith(_CURRENT):
         return text
     old = from_json(text)
-    return compact_json({key: old[key] for key in _SHOWN} | {"is_outdated": True}).encode()
+    memory = old.get("memory", old)  # before version 3 a state had neither this nor its number
+    kept = {key: old[key] for key in ("findings", "blind_spots")}
+    kept["memory"] = {key: memory[key] for key in ("baseline", "trends")}
+    return compact_json({"version": old.get("version", 0)} | kept).encode()
 
 
 @cache

@@ -1,9 +1,9 @@
-"""From a module's sweeps to its baseline, trends and alarms, in four stages that run one way.
+"""From a module's sweeps to its baseline, trends and alarms, in stages that run one way.
 
 `measure` reads a few numbers off each sweep. `expect` knows what this module gives in any light
-and temperature. `detect` finds steps, drifts, two levels and mismatch in what is left over.
-`explain` matches those against a table of signatures. `alarms` then opens, holds and clears, and
-`outputs` gives the trends and the daily values.
+and temperature, and so what each sweep has lost. `detect` sets aside what shade and snow explain,
+and finds changes in the rest. `assess` decides which instruments to trust and prices the day.
+`explain` holds the signatures, which name a cause. `alarms` then opens, holds and clears.
 
 A limit whose comment derives nothing is empirical: `benchmarks/diagnosis.py` scores a change to it.
 """

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..sweep import Floats
-from .measure import HARMLESS_DEPTH, Sweeps
+from .expect.day import Day
+from .measure import HARMLESS_DEPTH
 from .records import Figures, Finding, Kind
 from .solar_day import HOUR
 
@@ -34,31 +35,19 @@ class DayCost(NamedTuple):
 Costs = dict[str, tuple[DayCost, ...]]
 
 
-class Daylight(NamedTuple):
-    """A day's sweeps, their light in full suns, and the share of their power lost at the knee.
-
-    `power` is the healthy module's in full sun, in W.
-    """
-
-    sweeps: Sweeps
-    suns: Floats
-    loss: Floats
-    power: float
-
-
-def with_day(costs: Costs, findings: Sequence[Finding], day: Daylight) -> Costs:
-    """The latest days of each open alarm that has a price."""
+def with_day(costs: Costs, findings: Sequence[Finding], day: Day, power: float) -> Costs:
+    """Return the latest days' costs of each open alarm. `power` is the healthy module's, in W."""
     updated = {}
     for finding in findings:
         if isinstance(full_sun := finding.evidence.get("loss_watts"), float) and full_sun > 0:
-            today = _integrated(_lost_watts(finding, full_sun, day), day)
+            today = _integrated(_lost_watts(finding, full_sun, day, power), day)
             days = (*costs.get(finding.kind, ()), *([today] if today else []))
             updated[str(finding.kind)] = days[-_KEPT_DAYS:]
     return updated
 
 
 def with_energy(finding: Finding, costs: Mapping[str, Sequence[DayCost]]) -> Finding:
-    """With its mean cost a day in the message and the evidence, if that is known."""
+    """Return the finding with its mean daily cost in its message and evidence, if that is known."""
     days = costs.get(finding.kind, ())
     if not days or (mean := fmean(day.watt_hours for day in days)) < _LEAST_WATT_HOURS:
         return finding
@@ -76,24 +65,26 @@ def with_energy(finding: Finding, costs: Mapping[str, Sequence[DayCost]]) -> Fin
     )
 
 
-def _lost_watts(finding: Finding, full_sun: float, day: Daylight) -> Floats:
-    """On each sweep, for a fault that costs `full_sun` watts in full sun."""
+def _lost_watts(finding: Finding, full_sun: float, day: Day, power: float) -> Floats:
+    """Return the watts lost on each sweep, for a fault that costs `full_sun` watts in full sun."""
     cause, p_mp = finding.evidence.get("cause"), day.sweeps.p_mp
     share = np.clip(np.nan_to_num(day.loss), 0, _MOST_SHARE)
     measured, heating = p_mp * share / (1 - share), full_sun * day.suns**2
     if cause in ("shadow", "cover"):
         return np.where(day.sweeps.depth >= HARMLESS_DEPTH, measured, 0.0)
+    if cause == "leaky" or (cause, finding.kind) == ("intermittent", Kind.HOT_SPOT):
+        return measured
     if cause == "intermittent":
         return np.where(measured > heating / 2, heating, 0.0)
     if finding.kind == Kind.SERIES_RESISTANCE or cause == "series resistance":
         return heating  # I²R
     if finding.kind == Kind.SHUNT or cause == "leakage":
         return np.minimum(full_sun, p_mp)  # V²/R, until dim light no longer holds the voltage up
-    lost = min(full_sun / day.power, _MOST_SHARE)
+    lost = min(full_sun / power, _MOST_SHARE)
     return p_mp * lost / (1 - lost)
 
 
-def _integrated(watts: Floats, day: Daylight) -> DayCost | None:
+def _integrated(watts: Floats, day: Day) -> DayCost | None:
     known = np.isfinite(watts)
     watts, suns, gaps = watts[known], day.suns[known], np.diff(day.sweeps.time[known])
     bridged = gaps <= _LONGEST_GAP

@@ -22,12 +22,12 @@ HARMLESS_DEPTH = 0.06
 # The diode's part of the secant from open circuit to half of Isc, in nNsVth/Isc.
 SECANT_OF_DIODE = 2 * math.log(2)
 
-_HIDES_SECANT = 0.3  # deeper mismatch bends the curve where the secant is read
-_WHOLE_CURVES = (Quality.GOOD, Quality.POOR_FIT, Quality.MISMATCH)
+HIDES_SECANT = 0.3  # deeper mismatch bends the curve where the secant is read
+WHOLE_CURVES = (Quality.GOOD, Quality.POOR_FIT, Quality.MISMATCH)
 
 
-class Reading(NamedTuple):
-    """In s, A, V, W, Ω, S, W/m², °C and F.
+class SweepFeatures(NamedTuple):
+    """One sweep's numbers, in s, A, V, W, Ω, S, W/m², °C and F.
 
     `secant` is the resistance from open circuit to half of Isc, and `leakage` the slope at short
     circuit. `depth` is the share of Isc that the weakest cells lack, and `plateau` the share of Voc
@@ -52,8 +52,8 @@ class Reading(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sweeps:
-    """Readings as arrays, with NaN for None."""
+class FeatureArrays:
+    """The features of many sweeps as arrays, with NaN for None."""
 
     time: Floats
     i_sc: Floats
@@ -71,8 +71,8 @@ class Sweeps:
     capacitance: Floats
 
     @classmethod
-    def of(cls, readings: Sequence[Reading]) -> "Sweeps":
-        return cls(*np.array(readings, dtype=float).reshape(-1, len(Reading._fields)).T)
+    def of(cls, readings: Sequence[SweepFeatures]) -> "FeatureArrays":
+        return cls(*np.array(readings, dtype=float).reshape(-1, len(SweepFeatures._fields)).T)
 
     @property
     def fill_factor(self) -> Floats:
@@ -84,26 +84,26 @@ class Sweeps:
         return (self.v_oc - self.p_mp / self.i_sc) / self.i_sc
 
 
-def measure(observations: Iterable[Observation]) -> list[Reading]:
-    """Of the sweeps that drew a whole curve in steady light."""
-    whole = (o for o in observations if o.result.quality in _WHOLE_CURVES)
-    return [_reading(o.time, o.result) for o in whole if (o.result.i_sc or 0.0) > 0]
+def measure(observations: Iterable[Observation]) -> list[SweepFeatures]:
+    """Return the features of the sweeps that drew a whole curve in steady light."""
+    whole = (o for o in observations if o.result.quality in WHOLE_CURVES)
+    return [_features(o.time, o.result) for o in whole if (o.result.i_sc or 0.0) > 0]
 
 
-def _reading(time: float, result: Result) -> Reading:
+def _features(time: float, result: Result) -> SweepFeatures:
     assert result.i_sc
     steps, v_oc = result.step_details, result.v_oc or None
     depth = min(sum(step.depth for step in steps), 1.0)
     # A large Rs tilts the curve at short circuit too, which only the fit can tell from leakage.
     shunt = max(result.resistance_short_circuit or 0.0, result.resistance_shunt or 0.0)
     secant = result.resistance_secant or _fitted_secant(result)
-    return Reading(
+    return SweepFeatures(
         time,
         result.i_sc,
         v_oc,
         result.i_mp,
         result.p_mp,
-        secant if depth < _HIDES_SECANT else None,
+        secant if depth < HIDES_SECANT else None,
         1 / shunt if shunt > 0 else None,
         depth,
         steps[-1].voltage / v_oc if steps and v_oc else None,
@@ -116,7 +116,7 @@ def _reading(time: float, result: Result) -> Reading:
 
 
 def _fitted_secant(result: Result) -> float | None:
-    """For results stored in format 1, which has no secant."""
+    """Return the secant (Ω) of the fitted model, for results of format 1, which lack their own."""
     i_sc, v_oc, shunt = result.i_sc, result.v_oc, result.resistance_shunt
     if not (i_sc and v_oc and shunt and result.nNsVth) or result.resistance_series is None:
         return None

@@ -7,6 +7,9 @@ from ..diode.equation import Parameters
 from ..result import Result
 from ..sweep import Datasheet
 
+# Raise it when the stored state changes its form or its meaning: histories are then assessed again.
+STATE_VERSION = 3
+
 Figures = dict[str, bool | int | float | str | None]
 
 
@@ -20,6 +23,7 @@ class Kind(StrEnum):
     BYPASS_DIODE = "bypass_diode"
     SENSOR = "sensor"
     TRACER = "tracer"
+    NO_DATA = "no_data"
 
 
 class Severity(StrEnum):

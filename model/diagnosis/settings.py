@@ -45,7 +45,7 @@ class Settings:
     time_zone: tzinfo = UTC  # of the dates and hours in messages
 
     def least_series_step(self, series_cost: float) -> float:
-        """As a share of the power, for a module whose own Rs costs the share `series_cost`.
+        """Return the least step of Rs, as a share of the power. Rs itself costs `series_cost`.
 
         Whoever has raised the warning for Rs does not want to hear of smaller steps either.
         """

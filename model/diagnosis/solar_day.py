@@ -9,10 +9,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta, tzinfo
+from typing import TypeVar
 
 import numpy as np
 
-from ..sweep import Quality
+from ..sweep import Floats, Quality
 from .records import Observation
 
 HOUR = 3600.0
@@ -25,6 +26,8 @@ _WHOLE_DAYLIGHT = 6 * HOUR
 _CERTAIN = 1.5  # whole days that agree on noon
 _MEMORY = 0.9  # the weight that earlier days keep, from one day to the next
 _NOON_WANDERS = 3 * HOUR
+
+_Seconds = TypeVar("_Seconds", float, Floats)
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Calendar:
 
 
 def follow(calendar: Calendar, recent: Sequence[Observation]) -> Calendar:
-    """Open a day for the newest sweep, or keep it open. Unchanged, it is the same object."""
+    """Return the calendar with a day open for the newest sweep: itself if nothing changes."""
     time = recent[-1].time
     if calendar.ends is None:
         calendar = replace(calendar, starts=time, ends=_first_end(calendar, time))
@@ -58,7 +61,7 @@ def follow(calendar: Calendar, recent: Sequence[Observation]) -> Calendar:
 
 
 def close(calendar: Calendar, observations: Sequence[Observation]) -> tuple[Calendar, str]:
-    """The calendar with no day open, and the date of the day that was."""
+    """Return the calendar with no day open, and the date of the day that was."""
     lit = np.array([(o.time, _current(o)) for o in observations if _current(o) > 0])
     noon = complex(*calendar.noon)
     if _knows_noon(calendar) and calendar.ends is not None:
@@ -80,13 +83,18 @@ def day_of(time: float, zone: tzinfo = UTC) -> str:
 
 
 def zone_name(moment: datetime) -> str:
-    """Such as "CEST", or "UTC-03" where the zone has no letters."""
+    """Return a name such as "CEST", or "UTC-03" where the zone has no letters."""
     name = moment.tzname() or ""
     return name if name[:1].isalpha() else f"UTC{name}"
 
 
 def hour_of(time: float) -> int:
     return int(time % DAY // HOUR)
+
+
+def apart_on_the_clock(seconds: _Seconds) -> _Seconds:
+    """Return how far apart two times of day are whose times lie so many `seconds` apart."""
+    return abs((seconds + DAY / 2) % DAY - DAY / 2)
 
 
 def _knows_noon(calendar: Calendar) -> bool:
@@ -114,7 +122,7 @@ def _is_daylight(recent: Sequence[Observation]) -> bool:
 
 
 def _date(midday: float, last_date: str | None) -> str:
-    """Near the date line, noon wanders across midnight UTC, and a date could come twice."""
+    """Return the UTC date of a noon, but never the last one again, as near the date line."""
     if last_date is not None and day_of(midday) <= last_date < day_of(midday + _NOON_WANDERS):
         return (date.fromisoformat(last_date) + timedelta(days=1)).isoformat()
     return day_of(midday)

@@ -1,50 +1,45 @@
-"""All that is remembered of one module. It survives a round trip through JSON."""
+"""All that is stored of one module's diagnosis. It survives a round trip through JSON."""
 
 from dataclasses import dataclass, field, replace
 
 from .alarms import Alarms, Latch
-from .detect.group import Group
-from .detect.history import History
-from .detect.mismatch import Pattern
-from .detect.step_changes import StepChange
-from .detect.two_levels import TwoLevels
 from .energy import Costs
-from .expect.baseline import Expectation, Training
-from .records import Baseline, Finding, Trend
+from .memory import Memory
+from .records import STATE_VERSION, Baseline, Finding, Trend
 from .solar_day import Calendar
-
-_DAYS_OF_A_USABLE_DRAFT = 2  # of a baseline
 
 
 @dataclass(frozen=True)
 class ModuleState:
     """`findings` are the open alarms, and `blind_spots` say what cannot be seen.
 
-    `baseline` is None until it is learned. `trends` are keyed by the names of the daily values.
-    A state that `is_outdated` was written by an earlier diagnosis: it has only these four, and
-    stands still until the history has been assessed again. The other fields are the diagnosis's
-    own. `peak_currents` are those of the brightest days so far. `shorted_since` is when today's
-    sweeps began to lack a section's voltage.
+    `shorted_since` is when today's sweeps began to lack a section's voltage. A state of an earlier
+    `version` keeps only what people are shown, and stands still until its history has been
+    assessed again.
     """
 
-    baseline: Baseline | None = None
-    trends: dict[str, Trend] = field(default_factory=dict)
+    version: int = STATE_VERSION
+    memory: Memory = field(default_factory=Memory)
     findings: tuple[Finding, ...] = ()
     blind_spots: tuple[str, ...] = ()
-    is_outdated: bool = False
-
     calendar: Calendar = field(default_factory=Calendar)
-    training: Training = ()
-    expectation: Expectation | None = None
-    peak_currents: tuple[float, ...] = ()
-    history: History = field(default_factory=History)
-    steps: tuple[StepChange, ...] = ()
-    two_levels: TwoLevels = field(default_factory=TwoLevels)
-    patterns: tuple[Pattern, ...] = ()
-    group: Group = field(default_factory=Group)
     latches: dict[str, Latch] = field(default_factory=dict)
     costs: Costs = field(default_factory=dict)
     shorted_since: float | None = None
+
+    @property
+    def is_outdated(self) -> bool:
+        return self.version != STATE_VERSION
+
+    @property
+    def baseline(self) -> Baseline | None:
+        """None until it is learned."""
+        return self.memory.baseline
+
+    @property
+    def trends(self) -> dict[str, Trend]:
+        """By the names of the daily values."""
+        return self.memory.trends
 
     @property
     def day_starts(self) -> float | None:
@@ -57,13 +52,7 @@ class ModuleState:
 
     @property
     def learned_days(self) -> int:
-        return self.baseline.days if self.baseline else len(self.training)
-
-    @property
-    def reference(self) -> Expectation | None:
-        """The expectation, once it rests on enough days to tell a severe fault by."""
-        is_usable = self.expectation and self.expectation.days >= _DAYS_OF_A_USABLE_DRAFT
-        return self.expectation if is_usable else None
+        return self.baseline.days if self.baseline else len(self.memory.training)
 
     @property
     def alarms(self) -> Alarms:

@@ -12,11 +12,13 @@ import numpy as np
 from ..numerics.arrays import MAD_TO_SIGMA
 from ..sweep import Floats
 
+HYSTERESIS = 0.7  # a finding holds down to this share of its threshold
+
 T = TypeVar("T")
 
 
 def medians(rows: Floats) -> Floats:
-    """Of each column, without its NaNs. For a few rows this is ten times as fast as numpy's."""
+    """Return each column's median without its NaNs, for a few rows ten times as fast as numpy."""
     ordered = np.sort(rows, axis=0)
     count = np.count_nonzero(ordered == ordered, axis=0)
     columns = np.arange(rows.shape[1])
@@ -24,7 +26,7 @@ def medians(rows: Floats) -> Floats:
 
 
 def quantile(values: Floats, share: float) -> float:
-    """By the nearest rank, without NaNs. NaN if nothing is left."""
+    """Return the quantile by the nearest rank, without NaNs. NaN if nothing is left."""
     known = sorted(value for value in values.tolist() if value == value)
     return float(known[round(share * (len(known) - 1))]) if known else np.nan
 
@@ -35,28 +37,28 @@ def median(values: Floats) -> float:
 
 
 def spread(values: Floats) -> float:
-    """The standard deviation, from the median absolute deviation."""
+    """Return the standard deviation, from the median absolute deviation."""
     return sigma_of(values - median(values))
 
 
 def sigma_of(deviations: Floats) -> float:
-    """The same for deviations from a known centre."""
+    """Return the robust standard deviation of deviations from a known centre."""
     return MAD_TO_SIGMA * median(np.abs(deviations))
 
 
 def sigmas_of(deviations: Floats) -> Floats:
-    """The same for each column."""
+    """Return the robust standard deviation of each column of deviations."""
     return MAD_TO_SIGMA * medians(np.abs(deviations))
 
 
 def evenly(items: Sequence[T], most: int) -> list[T]:
-    """At most so many of the items, evenly spread."""
+    """Return at most so many of the items, evenly spread."""
     count = min(len(items), most)
     return [items[(2 * k + 1) * len(items) // (2 * count)] for k in range(count)]
 
 
 def rounded(value: float) -> float:
-    """Six digits: all that is significant, at a third of the size in JSON."""
+    """Return the value to six digits, which takes a third of the room in JSON."""
     return float(f"{value:.6g}")
 
 
@@ -65,5 +67,5 @@ def none_if_nan(value: float) -> float | None:
 
 
 def stored(values: Floats) -> tuple[float | None, ...]:
-    """As JSON can hold them: rounded, and None for what is not finite."""
+    """Return the values as JSON can hold them: rounded, and None for what is not finite."""
     return tuple(rounded(value) if abs(value) < np.inf else None for value in values.tolist())

@@ -4,9 +4,11 @@ import subprocess
 import sys
 import zipfile
 from importlib.util import resolve_name
+from itertools import chain
 
 import pytest
 
+from pvsweep.model.diagnosis.explain.signatures import REDUNDANT_WITH, SIGNATURES
 from support.commands import invoke
 from support.needs import ROOT
 from support.stations import write_config, write_history
@@ -68,18 +70,30 @@ def test_the_rule_catches_wrong_imports(wrong):
     assert not is_allowed(*wrong)
 
 
-def test_the_stages_of_the_diagnosis_run_one_way():
-    stages = ["measure", "expect", "detect", "explain", "alarms", "state"]
-    pairs = [
+def test_every_file_of_the_diagnosis_imports_only_from_earlier_stages():
+    stages = """records settings statistics solar_day measure expect detect assess memory explain
+        learning stages unjudged outputs energy alarms state urgent diagnose __init__""".split()  # noqa: SIM905
+    folder = ROOT / "model/diagnosis"
+    assert {
+        path.relative_to(folder).parts[0].removesuffix(".py") for path in folder.rglob("*.py")
+    } == set(stages)
+    pairs = {
         (file.removesuffix(".py").split("/")[2], name.split(".")[3])
         for file, name in imports_of("model/diagnosis")
         if name.startswith("pvsweep.model.diagnosis.")
-    ]
-    between = {pair for pair in pairs if set(pair) <= set(stages)}
-    assert ("explain", "detect") in between
+    }
+    assert ("explain", "detect") in pairs
     assert {
-        (user, used) for user, used in between if stages.index(used) > stages.index(user)
+        (user, used) for user, used in pairs if stages.index(used) > stages.index(user)
     } == set()
+
+
+def test_no_signature_calls_another():
+    names = {signature.name for signature in SIGNATURES}
+    for path in (ROOT / "model/diagnosis/explain").glob("*.py"):
+        calls = (n.func for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.Call))
+        assert not names & {getattr(f, "id", getattr(f, "attr", None)) for f in calls}, path
+    assert names >= {*REDUNDANT_WITH, *chain(*REDUNDANT_WITH.values())}
 
 
 def test_the_wheel_holds_every_source_file(tmp_path):

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...diode.technology import TYPICAL
 from ...sweep import Floats, Technology
-from ..expect.baseline import Expectation
-from ..expect.channels import Summary
+from ..expect.baseline import BaselineModel
+from ..expect.channels import DayMean
 from ..solar_day import DAY, YEAR
 from ..statistics import median, medians, spread
 from .history import PERIODS_A_YEAR, History, period_of
@@ -39,19 +39,19 @@ class Rate(NamedTuple):
 
 
 def season(technology: Technology, elapsed: float = A_SEASON) -> Floats:
-    """What each channel of a healthy module may move by in so many seconds."""
+    """Return what each channel of a healthy module may move by in so many seconds."""
     usual = _SEASON * np.append(np.full(_SEASON.size - 1, TYPICAL[technology].seasonal), 1)
     return np.asarray(usual * min(elapsed / A_SEASON, 1.0))
 
 
-def seasonal_margin(history: History, expected: Expectation, technology: Technology) -> Floats:
-    """How far each channel may be from the baseline for the season's sake alone."""
-    usual = season(technology, history.recent[-1].time - expected.level.time)
+def seasonal_margin(history: History, model: BaselineModel, technology: Technology) -> Floats:
+    """Return how far each channel may be from the baseline for the season's sake alone."""
+    usual = season(technology, history.recent[-1].time - model.level.time)
     periods = history.periods
     years = (periods[-1].time - periods[0].time) / YEAR if periods else 0.0
     if years < _SEEN[0] or len(periods) < PERIODS_A_YEAR / 3:
         return usual
-    times, rows = np.array([p.time for p in periods]), expected.changes(periods)
+    times, rows = np.array([p.time for p in periods]), model.changes(periods)
     half = len(periods) // 2
     slopes = medians((rows[-half:] - rows[:half]) / (times[-half:] - times[:half])[:, None])
     level = rows - np.outer(times - times[0], slopes)
@@ -61,7 +61,7 @@ def seasonal_margin(history: History, expected: Expectation, technology: Technol
 
 
 def rate(times: Floats, values: Floats, seasonal: float, *, soils: bool = False) -> Rate | None:
-    """The median slope between periods (Theil and Sen), of which NaNs are left out.
+    """Return the median yearly slope between periods (Theil and Sen), leaving out NaNs.
 
     From the second year on, only periods whole years apart are compared, so the seasons cancel
     (Hirsch's seasonal slope; RdTools' year-on-year). Until then `seasonal`, what a season may do
@@ -95,8 +95,8 @@ def rate(times: Floats, values: Floats, seasonal: float, *, soils: bool = False)
     return Rate(median(slopes[alike]), float(margin))
 
 
-def onset(timeline: Sequence[Summary], values: Floats) -> float:
-    """When a value left its level: the knot of the best hinge, flat before and straight after."""
+def onset(timeline: Sequence[DayMean], values: Floats) -> float:
+    """Return when a value left its level: the knot of the best fit that is flat, then straight."""
     times, values = np.array([summary.time for summary in timeline]), np.nan_to_num(values)
     if times.size < 3:
         return timeline[0].starts

@@ -1,7 +1,7 @@
 """A module against the others of its group, which share its light, its weather and its seasons.
 
 Each neighbour's ratio is taken against what it was at first. The median of those and of zero, the
-module's own vote, is its standing. So one faulty neighbour of two or more cannot move it.
+module's own vote, is its ratio to the group. So no single neighbour can move it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,15 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...sweep import Floats
-from ..measure import HARMLESS_DEPTH, Mask, Sweeps
-from ..solar_day import DAY
-from ..statistics import medians, none_if_nan, quantile, rounded, sigma_of, stored
+from ..measure import HARMLESS_DEPTH, FeatureArrays, Mask
+from ..solar_day import DAY, HOUR
+from ..statistics import median, medians, none_if_nan, quantile, rounded, sigma_of, stored
 from .drift import Rate, rate
 from .history import PERIODS_A_YEAR, period_of
 
 DAYS_OF_A_FALL = 7  # snow and dust leave modules unequal for less
 _NEARLY_ALL = 0.85  # the quantile of those days that leaves out one
 _LATELY = 3  # days
+_LEAST_FALL = 0.014  # of the current; twice this begins a fall, and this much keeps it
+_NEAR_NOON = 2 * HOUR
 
 _FEWEST_NEIGHBOURS = 2
 _FEWEST_PAIRS = 4
@@ -33,16 +35,21 @@ _STEP = 0.025  # of the power; a rate begins anew after one
 _KEPT_PERIODS = 4 * PERIODS_A_YEAR
 _FORGOTTEN = 400 * DAY
 
-Ratios = tuple[float | None, ...]  # logarithms: Isc, Pmp, and the irradiance sensors' readings
+Ratios = tuple[float | None, ...]  # logarithms: the fields of a GroupRatio after its time
 
 
-class Standing(NamedTuple):
-    """Logarithms of the module's share in its group, against what that was at first."""
+class GroupRatio(NamedTuple):
+    """Logarithms of the module's share in its group, against what that was at first.
+
+    `light` is the same for the irradiance sensors. `aim` is by how much the current's share at the
+    ends of the day exceeds that at noon.
+    """
 
     time: float
     current: float
     power: float
     light: float | None
+    aim: float | None = None
 
 
 class Neighbour(NamedTuple):
@@ -52,13 +59,33 @@ class Neighbour(NamedTuple):
 
 @dataclass(frozen=True)
 class Group:
-    """The standing on the latest days, and in each fortnight since the last step."""
+    """The ratio on the latest days, and in each fortnight since the last step.
+
+    `before_fall` is the ratio before a fall of the current that still lasts, dated at the fall.
+    """
 
     neighbours: dict[str, Neighbour] = field(default_factory=dict)
-    recent: tuple[Standing, ...] = ()
-    periods: tuple[Standing, ...] = ()
+    recent: tuple[GroupRatio, ...] = ()
+    periods: tuple[GroupRatio, ...] = ()
+    before_fall: GroupRatio | None = None
 
-    def with_day(self, own: Sweeps, usable: Mask, others: Mapping[str, Sweeps]) -> "Group":
+    @property
+    def is_aimed_apart(self) -> bool:
+        return self._aim_swing > _SEASON * 2
+
+    @property
+    def _aim_swing(self) -> float:
+        """How far the seasons may have moved the ratio, if the module is tilted a little apart.
+
+        Its share of the light then follows the tangent of the sun's declination, and at three hours
+        from noon does so about 40 % more than at noon.
+        """
+        aims = [period.aim for period in self.periods if period.aim is not None]
+        return (max(aims) - min(aims)) / 0.4 if aims else 0.0
+
+    def with_day(
+        self, own: FeatureArrays, usable: Mask, others: Mapping[str, FeatureArrays]
+    ) -> "Group":
         time = float(own.time[usable][0])
         found = {name: _ratios(own, usable, sweeps) for name, sweeps in others.items()}
         today = {name: ratios for name, ratios in found.items() if ratios is not None}
@@ -73,53 +100,57 @@ class Group:
         group = self
         if len(votes) >= _FEWEST_NEIGHBOURS:
             own_vote = 0 * medians(np.array(votes))  # NaN where no neighbour has a value
-            current, power, light = stored(medians(np.array([*votes, own_vote])))
-            group = self._with(Standing(time, current or 0.0, power or 0.0, light))
+            current, power, light, aim = stored(medians(np.array([*votes, own_vote])))
+            group = self._with(GroupRatio(time, current or 0.0, power or 0.0, light, aim))
         # A newcomer is measured against the module as it now stands, and so agrees with the rest.
-        standing = np.nan_to_num(np.array(group.recent[-1][1:], dtype=float)) if group.recent else 0
+        offset = np.nan_to_num(np.array(group.recent[-1][1:], dtype=float)) if group.recent else 0
         for name, ratios in today.items():
-            days = (*known.get(name, Neighbour(time)).first_days, stored(ratios - standing))
+            days = (*known.get(name, Neighbour(time)).first_days, stored(ratios - offset))
             known[name] = Neighbour(time, days[:_LEARNING_DAYS])
         return replace(group, neighbours=known)
 
-    def on(self, day_starts: float) -> Standing | None:
+    def on(self, day_starts: float) -> GroupRatio | None:
         return self.recent[-1] if self.recent and self.recent[-1].time >= day_starts else None
 
-    def lately(self) -> Standing:
+    def lately(self) -> GroupRatio:
         return _merged(self.recent[-_LATELY:])
 
-    def fall_of_current(self) -> tuple[Standing, float]:
-        """The standing before the latest days, dated at the fall, and by how much they lack it."""
+    def _fall(self) -> GroupRatio | None:
+        """Return the ratio before a fall of the current, if the latest days still lack it."""
+        if (known := self.before_fall) and known.current - self.lately().current > _LEAST_FALL:
+            return known
         before, after = self.recent[:-DAYS_OF_A_FALL], self.recent[-DAYS_OF_A_FALL:]
         if not before:
-            return after[0], 0.0
+            return None
         level = _merged(before)
         fall = level.current - quantile(np.array([day.current for day in after]), _NEARLY_ALL)
         first = next((day for day in after if level.current - day.current >= fall), after[0])
-        return level._replace(time=first.time), min(fall, level.current - after[-1].current)
+        has_fallen = min(fall, level.current - after[-1].current) > 2 * _LEAST_FALL
+        return level._replace(time=first.time) if has_fallen else None
 
     def rate(self) -> Rate | None:
         times, powers = np.array([(p.time, p.power) for p in self.periods]).reshape(-1, 2).T
-        return rate(times, powers, _SEASON)
+        return rate(times, powers, max(_SEASON, self._aim_swing))
 
-    def _with(self, standing: Standing) -> "Group":
+    def _with(self, offset: GroupRatio) -> "Group":
         periods, recent = self.periods, self.recent
-        if recent and period_of(standing.time) != (last := period_of(recent[-1].time)):
+        if recent and period_of(offset.time) != (last := period_of(recent[-1].time)):
             period = _merged([day for day in recent if period_of(day.time) == last])
             has_stepped = periods and abs(period.power - periods[-1].power) > _STEP
             periods = (period,) if has_stepped else (*periods, period)[-_KEPT_PERIODS:]
-        kept = (*recent, standing)[-DAYS_OF_A_FALL - _DAYS_BEFORE :]
-        return replace(self, recent=kept, periods=periods)
+        kept = (*recent, offset)[-DAYS_OF_A_FALL - _DAYS_BEFORE :]
+        group = replace(self, recent=kept, periods=periods)
+        return replace(group, before_fall=group._fall())
 
 
-def _merged(days: Sequence[Standing]) -> Standing:
+def _merged(days: Sequence[GroupRatio]) -> GroupRatio:
     time, *values = medians(np.array(days, dtype=float)).tolist()
-    current, power, light = map(rounded, values)
-    return Standing(time, current, power, none_if_nan(light))
+    current, power, light, aim = map(rounded, values)
+    return GroupRatio(time, current, power, none_if_nan(light), none_if_nan(aim))
 
 
-def _ratios(own: Sweeps, usable: Mask, other: Sweeps) -> Floats | None:
-    """The module's values, carried to the moments of a neighbour's unshaded sweeps, over those."""
+def _ratios(own: FeatureArrays, usable: Mask, other: FeatureArrays) -> Floats | None:
+    """Return the day's `Ratios` to a neighbour, at the moments of that one's unshaded sweeps."""
     own_values, times = _values(own), own.time
     nearest = np.abs(other.time[:, None] - times).argmin(axis=1)
     carried = np.array([np.interp(other.time, times, column) for column in own_values.T]).T
@@ -131,9 +162,12 @@ def _ratios(own: Sweeps, usable: Mask, other: Sweeps) -> Floats | None:
     ratios = (carried - _values(other))[paired]
     centre = medians(ratios)
     error = sigma_of(ratios[:, 0] - centre[0]) / np.sqrt(len(ratios))
-    return centre if error < _AGREEMENT else None
+    from_noon = other.time[paired] - np.average(times, weights=own.i_sc)
+    parts = (from_noon < -_NEAR_NOON, np.abs(from_noon) <= _NEAR_NOON, from_noon > _NEAR_NOON)
+    morning, noon, evening = (median(ratios[part, 0]) for part in parts)
+    return np.append(centre, (morning + evening) / 2 - noon) if error < _AGREEMENT else None
 
 
-def _values(sweeps: Sweeps) -> Floats:
+def _values(sweeps: FeatureArrays) -> Floats:
     values = np.log([sweeps.i_sc, sweeps.p_mp, sweeps.irradiance]).T
     return np.where(np.isfinite(values), values, np.nan)

@@ -1,201 +1,171 @@
-"""Mismatch, and whether it belongs to the light or to the module.
+"""Mismatch that belongs to the module: notches in the sweeps that shade does not explain.
 
-Shade takes away the direct beam, so its depth changes with the sun's position and fades under
-cloud. Damage is as deep at any hour under any sky. Neither needs a location to be seen.
+The notch only names the loss. A shallow one is found on some sweeps and not on others, so the
+mismatch lasts for as long as its loss does, with or without notches.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from ...sweep import Floats
-from ..expect.channels import Sample
+from ..expect.day import Day
+from ..expect.losses import KINK, is_fixed_current, is_tilted
 from ..measure import HARMLESS_DEPTH, Mask
-from ..solar_day import DAY, HOUR, hour_of
-from ..statistics import median, none_if_nan, rounded
+from ..statistics import evenly, median, none_if_nan, rounded
+from .shade import Obstruction, ShadeDay
+from .shaded_sweeps import FEWEST_SWEEPS, LEEWAY
 
-KEPT_PATTERNS = 24
-
-_FEWEST_SWEEPS = 4
-_CLOUDED = (0.08, 0.3)  # suns; near noon, so little light has no direct beam in it
-_NEAR_NOON = 2.5 * HOUR
-# A cell that lacks less may leak the difference in dim light, and then shows no step.
-_SHOWS_UNDER_CLOUD, SHOWS_IN_ANY_SUN = 0.4, 0.15
-_MOST_SWEEPS = 0.6  # of a day; the rest may have a shadow on top
-FEW_SWEEPS = 0.15  # of a day; in weak sun a weak cell still shows on more
-_LATELY = 5  # days
-_AT_ONCE = 4 * DAY
-_SHORTEST_DAY, _MOST_OF_DAYLIGHT = 3 * HOUR, 0.65
-# As deep as snow, or as the loss of the whole beam. Such mismatch can be steady and yet pass.
-_WHOLE_BEAM = 0.6
-_ANOTHER_SECTION = 1.5  # times the loss
 LEAST_LOSS = 0.005  # of the power; uneven rear light costs less
-_LEAST_SHADE_LOSS = 1.5 * LEAST_LOSS
-_DAYS_TO_OUTLAST_WEATHER = 12  # pollen, dust and snow
+
+_KINK_DEPTH = 0.05  # of Isc; stands for a notch that is too shallow to be seen
+_KEPT_NOTCHES, _NOTCHES_A_DAY = 20, 4
+_SHARE_WITH_A_NOTCH = 0.25  # of a day's sweeps; a slight shadow may account for fewer
+_TYPICAL_FILL_FACTOR = 0.75  # stands in for a baseline that had the mismatch from the start
+_FAMILIAR_DAYS = 5
+_PLATEAU_SHIFT = 0.05  # of Voc; a plateau that ends at a diode wanders by less than half of this
+_AT_A_DIODE = 0.65  # of Voc; a shorter plateau was a cell's breakdown all along
 
 
-class Pattern(NamedTuple):
-    """The mismatch of one day's bright sweeps, from `starts` to `ends`.
+class Notch(NamedTuple):
+    """One sweep's light in suns, the depth of its notches, and the share of its power lost."""
 
-    `share` of them had some, of a median `depth`, which cost the share `loss` of their power.
-    `steady` is whether it was alike in most. `under_cloud` is its depth without direct light.
-    The hours are bit masks in UTC: with and without mismatch beyond the module's own. `plateau`
-    is the highest voltage at which a step of the deepest of them began, as a share of Voc.
-    `is_hidden` is whether any sweep had mismatch that makes no step.
-    """
-
-    starts: float
-    ends: float
-    share: float
+    suns: float
     depth: float
     loss: float | None
-    steady: bool
-    under_cloud: float | None
-    shaded_hours: int
-    clear_hours: int
-    plateau: float | None
-    is_hidden: bool
 
 
 @dataclass(frozen=True)
-class MismatchRun:
-    """The latest days of steady mismatch. It is `lasting` once shade and weather are ruled out."""
+class Mismatch:
+    """Mismatch that began at `since` (Unix seconds), and has been seen on so many `days`.
 
-    days: tuple[Pattern, ...]
-    lasting: bool
+    `share` of the latest day's sweeps had a notch. `notches` samples the latest days.
+    """
 
-    @property
-    def latest(self) -> tuple[Pattern, ...]:
-        return self.days[-_LATELY:]
+    since: float
+    days: int = 0
+    share: float = 0.0
+    notches: tuple[Notch, ...] = ()
 
     @property
     def depth(self) -> float:
-        return median(np.array([day.depth for day in self.latest]))
+        """The share of Isc that the weakest cells lack, in the brighter half of the sweeps."""
+        return median(self._brighter[1])
 
     @property
     def loss(self) -> float | None:
-        return typical_loss(self.latest)
+        """The share of the power that is lost in the same sweeps. None if it is unknown."""
+        return none_if_nan(median(self._brighter[2]))
 
     @property
-    def costs_power(self) -> bool:
-        """Whether the knee shows a loss. Where none could be measured, the depth decides."""
-        return self.depth >= HARMLESS_DEPTH if self.loss is None else self.loss > LEAST_LOSS
+    def leaked_suns(self) -> float | None:
+        """The current that one section loses, as a share of Isc in full sun, if it is the same in
+        any light. None if the depth is steadier than that, as it is behind a crack."""
+        suns, depth, _ = self._columns
+        return median(suns * depth) if is_fixed_current(suns, depth) else None
+
+    @property
+    def light_exponent(self) -> float:
+        """How the loss follows the light: −1 for leakage, 0 for a crack, 1 for a resistance."""
+        suns, _, loss = self._columns
+        known = (loss > 0) & (suns > suns.max() / 2)
+        if known.sum() < _NOTCHES_A_DAY or np.ptp(suns[known]) < suns.max() / 5:
+            return 0.0
+        return float(np.clip(np.polyfit(np.log(suns[known]), np.log(loss[known]), 1)[0], -1, 1))
+
+    @property
+    def _columns(self) -> Floats:
+        return np.array(self.notches, dtype=float).T
+
+    @property
+    def _brighter(self) -> Floats:
+        columns = self._columns
+        return np.asarray(columns[:, columns[0] >= median(columns[0])])
 
 
-def typical_loss(days: Sequence[Pattern]) -> float | None:
-    return none_if_nan(median(np.array([day.loss for day in days], dtype=float)))
-
-
-def tolerance(depth: float) -> float:
-    """How far the depth of one and the same weak cell is seen to vary."""
-    return 0.03 + 0.1 * depth
-
-
-def find_pattern(
-    sample: Sample, depth: Floats, hidden: Floats, loss: Floats, bright: Mask, suns: Floats
-) -> Pattern | None:
-    """From each sweep's visible and hidden depth, its missing share of the power, and its light."""
-    if np.count_nonzero(bright) < _FEWEST_SWEEPS:
+def track_mismatch(
+    earlier: Mismatch | None, day: Day, own: Mask, shade: tuple[ShadeDay, ...]
+) -> Mismatch | None:
+    """Return the mismatch after a day whose `own` sweeps show the module. None if there is none."""
+    depth, loss = _depth_and_loss(day)
+    notched = own & (depth > 0) & ~(loss < LEAST_LOSS)
+    brighter = own & (day.suns >= median(day.suns[own]))
+    share = float(notched[brighter].mean())
+    least = max(LEAST_LOSS, 0.4 * (earlier.loss or 0.0)) if earlier else np.inf
+    if earlier and not (median(loss[brighter]) > least or share > 0.5):
+        earlier = None
+    if earlier is None and share < _SHARE_WITH_A_NOTCH:
         return None
-    sweeps = sample.sweeps
-    from_noon = np.abs(sweeps.time - np.average(sweeps.time, weights=suns))
-    clouded = (suns > _CLOUDED[0]) & (suns < _CLOUDED[1]) & (from_noon < _NEAR_NOON) & (hidden == 0)
-    times, steps, loss = sweeps.time[bright], depth[bright], loss[bright]
-    depths = np.maximum(steps, hidden[bright])
-    steps = np.where(steps < depths, 0.0, steps)  # a slight step is part of what is hidden
-    loss = 1 - (1 - loss) * (1 - hidden[bright])
-
-    own = median(steps)  # what may be the module's own mismatch, with any shadow on top
-    alike = np.abs(steps - own) <= tolerance(own)
-    shallower = (steps < own - tolerance(own)) & ((steps > 0) | (own > SHOWS_IN_ANY_SUN))
-    cloud = median(depth[clouded])
-    fades = own > _SHOWS_UNDER_CLOUD and cloud < own / 2
-    steady = own > 0 and (alike & (steps > 0)).mean() >= _MOST_SWEEPS and not fades
-    steady = bool(steady and shallower.mean() <= FEW_SWEEPS)
-
-    shaded = depths > (own + tolerance(own) if steady else 0.0)
-    shaded &= (depths > HARMLESS_DEPTH) | (loss > _LEAST_SHADE_LOSS)
-    typical = alike if steady else depths > 0
-    deepest = shaded & (depths > max(2 * SHOWS_IN_ANY_SUN, depths.max() - tolerance(0.0)))
-    plateaus = np.nan_to_num(sweeps.plateau[bright])[deepest]
-    return Pattern(
-        float(times[0]),
-        float(times[-1]),
-        rounded((depths > 0).mean()),
-        rounded(own if steady else np.nan_to_num(median(depths[typical]))),
-        none_if_nan(rounded(median(loss[typical]))),
-        steady,
-        none_if_nan(rounded(cloud)),
-        _hours(times[shaded]),
-        _hours(times[~shaded]),
-        rounded(plateaus.max()) if plateaus.size else None,
-        bool(hidden[bright].any()),
-    )
+    # Days that were taken for snow count too, now that the cover has proved to stay.
+    covered = list(takewhile(lambda each: each.obstruction == Obstruction.SNOW, shade[-2::-1]))
+    covered = [each for each in covered if abs(each.cover - shade[-1].cover) < HARMLESS_DEPTH]
+    mismatch = earlier or Mismatch([shade[-1], *covered][-1].starts, len(covered))
+    rows = sorted(np.array([day.suns, depth, loss]).T[notched].tolist())
+    new = [Notch._make(none_if_nan(rounded(v)) for v in r) for r in evenly(rows, _NOTCHES_A_DAY)]
+    notches = (*mismatch.notches, *new)[-_KEPT_NOTCHES:]
+    return replace(mismatch, days=mismatch.days + 1, share=rounded(share), notches=notches)
 
 
-def current_run(
-    patterns: Sequence[Pattern], persistence: int, *, may_snow: bool
-) -> MismatchRun | None:
-    """Days on which only some sweeps showed the mismatch neither count nor end the run."""
-    days: list[Pattern] = []
-    for pattern in reversed(patterns):
-        depth = days[-1].depth if days else pattern.depth
-        is_alike = abs(pattern.depth - depth) <= tolerance(depth)
-        if pattern.steady and is_alike:
-            days.insert(0, pattern)
-        elif pattern.share < FEW_SWEEPS or pattern.depth < depth - tolerance(depth):
-            break
-    if not days or 2 * len(days) <= sum(p.starts >= days[0].starts for p in patterns):
+def has_lifted(mismatch: Mismatch, day: Day, own: Mask) -> bool:
+    """Return whether the `own` sweeps of a dull day lack the loss, which was then a shadow's."""
+    suns = median(np.array([notch.suns for notch in mismatch.notches]))
+    most = (LEEWAY * np.abs(day.loss) + day.loss_noise) * np.maximum(suns / day.suns, 1.0)
+    return bool(own.sum() >= FEWEST_SWEEPS and median(most[own]) < (mismatch.loss or 0.0))
+
+
+def _depth_and_loss(day: Day) -> tuple[Floats, Floats]:
+    """Return each sweep's depth of mismatch, and the share of its power that this may have cost."""
+    suns, depth = day.sample.suns, day.sweeps.depth
+    secant, knee, leakage, ideality, *_ = day.residuals.T
+    loss = day.loss - day.series_loss * (depth < HARMLESS_DEPTH)
+    loss = np.where(is_tilted(knee * suns, leakage / suns), 0.0, loss)
+    if day.model is None or day.model.depth >= HARMLESS_DEPTH:
+        lacking = 1 - day.sweeps.fill_factor / _TYPICAL_FILL_FACTOR
+        unknown = np.where(depth >= HARMLESS_DEPTH, np.nan, 0.0)
+        return depth, np.where(lacking > HARMLESS_DEPTH, lacking, unknown)
+    # A notch that is too shallow to be seen leaves a knee that is sharper, and yet lower.
+    has_kink = (ideality < -KINK) & (secant < knee / 2)
+    is_new = depth > day.model.depth + HARMLESS_DEPTH / 2
+    return np.maximum(depth * is_new, _KINK_DEPTH * has_kink), loss
+
+
+class PlateauDrop(NamedTuple):
+    """A familiar shadow's plateau ends `now` instead of `before`, both as shares of Voc."""
+
+    since: float
+    before: float
+    now: float
+
+
+def track_plateau(
+    drop: PlateauDrop | None, shade: tuple[ShadeDay, ...], persistence: int
+) -> PlateauDrop | None:
+    """Return the drop that an open bypass diode leaves, after the latest day, or None.
+
+    The plateau of a shaded section ends where its diode conducts. Without the diode it runs on to
+    a lower voltage, where the shaded cell breaks down.
+    """
+    days = [day for day in shade if day.plateau is not None and not day.obstruction]
+    familiar = median(np.array([day.depth for day in days], dtype=float))
+    # A paler shadow may not drive the cell as far, and a deeper one may be snow.
+    days = [day for day in days if 0.8 < (day.depth or 0) / familiar < 1.2]
+    if not days or days[-1] != shade[-1]:
+        return drop
+    plateaus = [day.plateau or 0.0 for day in days]
+    if drop:
+        is_back = plateaus[-1] > drop.before - _PLATEAU_SHIFT / 2
+        return None if is_back else drop._replace(now=plateaus[-1])
+    count = max(persistence, 2)
+    before = [day for day in days[:-count] if day.plateau][-2 * _FAMILIAR_DAYS :]
+    if len(before) < _FAMILIAR_DAYS:
         return None
-    run = MismatchRun(tuple(days), lasting=False)
-    needed = persistence + 1
-    if run.depth < HARMLESS_DEPTH or (may_snow and run.depth > _WHOLE_BEAM):
-        needed = max(needed, _DAYS_TO_OUTLAST_WEATHER)
-    is_damage = (_needs_no_beam(run) or _came_at_once(run, patterns)) and _costs_alike(run)
-    is_no_shade = run.depth < _WHOLE_BEAM or is_damage
-    return MismatchRun(
-        run.days, len(days) >= needed and is_no_shade and _spans_the_day(days, patterns)
+    usual = sorted(day.plateau or 0.0 for day in before)[1:]  # one day may have had snow
+    has_dropped = (
+        usual[-1] < _AT_A_DIODE
+        and usual[0] - max(plateaus[-count:]) > max(_PLATEAU_SHIFT, usual[-1] - usual[0])
+        and all(any(a.shaded_hours & b.shaded_hours for b in before) for a in days[-count:])
     )
-
-
-def shaded_hours(patterns: Sequence[Pattern], least_days: int, least_share: float) -> int:
-    """The mask of the hours that were shaded often enough, of the days on which they were seen."""
-    mask = 0
-    if sum(bool(day.shaded_hours) for day in patterns) >= least_days:
-        for bit in (1 << hour for hour in range(24)):
-            shaded = sum(bool(day.shaded_hours & bit) for day in patterns)
-            if shaded >= least_days:
-                clear = sum(bool(day.clear_hours & bit) for day in patterns)
-                mask |= bit * (shaded >= least_share * (shaded + clear))
-    return mask
-
-
-def _hours(times: Floats) -> int:
-    return sum({1 << hour_of(time) for time in times.tolist()})
-
-
-def _needs_no_beam(run: MismatchRun) -> bool:
-    return any(day.under_cloud is not None for day in run.days)
-
-
-def _costs_alike(run: MismatchRun) -> bool:
-    """Damage takes the same sections every day. Snow and shade take now one and now two."""
-    losses = sorted(day.loss for day in run.days if day.loss)
-    return len(losses) < 2 or losses[-2] < _ANOTHER_SECTION * losses[1]
-
-
-def _came_at_once(run: MismatchRun, patterns: Sequence[Pattern]) -> bool:
-    """A shadow that lasts all day has grown out of the morning and the evening."""
-    earlier = [day for day in patterns if 0 < run.days[0].starts - day.starts < _AT_ONCE]
-    return any(day.share < 2 * FEW_SWEEPS for day in earlier)
-
-
-def _spans_the_day(days: Sequence[Pattern], patterns: Sequence[Pattern]) -> bool:
-    """Sunny mornings and dull afternoons must not pass a morning shadow off as all-day."""
-    noon = (days[-1].starts + days[-1].ends) / 2
-    first = [(day.starts - noon + DAY / 2) % DAY for day in days]
-    span = max(at + day.ends - day.starts for at, day in zip(first, days, strict=True)) - min(first)
-    usual = sorted(day.ends - day.starts for day in patterns)[3 * len(patterns) // 4]
-    return span >= max(_SHORTEST_DAY, _MOST_OF_DAYLIGHT * usual)
+    drop = PlateauDrop(days[-count].starts, usual[len(usual) // 2], plateaus[-1])
+    return drop if has_dropped else None

@@ -5,25 +5,26 @@ sweeps, as overnight, still shows once the sun is up.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ...sweep import Floats
-from ..expect.baseline import Expectation
-from ..expect.channels import Channel, Sample
-from ..expect.losses import ALIKE, SAME_IDEALITY
+from ..expect.channels import RESISTANCE_CHANNELS, Channel
+from ..expect.day import Day
+from ..expect.losses import is_resistor
 from ..measure import Mask
 from ..statistics import median, none_if_nan, rounded
 
+KEPT_JUMPS = 32
+
 _SIGMAS = 5.0
-_KEPT_JUMPS = 24
 _AGING = 1.3  # a sweep's noise grows by this overnight, so the one compared with is never old
 
 
 class Jump(NamedTuple):
-    """`size` is in the units of the secant, and negative for a fall. Temperatures are in °C."""
+    """A loss came, or with a negative `size` went, between two sweeps. Temperatures are in °C."""
 
     time: float
     size: float
@@ -31,45 +32,53 @@ class Jump(NamedTuple):
     temperature_when_low: float
 
 
+def follows_heat(jumps: Sequence[Jump]) -> bool:
+    """Return whether the loss was on the warmer side of nearly every one of eight jumps or more.
+
+    Chance gives this in under 4 % of faults that ignore the temperature.
+    """
+    warmer = sum(jump.temperature_when_high > jump.temperature_when_low for jump in jumps)
+    return len(jumps) >= 8 and warmer >= 0.85 * len(jumps)
+
+
 class Level(NamedTuple):
-    """One sweep's residuals. `leaked` is what new leakage does to its knee."""
+    """One sweep's residuals, their noise, and its weather in suns and °C."""
 
     secant: float
     knee: float
     ideality: float | None
-    leaked: float
     secant_noise: float
     knee_noise: float
+    suns: float
     temperature: float
 
     def is_jump_from(self, before: "Level", least: float) -> bool:
-        secant, knee = self.secant - before.secant, self.knee - before.knee
+        knee = self.knee - before.knee
+        # What is no resistor, such as leakage, may grow with the inverse square of the light.
+        other = min(abs(each.knee - each.secant) for each in (self, before))
+        by_light = other * (max(self.suns / before.suns, before.suns / self.suns) ** 2 - 1)
         limit = max(_SIGMAS * math.hypot(self.knee_noise, before.knee_noise), least)
-        if abs(knee) < limit + abs(self.leaked - before.leaked):
+        if abs(knee) < limit + 2 * by_light:
             return False
-        leeway = 2 * math.hypot(self.secant_noise, before.secant_noise)
-        is_alike = abs(secant - knee) < min(ALIKE * abs(secant) + leeway, abs(secant))
-        if self.ideality is None or before.ideality is None:
-            return is_alike
-        return is_alike and abs(self.ideality - before.ideality) < SAME_IDEALITY
+        ideality = np.subtract(*np.array([self.ideality, before.ideality], dtype=float))
+        change = np.array([self.secant - before.secant, knee, 0.0, ideality])
+        return bool(is_resistor(change, math.hypot(self.secant_noise, before.secant_noise)))
 
 
 @dataclass(frozen=True)
 class TwoLevels:
-    """The latest jumps, and the sweep with which the next is compared."""
+    """The latest jumps, in the units of the secant, and the sweep to compare the next with."""
 
     jumps: tuple[Jump, ...] = ()
     level: Level | None = None
 
-    def with_day(
-        self, sample: Sample, residuals: Floats, chosen: Mask, expected: Expectation, least: float
-    ) -> tuple["TwoLevels", Mask]:
-        """With the jumps among the chosen sweeps, and those of them that are on the low level."""
-        secant, knee, leakage, ideality = residuals[:, : Channel.IDEALITY + 1].T
+    def with_day(self, day: Day, chosen: Mask, least: float) -> tuple["TwoLevels", Mask]:
+        """Return these with the jumps among the chosen sweeps, and those on the low level."""
+        assert day.model
+        sample, (secant, knee, _, ideality) = day.sample, day.residuals[:, : Channel.CURRENT].T
         known = chosen & np.isfinite(secant + knee)
-        noises = (expected.noise(sample, channel) for channel in (Channel.SECANT, Channel.KNEE))
-        leaked = np.nan_to_num(leakage) / sample.suns**2
-        rows = np.array([secant, knee, ideality, leaked, *noises, sample.temperature]).T[known]
+        noises = (day.model.noise(sample, channel) for channel in RESISTANCE_CHANNELS)
+        rows = np.array([secant, knee, ideality, *noises, sample.suns, sample.temperature]).T[known]
 
         level = self.level and self.level._replace(knee_noise=_AGING * self.level.knee_noise)
         jumps, between = [], []  # `between` has the knee halfway through each jump
@@ -86,4 +95,4 @@ class TwoLevels:
         if (low_level := known & (knee <= median(np.array(between)))).any():
             chosen = low_level
         level = level and Level._make(value and rounded(value) for value in level)
-        return TwoLevels((*self.jumps, *jumps)[-_KEPT_JUMPS:], level), chosen
+        return TwoLevels((*self.jumps, *jumps)[-KEPT_JUMPS:], level), chosen

@@ -10,11 +10,11 @@ from ...diode.equation import Parameters, maximum_power_point, thermal_voltage
 from ...diode.translation import STC_TEMPERATURE
 from ...result import SHUNT_CAP
 from ...sweep import Datasheet, Floats
-from ..measure import SECANT_OF_DIODE, Reading, Sweeps
+from ..measure import SECANT_OF_DIODE, FeatureArrays, SweepFeatures
 from ..statistics import evenly, median, rounded
-from .channels import Channel, Sample, Summary
+from .channels import HEAT_TERM, KELVIN_PER_TERM, Channel, DayMean, RegressionInput
 from .regression import Regression
-from .scale import BRIGHT, Scale, find_scale
+from .scale import BRIGHT, ModuleScale, find_scale
 
 QUALIFYING_SWEEPS = 5
 
@@ -24,7 +24,7 @@ _NEARLY_BRIGHT = 0.95 * BRIGHT  # suns
 _LEAST_SERIES = 0.03  # of the load; a smaller Rs is no base for a percentage
 _SENSOR_AGREES = 0.2  # logarithm; a sensor further from the datasheet had no say in the scale
 
-Training = tuple[tuple[Reading, ...], ...]
+Training = tuple[tuple[SweepFeatures, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class StcValues:
         return self.nNsVth / (cells * thermal_voltage(STC_TEMPERATURE)) if cells else None
 
     def parameters(self) -> Parameters:
-        """A model through Isc and Voc. The limits only keep it finite."""
+        """Return the single-diode model through Isc and Voc. The limits only keep it finite."""
         share = min(max(self.leakage * self.v_oc / self.i_sc, 1 / SHUNT_CAP), 0.99)
         saturation = self.i_sc * (1 - share) / math.expm1(min(self.v_oc / self.nNsVth, 200))
         shunt = self.v_oc / self.i_sc / share
@@ -50,16 +50,16 @@ class StcValues:
 
 
 @dataclass(frozen=True)
-class Expectation:
+class BaselineModel:
     """The baseline's `level`, and the regression that carries it to other conditions.
 
     `standard` is that level at STC, and `datasheet` holds its key points. `depth` is the mismatch
     that the module had from the start.
     """
 
-    scale: Scale
+    scale: ModuleScale
     regression: Regression
-    level: Summary
+    level: DayMean
     standard: StcValues
     datasheet: Datasheet
     depth: float
@@ -73,30 +73,44 @@ class Expectation:
 
     @property
     def scatter(self) -> Floats:
-        """Of one sweep at one sun. What a fault adds to it must not explain that fault away."""
+        """Each channel's noise on a sweep at one sun, capped so that no fault hides in its own."""
         return np.minimum(self.regression.noise, _NOISIER * np.array(self.noise_when_new))
+
+    @property
+    def loss_per_kelvin(self) -> float:
+        """The share of the power that is lost with each K by which Voc reads too warm."""
+        at_the_knee = self.regression.slopes[Channel.KNEE, HEAT_TERM] / KELVIN_PER_TERM
+        return float(at_the_knee) - self.scale.volts_per_kelvin * self.scale.i_sc / self.scale.power
 
     def has(self, channel: Channel) -> bool:
         return self.level.channels[channel] is not None
 
-    def changes(self, summaries: Sequence[Summary]) -> Floats:
-        """How far each channel of each summary is from the baseline. NaN is unknown."""
+    def changes(self, summaries: Sequence[DayMean]) -> Floats:
+        """Return how far each channel of each day is from the baseline. NaN is unknown."""
         corrected = self.regression.corrected([self.level, *summaries])
         return np.asarray(corrected[1:] - corrected[0])
 
-    def residuals(self, sample: Sample) -> Floats:
-        """The same for single sweeps."""
-        expected = self.regression.corrected([self.level]) + sample.terms @ self.regression.slopes.T
-        return np.asarray(sample.channels - expected)
+    def mean_of(self, features: Sequence[SweepFeatures]) -> DayMean:
+        sample = RegressionInput.of(FeatureArrays.of(features), self.scale)
+        return self.regression.fit_day(sample, sample.suns > 0).summary
 
-    def noise(self, sample: Sample, channel: Channel) -> Floats:
-        """The standard deviation of each sweep's residual, which grows in unfamiliar conditions."""
+    def residuals(self, sample: RegressionInput) -> Floats:
+        """Return how far each channel of each sweep is from the baseline. NaN is unknown."""
+        predicted = (
+            self.regression.corrected([self.level]) + sample.terms @ self.regression.slopes.T
+        )
+        return np.asarray(sample.channels - predicted)
+
+    def noise(self, sample: RegressionInput, channel: Channel) -> Floats:
+        """Return the standard deviation of each sweep's residual. It grows in new weather."""
         variance = self.regression.covariance(sample.terms - self.level.terms)[channel].diagonal()
         return np.asarray(np.sqrt(self.scatter[channel] ** 2 / sample.weight + variance))
 
 
-def with_day(training: Training, day: Sequence[Reading], full_sun: float, wanted: int) -> Training:
-    """Add a day, and forget those that a brighter one has shown to be overcast."""
+def with_day(
+    training: Training, day: Sequence[SweepFeatures], full_sun: float, wanted: int
+) -> Training:
+    """Return the training with a day added, less those that now prove to have been overcast."""
     sample = evenly(day, max(_KEPT_READINGS // wanted, QUALIFYING_SWEEPS))
     days = (*training, tuple(map(_rounded, sample)))
     kept = ([r for r in day if r.i_sc >= _NEARLY_BRIGHT * full_sun] for day in days)
@@ -107,12 +121,12 @@ def with_day(training: Training, day: Sequence[Reading], full_sun: float, wanted
     )
 
 
-def learn(training: Training, module: Datasheet) -> tuple[Expectation, list[Summary]] | None:
-    """The expectation and the days that it rests on. None if they tell too little."""
-    sweeps = Sweeps.of([reading for day in training for reading in day])
+def learn(training: Training, module: Datasheet) -> tuple[BaselineModel, list[DayMean]] | None:
+    """Return the model and the days that it rests on. None if they tell too little."""
+    sweeps = FeatureArrays.of([reading for day in training for reading in day])
     if not training or (scale := find_scale(sweeps, module)) is None:
         return None
-    samples = [Sample.of(Sweeps.of(day), scale) for day in training]
+    samples = [RegressionInput.of(FeatureArrays.of(day), scale) for day in training]
     regression = Regression()
     # Slopes, scatter and outliers each need the others.
     for _ in range(3):
@@ -129,11 +143,11 @@ def learn(training: Training, module: Datasheet) -> tuple[Expectation, list[Summ
     sheet = Datasheet(None, standard.i_sc, standard.v_oc, i_mp, v_mp)
     sheet = replace(sheet, beta_voc=scale.volts_per_kelvin, technology=module.technology)
     depth, noise = rounded(median(sweeps.depth)), regression.noise
-    return Expectation(scale, regression, level, standard, sheet, depth, len(days), noise), days
+    return BaselineModel(scale, regression, level, standard, sheet, depth, len(days), noise), days
 
 
 def filled_in(module: Datasheet, measured: Datasheet) -> Datasheet:
-    """The datasheet, with what it lacks taken from `measured` in proportion to what it has."""
+    """Return the datasheet, with what it lacks taken in proportion from `measured`."""
     i_sc, i_mp = _pair(module.i_sc, module.i_mp, measured.i_sc, measured.i_mp)
     v_oc, v_mp = _pair(module.v_oc, module.v_mp, measured.v_oc, measured.v_mp)
     beta_voc = module.beta_voc or measured.beta_voc
@@ -150,11 +164,11 @@ def _pair(
     return end, knee or end * ratio
 
 
-def _rounded(reading: Reading) -> Reading:
-    return Reading._make([reading.time, *(value and rounded(value) for value in reading[1:])])
+def _rounded(reading: SweepFeatures) -> SweepFeatures:
+    return SweepFeatures._make([reading.time, *(value and rounded(value) for value in reading[1:])])
 
 
-def _standard(channels: Floats, scale: Scale) -> StcValues:
+def _standard(channels: Floats, scale: ModuleScale) -> StcValues:
     secant, knee, leakage, ideality, current = channels[: Channel.HEAT].tolist()
     gain = math.exp(current) if abs(current) < _SENSOR_AGREES else 1.0
     a = scale.nNsVth * (math.exp(ideality) if abs(ideality) < 1 else 1.0)

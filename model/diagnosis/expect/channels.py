@@ -12,12 +12,12 @@ import numpy as np
 
 from ...diode.translation import STC_IRRADIANCE, STC_TEMPERATURE
 from ...sweep import Floats
-from ..measure import Sweeps
-from .scale import Scale
+from ..measure import FeatureArrays
+from .scale import ModuleScale
 
 
 class Channel(IntEnum):
-    """The first three are in the share of the power that they cost at one sun."""
+    """The values that are followed. The first three are shares of the power at one sun."""
 
     SECANT = 0  # the resistance near Voc
     KNEE = 1  # the resistance at the knee; a series resistor moves both alike
@@ -38,24 +38,24 @@ _MOST_SUNS = 1.2  # a brighter sweep gets no more weight
 
 
 def without_sensors(changes: Floats, sensors: Iterable[str]) -> Floats:
-    """A row or rows of channels, with NaN for those that rest on these sensors."""
+    """Return a row or rows of channels, with NaN for those that rest on these sensors."""
     changes = changes.copy()
     changes[..., [SENSOR_CHANNELS[name] for name in sensors]] = np.nan
     return changes
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class RegressionInput:
     """Sweeps as the regression sees them: a row of `terms` and of `channels` for each."""
 
-    sweeps: Sweeps
+    sweeps: FeatureArrays
     suns: Floats
     temperature: Floats
     terms: Floats
     channels: Floats
 
     @classmethod
-    def of(cls, sweeps: Sweeps, scale: Scale) -> "Sample":
+    def of(cls, sweeps: FeatureArrays, scale: ModuleScale) -> "RegressionInput":
         suns, temperature = sweeps.i_sc / scale.i_sc, scale.temperature(sweeps)
         u, t = 1 / suns - 1, (temperature - STC_TEMPERATURE) / KELVIN_PER_TERM
         channels = (
@@ -73,7 +73,7 @@ class Sample:
 
     @property
     def weight(self) -> Floats:
-        """On real modules the scatter of a resistance grows as suns to the power of −1.5."""
+        """Each sweep's weight. On real modules a resistance scatters as suns to the power −1.5."""
         return np.minimum(self.suns, _MOST_SUNS) ** 3
 
 
@@ -82,7 +82,7 @@ class Conditions(NamedTuple):
     temperature: float = STC_TEMPERATURE
 
 
-class Summary(NamedTuple):
+class DayMean(NamedTuple):
     """The mean terms and channels of one or more days, from `starts` to `ends`.
 
     The channels are not yet corrected, so that the past gains from slopes learned later.

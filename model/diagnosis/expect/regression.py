@@ -15,7 +15,7 @@ from ...sweep import Floats
 from ..measure import Mask
 from ..solar_day import DAY
 from ..statistics import medians, quantile, rounded, sigmas_of, stored
-from .channels import TERMS, Channel, Sample, Summary
+from .channels import TERMS, Channel, DayMean, RegressionInput
 from .scale import PEAK_RANK
 
 # A row for each channel and a column for each term. The slopes are from the diode equation, for a
@@ -57,7 +57,7 @@ _MEMORY = 0.997  # the weight that earlier days keep from one day to the next: t
 class DayFit:
     """A day's summary, and what it adds to the regression: its cross-products and its scatter."""
 
-    summary: Summary
+    summary: DayMean
     products: Floats
     noise: Floats
 
@@ -80,7 +80,7 @@ class Regression:
         sums = np.reshape(self.products, (len(Channel), TERMS, -1))
         sums = sums / np.square(self.noise)[:, None, None]
         prior = _PRIOR_SPREAD**-2
-        covariance = np.linalg.pinv(sums[..., :-1] + prior[:, None] * np.eye(TERMS), hermitian=True)
+        covariance = np.linalg.inv(sums[..., :-1] + prior[:, None] * np.eye(TERMS))
         slopes = np.einsum("cij,cj->ci", covariance, sums[..., -1] + prior * _PRIOR_SLOPES)
         return slopes, covariance.astype(float)
 
@@ -89,20 +89,20 @@ class Regression:
         return self._solution[0]
 
     def covariance(self, terms: Floats) -> Floats:
-        """For each channel, the covariance of its corrections at these rows of terms."""
+        """Return, for each channel, the covariance of its corrections at these rows of terms."""
         return np.asarray(terms @ self._solution[1] @ terms.T)
 
-    def corrected(self, summaries: Sequence[Summary]) -> Floats:
-        """A row of channels for each summary, at one sun and 25 °C. NaN is unknown."""
+    def corrected(self, summaries: Sequence[DayMean]) -> Floats:
+        """Return a row of channels for each day, at one sun and 25 °C. NaN is unknown."""
         channels = np.array([summary.channels for summary in summaries], dtype=float)
         return np.asarray(channels - np.array([s.terms for s in summaries]) @ self.slopes.T)
 
-    def merged(self, summaries: Sequence[Summary]) -> Summary:
-        """The median day, at the mean conditions. It has the channels that most days had."""
+    def merged(self, summaries: Sequence[DayMean]) -> DayMean:
+        """Return the median day at the mean conditions, with the channels that most days had."""
         weights, rows = [s.weight for s in summaries], self.corrected(summaries)
         terms = np.average([s.terms for s in summaries], axis=0, weights=weights)
         is_known = 2 * np.count_nonzero(~np.isnan(rows), axis=0) >= len(rows)
-        return Summary(
+        return DayMean(
             summaries[0].starts,
             summaries[-1].ends,
             rounded(sum(weights)),
@@ -113,8 +113,8 @@ class Regression:
             quantile(np.array([s.peak_irradiance for s in summaries]), PEAK_RANK),
         )
 
-    def fit_day(self, sample: Sample, chosen: Mask) -> DayFit:
-        """Each channel's mean over the chosen sweeps, with Cauchy weights against outliers."""
+    def fit_day(self, sample: RegressionInput, chosen: Mask) -> DayFit:
+        """Return each channel's mean over the chosen sweeps, with Cauchy weights for outliers."""
         terms, channels = sample.terms[chosen], sample.channels[chosen]
         weight = sample.weight[chosen] * min(_INDEPENDENT_SWEEPS / len(terms), 1.0)
         corrected = channels - terms @ self.slopes.T
@@ -128,7 +128,7 @@ class Regression:
         level = (shares * np.nan_to_num(corrected.T)).sum(axis=1) + self.slopes @ mean_terms
         is_known = 2 * np.count_nonzero(weights, axis=1) >= len(terms)
         sweeps = sample.sweeps
-        summary = Summary(
+        summary = DayMean(
             float(sweeps.time[chosen][0]),
             float(sweeps.time[chosen][-1]),
             rounded(weight.sum()),
@@ -142,8 +142,8 @@ class Regression:
         rows = np.nan_to_num(rows - np.einsum("cn,cni->ci", shares, rows)[:, None])
         return DayFit(summary, _products(rows, weights), noise)
 
-    def updated(self, day: DayFit, previous: Summary | None, *, learns: bool) -> "Regression":
-        """With the day's scatter and, if it `learns`, with what the day tells of the slopes."""
+    def updated(self, day: DayFit, previous: DayMean | None, *, learns: bool) -> "Regression":
+        """Return the regression with the day's scatter and, if it `learns`, the day's slopes."""
         noise = np.array(self.noise)
         today = np.where(np.isnan(day.noise), noise, day.noise)
         today = np.clip(today, _LEAST_NOISE, _MOST_NOISE_GROWTH * noise)
@@ -157,8 +157,8 @@ class Regression:
             self.days + 1,
         )
 
-    def _overnight(self, day: Summary, previous: Summary | None) -> Floats | float:
-        """The difference between two neighbouring days counts as one sweep, unless it is a step."""
+    def _overnight(self, day: DayMean, previous: DayMean | None) -> Floats | float:
+        """Return what the change since the day before adds to the products: one sweep at most."""
         if previous is None or day.time - previous.time > _NEIGHBOURING_DAYS:
             return 0.0
         terms = np.subtract(day.terms, previous.terms)
@@ -173,7 +173,7 @@ class Regression:
 
 
 def _joined(terms: Floats, channels: Floats) -> Floats:
-    """For each channel and sweep, the terms followed by the channel's value."""
+    """Return, for each channel and sweep, the terms followed by the channel's value."""
     return np.concatenate((terms, np.nan_to_num(channels)[..., None]), axis=2)
 
 

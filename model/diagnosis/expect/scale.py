@@ -13,7 +13,7 @@ from ...diode.equation import ZERO_CELSIUS
 from ...diode.technology import TYPICAL, TYPICAL_CELL_VOC, TYPICAL_IDEALITY
 from ...diode.translation import STC_IRRADIANCE, STC_KELVIN, STC_TEMPERATURE, typical_nNsVth
 from ...sweep import Datasheet, Floats, Technology
-from ..measure import Sweeps
+from ..measure import FeatureArrays
 from ..statistics import median, quantile
 
 BRIGHT = 0.3  # suns; in less light the curve follows the weather too much
@@ -34,7 +34,7 @@ _CURRENT_RATIOS, _VOLTAGE_RATIOS = (0.8, 0.96), (0.7, 0.86)
 
 
 @dataclass(frozen=True)
-class Scale:
+class ModuleScale:
     """The module at 1000 W/m² and 25 °C, in A and V.
 
     Without a sensor or a datasheet, the brightest light seen counts as one sun and the
@@ -65,19 +65,23 @@ class Scale:
 
     @property
     def perfect_nNsVth(self) -> float:
-        """Of as many silicon junctions as it takes to give this voltage, with an ideality of 1."""
+        """nNsVth (V) of as many silicon junctions as give this Voc, with an ideality of 1."""
         cells = min(self.v_zero_kelvin / _CELL_VOLTS_AT_ZERO_KELVIN, self.v_oc / TYPICAL_CELL_VOC)
         return typical_nNsVth(cells) / TYPICAL_IDEALITY
 
-    def temperature_ratio(self, sweeps: Sweeps) -> Floats:
-        """θ, the absolute temperature over that of standard conditions."""
+    def temperature_ratio(self, sweeps: FeatureArrays) -> Floats:
+        """Return θ, the absolute temperature over that of standard conditions."""
         return np.maximum((self.v_zero_kelvin - sweeps.v_oc) / self._fall(sweeps), 0.3)
 
-    def temperature(self, sweeps: Sweeps) -> Floats:
+    def temperature(self, sweeps: FeatureArrays) -> Floats:
         return self.temperature_ratio(sweeps) * STC_KELVIN - ZERO_CELSIUS
 
-    def working_share(self, sweeps: Sweeps) -> Floats:
-        """The share of the cells that still add their voltage.
+    def v_oc_at(self, sweeps: FeatureArrays, celsius: Floats) -> Floats:
+        """Return the Voc (V) that each sweep's light gives at these temperatures."""
+        return self.v_zero_kelvin - self._fall(sweeps) * (celsius + ZERO_CELSIUS) / STC_KELVIN
+
+    def working_share(self, sweeps: FeatureArrays) -> Floats:
+        """Return the share of the cells that still add their voltage.
 
         Voc/a does not depend on the number of cells, so it gives the temperature even when some
         are shorted. Heat raises a, and lost cells lower it.
@@ -86,14 +90,14 @@ class Scale:
         temperature_ratio = self.v_zero_kelvin / (reduced * self.nNsVth + self._fall(sweeps))
         return sweeps.nNsVth / (self.nNsVth * temperature_ratio)
 
-    def _fall(self, sweeps: Sweeps) -> Floats:
-        """How far Voc would fall from 0 K to 25 °C in each sweep's light, in V."""
+    def _fall(self, sweeps: FeatureArrays) -> Floats:
+        """Return how far Voc would fall from 0 K to 25 °C in each sweep's light, in V."""
         dimming = self.nNsVth * np.log(sweeps.i_sc / self.i_sc)
         return np.maximum(self.v_zero_kelvin - self.v_oc - dimming, 0.1 * self.v_zero_kelvin)
 
 
-def find_scale(sweeps: Sweeps, module: Datasheet) -> Scale | None:
-    """By the sensors if they make sense, else by the datasheet. None if no sweep gave a Voc."""
+def find_scale(sweeps: FeatureArrays, module: Datasheet) -> ModuleScale | None:
+    """Return the scale by the sensors, or else by the datasheet. None if no sweep gave a Voc."""
     i_sc, knows_light = _full_sun(sweeps, module)
     bright = sweeps.i_sc >= min(BRIGHT * i_sc, sweeps.i_sc.max())
     v_oc = np.where(bright, sweeps.v_oc, np.nan)
@@ -105,7 +109,7 @@ def find_scale(sweeps: Sweeps, module: Datasheet) -> Scale | None:
     one_sun = v_oc - a * np.log(sweeps.i_sc / i_sc)
     v_zero_kelvin = _at_zero_kelvin(median(one_sun), module)
     rated, knows_temperature = _standard_voltage(one_sun, sweeps.temperature, v_zero_kelvin, module)
-    return Scale(
+    return ModuleScale(
         i_sc,
         rated,
         i_sc * _clamped(median((sweeps.i_mp / sweeps.i_sc)[bright]), _CURRENT_RATIOS),
@@ -117,24 +121,26 @@ def find_scale(sweeps: Sweeps, module: Datasheet) -> Scale | None:
     )
 
 
-def nominal_scale(module: Datasheet, i_sc: float) -> Scale | None:
-    """What a healthy silicon module of this description is like, before any was measured."""
+def nominal_scale(module: Datasheet, i_sc: float) -> ModuleScale | None:
+    """Return the scale of a healthy silicon module of this description, or None if unknown."""
     v_oc = module.v_oc or (module.cells or 0) * TYPICAL_CELL_VOC
     if not v_oc:
         return None
     i_sc, v_zero_kelvin = module.i_sc or i_sc, _at_zero_kelvin(v_oc, module)
     a = typical_nNsVth(v_zero_kelvin / _CELL_VOLTS_AT_ZERO_KELVIN)
     i_mp, v_mp = _TYPICAL_CURRENT_RATIO * i_sc, _TYPICAL_VOLTAGE_RATIO * v_oc
-    return Scale(i_sc, v_oc, i_mp, v_mp, a, v_zero_kelvin, bool(module.i_sc), bool(module.v_oc))
+    return ModuleScale(
+        i_sc, v_oc, i_mp, v_mp, a, v_zero_kelvin, bool(module.i_sc), bool(module.v_oc)
+    )
 
 
 def _clamped(value: float, limits: tuple[float, float]) -> float:
-    """NaN gives the lower limit."""
+    """Return the value within the limits, and the lower one for NaN."""
     return min(value, limits[1]) if value > limits[0] else limits[0]
 
 
-def _full_sun(sweeps: Sweeps, module: Datasheet) -> tuple[float, bool]:
-    """Isc (A) at 1000 W/m², and whether a sensor or the datasheet vouches for it."""
+def _full_sun(sweeps: FeatureArrays, module: Datasheet) -> tuple[float, bool]:
+    """Return Isc (A) at 1000 W/m², and whether a sensor or the datasheet vouches for it."""
     peak = quantile(sweeps.i_sc, PEAK_RANK)
     rated = module.i_sc if module.i_sc and peak < BRIGHTEST_SUN * module.i_sc else None
     strong = sweeps.i_sc >= _NEAR_PEAK * peak
@@ -148,7 +154,7 @@ def _full_sun(sweeps: Sweeps, module: Datasheet) -> tuple[float, bool]:
 
 
 def _at_zero_kelvin(v_oc: float, module: Datasheet) -> float:
-    """From the number of silicon cells, or else from the technology's temperature coefficient."""
+    """Return Voc (V) carried to 0 K, by the number of silicon cells or else the usual β."""
     lowest, highest = _SILICON_CELL_VOLTS
     cells = module.cells if module.technology == Technology.SILICON else None
     if cells and lowest < v_oc / cells < highest:
@@ -161,7 +167,7 @@ def _at_zero_kelvin(v_oc: float, module: Datasheet) -> float:
 def _standard_voltage(
     one_sun: Floats, temperature: Floats, v_zero_kelvin: float, module: Datasheet
 ) -> tuple[float, bool]:
-    """Voc (V) at 25 °C from each sweep's at one sun, and whether more than a guess gave it."""
+    """Return Voc (V) at 25 °C from each sweep's at one sun, and whether it is more than a guess."""
     coldest, hottest = _WORKING_TEMPERATURES
 
     def if_at(celsius: float) -> float:

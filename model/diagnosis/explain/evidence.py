@@ -1,29 +1,22 @@
-"""All that is known of a module at the end of a day, as the signatures read it."""
+"""All that is known of a module at the end of a day. A signature reads this and nothing else."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ...sweep import Datasheet, Floats
+from ...sweep import Datasheet
+from ..assess.comparison import Comparison
 from ..detect.drift import onset
-from ..detect.group import Group
-from ..detect.history import History
-from ..detect.mismatch import MismatchRun, Pattern
-from ..detect.step_changes import StepChange
-from ..detect.two_levels import Jump
-from ..expect.baseline import Expectation, StcValues
-from ..expect.channels import Channel, Conditions, Summary
-from ..expect.losses import Losses, find_losses, values_after
-from ..expect.scale import Scale
-from ..records import Figures, Trend
+from ..detect.shade import ShadeDay
+from ..expect.channels import Channel
+from ..expect.day import Day
+from ..expect.losses import Losses
+from ..expect.scale import ModuleScale
+from ..measure import HARMLESS_DEPTH
+from ..memory import Memory
 from ..settings import Settings
-from ..statistics import none_if_nan
-
-GAIN_SHIFT = 0.035  # of the capacitance; a smaller change is the capacitor's own
-_MARGIN_PER_GAIN_SHIFT = 3.0
 
 
 class Resistances(NamedTuple):
@@ -34,104 +27,87 @@ class Resistances(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
-    """A day against the baseline. `margin` is what season and scatter may account for.
-
-    `full_sun` is in the baseline's suns. A softer knee is put down to mismatch in a module that
-    is known to be `mismatched`, and to leakage in one that is known to be `leaky`.
-    """
-
-    day: Summary
-    expected: Expectation
-    change: Floats
-    margin: Floats
-    full_sun: float
-    mismatched: bool
-    leaky: bool
-
-    @cached_property
-    def losses(self) -> Losses:
-        return self.losses_of(self.change, self.day.conditions)
-
-    @cached_property
-    def now(self) -> StcValues:
-        return values_after(self.change, self.losses, self.expected)
-
-    @property
-    def tracer_margin(self) -> float:
-        """The percentage by which a shift of the tracer's gains may have moved any value."""
-        shift = abs(self.of(Channel.CAPACITANCE) or 0.0)
-        return 100 * _MARGIN_PER_GAIN_SHIFT * shift if shift > GAIN_SHIFT else 0.0
-
-    def of(self, channel: Channel) -> float | None:
-        return none_if_nan(float(self.change[channel]))
-
-    def losses_of(self, change: Floats, at: Conditions) -> Losses:
-        losses = find_losses(change, at, self.full_sun, self.expected, mismatched=self.mismatched)
-        if not (self.leaky and losses.shunt and losses.recombination > 0):
-            return losses
-        return replace(losses, shunt=losses.shunt + losses.recombination, recombination=0.0)
-
-
-@dataclass(frozen=True, eq=False)
 class Evidence:
-    """A field is None or empty where the day could not tell.
+    """A field is None where the day could not tell.
 
-    `module` is the datasheet, filled in from the baseline. `comparison` may rest on a draft of the
-    baseline; `is_learned` says that it does not. `fitted` holds the medians of the day's fits.
-    `raised` has the figures of each signature that holds an alarm open. `working_share` is the
-    share of the cells that add their voltage, and `warmest` the day's highest temperature (°C).
+    `module` is the datasheet, filled in from the baseline, and `memory` already holds this `day`.
+    `comparison` exists on a qualifying day, and may rest on a draft of the baseline. `new_loss` is
+    the share of the power lost since the last such day, by the few sweeps of any other. `fitted`
+    holds the medians of the day's fits, and `warmest` its highest temperature in °C.
+    `working_share` is the share of the cells that no diode has shorted.
     """
 
     starts: float
     settings: Settings
     module: Datasheet
-    scale: Scale
-    raised: Mapping[str, Figures]
-    is_learned: bool = False
+    memory: Memory
+    day: Day | None = None
     comparison: Comparison | None = None
+    new_loss: float | None = None
     fitted: Resistances | None = None
     working_share: float | None = None
-    history: History = field(default_factory=History)
-    steps: tuple[StepChange, ...] = ()
-    jumps: tuple[Jump, ...] = ()
-    group: Group = field(default_factory=Group)
-    trends: Mapping[str, Trend] = field(default_factory=dict)
     warmest: float | None = None
-    patterns: tuple[Pattern, ...] = ()
-    run: MismatchRun | None = None
     may_snow: bool = False
-    stuck: frozenset[str] = frozenset()
-    limiting_resistance: float | None = None
+
+    @property
+    def scale(self) -> ModuleScale:
+        """The module's size. Only a day with a measured curve may ask for it."""
+        assert self.day
+        return self.memory.model.scale if self.memory.model else self.day.scale
+
+    @property
+    def is_learned(self) -> bool:
+        return self.memory.baseline is not None
 
     @property
     def against_baseline(self) -> Comparison | None:
+        """The comparison, unless it rests on a draft."""
         return self.comparison if self.is_learned else None
 
     @property
-    def pattern(self) -> Pattern | None:
-        """Today's."""
-        is_today = self.patterns and self.patterns[-1].starts >= self.starts
-        return self.patterns[-1] if is_today else None
+    def shade(self) -> ShadeDay | None:
+        """Today's, if the day was sunny."""
+        return self.memory.shade.on(self.starts)
 
     @property
     def power(self) -> float:
         """Of the healthy module in full sun, in W."""
-        if self.comparison is None:
+        model = self.memory.reference
+        if model is None:
             return self.scale.power
-        return self.comparison.expected.standard.p_mp * self.comparison.full_sun
+        return model.standard.p_mp * self.memory.full_sun_current(model.scale) / model.scale.i_sc
+
+    @property
+    def mismatch_watts(self) -> float | None:
+        """What the module's own mismatch costs in full sun, in W. None if that is unknown."""
+        comparison, mismatch = self.against_baseline, self.memory.mismatch
+        if comparison is None or comparison.model.depth >= HARMLESS_DEPTH:
+            return mismatch.loss * self.power if mismatch and mismatch.loss else None
+        losses = comparison.losses_of(comparison.change, comparison.day.conditions)
+        # Cracks in every section lower Isc as well.
+        fallen = -sum(step.size[Channel.CURRENT] for step in self.memory.steps)
+        loss = losses.mismatch + max(losses.voltage, 0.0) + max(min(fallen, losses.current), 0.0)
+        return self.as_in_status(loss) * self.power
+
+    def as_in_status(self, loss: float) -> float:
+        """Return today's share of the power lost, moved as the total is by `status`'s smoothing."""
+        comparison, trend = self.against_baseline, self.memory.trends.get("p_mp")
+        if comparison is None or trend is None:
+            return loss
+        smoothed = loss - (trend.change_percent or 0.0) / 100 - comparison.losses.total
+        return smoothed if smoothed > loss / 2 else loss  # a new fault is not yet in the median
 
     def onset(self, part: Callable[[Losses], float]) -> float | None:
-        """When this part of the loss began: at a step, if one explains half of it."""
-        comparison = self.comparison
-        if comparison is None or not self.history.recent:
+        """Return when this part of the loss began: at a step, if one explains half of it."""
+        comparison, history = self.comparison, self.memory.history
+        if comparison is None or not history.recent:
             return None
-        for step in self.steps:
+        for step in self.memory.steps:
             size = part(comparison.losses_of(np.array(step.size), step.conditions))
             if size > part(comparison.losses) / 2:
                 return step.time
-        timeline = self.history.timeline()
-        rows = zip(comparison.expected.changes(timeline), timeline, strict=True)
+        timeline = history.timeline()
+        rows = zip(comparison.model.changes(timeline), timeline, strict=True)
         return onset(
             timeline, np.array([part(comparison.losses_of(c, s.conditions)) for c, s in rows])
         )

@@ -1,91 +1,62 @@
-"""The sensors and the tracer, checked against the module."""
+"""Faulty sensors, a faulty tracer, and sunny days that could not be judged."""
 
-import math
-from typing import NamedTuple
+from ..assess.trust import Failure, SensorFault
+from ..records import Figures, Severity
+from .evidence import Evidence
+from .verdict import ABSENT, REPLACED, Verdict, grade
 
-from ..expect.channels import SENSOR_CHANNELS, Channel
-from ..records import Figures
-from .current import current_deficit, sensor_reads_high
-from .evidence import Comparison, Evidence
-from .verdict import ABSENT, HYSTERESIS, REPLACED, Verdict, grade
-
-_LIGHT_DRIFT = 0.10  # logarithm
-_HEAT_DRIFT = 8.0  # K
-_CAPACITANCE_SHIFT = 5.0  # percent
-_DAMAGE = 0.02  # of the power; cells that have lost this at the knee have lost voltage too
+_UNJUDGED_DAYS = 14
 _ADVICE = {
     "irradiance": "Clean it, and check its aim, its wiring and its calibration.",
     "temperature": "Check its wiring, and that it is still fixed to the back of the module.",
 }
 
 
-class Problem(NamedTuple):
-    """`size` is 1 at the threshold. `what` continues "The sensor "."""
-
-    size: float
-    what: str
-
-
 def sensor(evidence: Evidence) -> Verdict | None:
-    problems, comparison = sensor_problems(evidence), evidence.comparison
-    if not problems:
-        return ABSENT if comparison and not comparison.tracer_margin else None
-    figures: Figures = {name: problem.what for name, problem in problems.items()}
+    """Report the sensors that are not trusted."""
+    faults = evidence.memory.trust.sensors
+    if evidence.comparison is None and all(f.failure != Failure.STUCK for f in faults.values()):
+        return None
+    if not faults:
+        return ABSENT
+    figures: Figures = {name: _described(name, faults[name]) for name in sorted(faults)}
     what = " Also, ".join(f"the {name} sensor {figures[name]}. {_ADVICE[name]}" for name in figures)
     what += f" The module is judged without it. {REPLACED}"
-    raises, holds = grade(max(problem.size for problem in problems.values()), 1.0)
-    return Verdict(raises, holds, what, figures)
+    return Verdict(*grade(max(fault.size for fault in faults.values()), 1.0), what, figures)
 
 
 def tracer(evidence: Evidence) -> Verdict | None:
-    comparison = evidence.against_baseline
-    if comparison is None or (change := comparison.of(Channel.CAPACITANCE)) is None:
+    """Report a tracer whose measured capacitance has moved."""
+    if evidence.against_baseline is None:
         return None
-    percent = 100 * math.expm1(change)
+    if (shift := evidence.memory.trust.tracer_shift) is None:
+        return ABSENT
     what = (
-        f"the tracer's capacitance reads {percent:+.0f} % against the baseline, so its capacitor "
-        "or the gain of a channel has changed. Check it against a meter, then restart the "
-        "baseline. Until then the module's alarms need larger changes."
+        f"the tracer's capacitance reads {100 * shift:+.0f} % against the baseline, so its "
+        "capacitor or the gain of a channel has changed. Check it against a meter, then restart "
+        "the baseline. Until then the module's alarms need larger changes, and none clears."
     )
-    warning = max(_CAPACITANCE_SHIFT, 200 * comparison.margin[Channel.CAPACITANCE])
-    return Verdict(*grade(abs(percent), warning), what, {"change_percent": percent})
+    return Verdict(Severity.WARNING, Severity.WARNING, what, {"change_percent": 100 * shift})
 
 
-def sensor_problems(evidence: Evidence) -> dict[str, Problem]:
-    """By the name of each sensor that is not to be believed today."""
-    problems = dict.fromkeys(sorted(evidence.stuck), Problem(1.0, "is stuck at one value"))
-    comparison = evidence.against_baseline
-    if comparison is None:
-        return problems
-    for name, channel in SENSOR_CHANNELS.items():
-        if not comparison.expected.has(channel) or name in problems:
-            continue
-        if comparison.of(channel) is None:
-            problems[name] = Problem(1.0, "gives no usable readings")
-        elif not comparison.tracer_margin:
-            is_light = channel == Channel.CURRENT
-            problems[name] = (
-                _light_drift(evidence, comparison) if is_light else _heat_drift(comparison)
-            )
-    known = evidence.raised.get("sensor", {})
-    return {n: p for n, p in problems.items() if p.size >= (HYSTERESIS if n in known else 1.0)}
+def not_judged(evidence: Evidence) -> Verdict:
+    """Report two weeks of sunny days that could not be judged, for no harmless reason."""
+    unjudged = evidence.memory.unjudged
+    if unjudged is None or unjudged.days < _UNJUDGED_DAYS:
+        return Verdict(quiet_days=1)
+    what = (
+        f"{unjudged.days} sunny days could not be judged, because {unjudged.reason}. The module's "
+        "figures are stale, and a new fault could go unseen. Look at the reasons in "
+        "`pvsweep history`, and run `pvsweep check`."
+    )
+    figures: Figures = {"cause": "not_judged", "days": unjudged.days}
+    return Verdict(Severity.WARNING, Severity.WARNING, what, figures, unjudged.since, days=1)
 
 
-def _light_drift(evidence: Evidence, comparison: Comparison) -> Problem:
-    """A module never gains current, so only a sensor that reads high needs more proof."""
-    error = current_deficit(evidence)
-    size = abs(error) / (_LIGHT_DRIFT + comparison.margin[Channel.CURRENT])
-    if error > 0 and size >= HYSTERESIS:
-        is_known = "high" in str(evidence.raised.get("sensor", {}).get("irradiance"))
-        if comparison.losses.has_edge_dirt or not (is_known or sensor_reads_high(evidence)):
-            size = 0.0
-    side, percent = "high" if error > 0 else "low", abs(100 * math.expm1(error))
-    return Problem(size, f"reads {percent:.0f} % {side} against the module's current")
-
-
-def _heat_drift(comparison: Comparison) -> Problem:
-    error, losses = -(comparison.of(Channel.HEAT) or 0.0), comparison.losses
-    is_modules = (error < 0 and losses.shape - losses.series > _DAMAGE) or losses.has_edge_dirt
-    size = 0.0 if is_modules else abs(error) / (_HEAT_DRIFT + comparison.margin[Channel.HEAT])
-    side = "high" if error > 0 else "low"
-    return Problem(size, f"reads {abs(error):.0f} K {side} against the module's voltage")
+def _described(name: str, fault: SensorFault) -> str:
+    if fault.failure == Failure.STUCK:
+        return "is stuck at one value"
+    if fault.failure == Failure.SILENT:
+        return "gives no usable readings"
+    unit, against = ("%", "current") if name == "irradiance" else ("K", "voltage")
+    return f"reads {abs(fault.error):.0f} {unit} {fault.failure} against the module's {against}"

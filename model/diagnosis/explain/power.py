@@ -1,95 +1,131 @@
-"""Power that is lost for good: suddenly, in all, or steadily."""
+"""Lost power, whatever its cause: in total, at once, year by year, or with no name at all."""
 
 import numpy as np
 
-from ..detect.hidden_mismatch import KINK
-from ..detect.step_changes import StepChange
-from ..expect.channels import Channel, without_sensors
-from ..expect.losses import Losses
+from ..assess.comparison import Comparison
+from ..expect.channels import Channel
+from ..expect.losses import KINK, Losses
 from ..records import Figures
-from .current import DAYS_TO_OUTLAST_DUST, lasting_deficit
-from .evidence import Comparison, Evidence
-from .instruments import sensor_problems
+from ..solar_day import DAY, YEAR
+from ..statistics import quantile
+from .evidence import Evidence
 from .verdict import ABSENT, REPLACED, Verdict, change_figures, cost_sentence, grade, watts
 
-# Of the power. With a step in the slope at short circuit too, it is another module.
-_LEAST_SWAP = 0.01
+# Of `power_loss_step`. A loss that large at standard conditions may show this little in the field.
+SURELY_SEEN = 0.6
+
+_DAYS_TO_OUTLAST_DUST = 7
+_LONGEST_DRY_SEASON = 240 * DAY
+_LEAST_SWAP = 1.0  # percent; with a step in the slope at short circuit too, it is another module
 _RATE_DAYS = 14  # a rate is worked out anew each fortnight, and must survive that
+_INSPECT = "Inspect the glass, the cells, the junction box and the leads"
 
 
-def sudden(evidence: Evidence) -> Verdict | None:
-    comparison, settings = evidence.against_baseline, evidence.settings
-    if comparison is None or comparison.tracer_margin:
+def unexplained_loss(evidence: Evidence) -> Verdict | None:
+    """Grade what the curve's shape has lost beyond a series resistance and ordinary aging.
+
+    This is the alarm of last resort. It needs no fit, no notch and no sensor.
+    """
+    settings, comparison, days = evidence.settings, evidence.comparison, None
+    least, margin, doubt = SURELY_SEEN * settings.power_loss_step, 0.0, 0.0
+    if comparison:
+        losses, years = comparison.losses, (evidence.starts - comparison.model.level.ends) / YEAR
+        loss = losses.shape - max(losses.series, 0.0) - (1 - comparison.working_share)
+        least = min(least + settings.power_loss_rate * max(years, 0), settings.power_loss_warning)
+        margin, doubt = 200 * comparison.margin[Channel.KNEE], 100 * comparison.doubt[Channel.KNEE]
+    elif evidence.new_loss is not None and evidence.new_loss > least / 100:
+        loss, days = evidence.new_loss, settings.persistence_days
+    else:
         return None
-    is_named = comparison.mismatched or comparison.leaky or "recombination" in evidence.raised
-    if is_named or comparison.losses.has_edge_dirt:
-        return ABSENT
-    doubted = sensor_problems(evidence)
-    steps = [step for step in evidence.steps if _is_unexplained(step, comparison)]
-    if not steps:
-        return ABSENT
-    size = without_sensors(np.sum([step.size for step in steps], axis=0), doubted)
-    losses = comparison.losses_of(size, steps[-1].conditions)
-    # A fall back to the baseline, as when a dirty sensor is cleaned, is no loss.
-    overall = comparison.losses_of(
-        without_sensors(comparison.change, doubted), comparison.day.conditions
-    )
-    loss = min(losses.total, overall.total + comparison.margin[Channel.KNEE])
-    is_swap = size[Channel.LEAKAGE] and losses.shunt < settings.shunt_warning / 100
-    is_swap = is_swap and size[Channel.IDEALITY] > -KINK  # else a weak cell
-    least = 100 * _LEAST_SWAP if is_swap else settings.power_loss_step
-    raises, holds = grade(
-        100 * loss, min(least, settings.power_loss_step), settings.power_loss_critical
-    )
+    raises, holds = grade(100 * loss, least, settings.power_loss_critical, margin, doubt)
     if not holds:
         return ABSENT
-    sees_current = comparison.of(Channel.CURRENT) is not None and "irradiance" not in doubted
+    loss = evidence.as_in_status(loss)
+    what = (
+        f"the module has lost {'' if comparison else 'at least '}{100 * loss:.0f} % of its power, "
+        f"and neither shade, dirt nor a known fault explains it. "
+        f"{cost_sentence(loss * evidence.power if comparison else None)}{_INSPECT}, best with a "
+        "thermal camera."
+    )
+    figures = _figures(loss, "unexplained", evidence)
+    return Verdict(raises, holds, what, figures, days=days)
+
+
+def sudden_loss(evidence: Evidence) -> Verdict | None:
+    """Grade the steps that are no series resistance, once they have outlasted dust."""
+    comparison, settings = evidence.against_baseline, evidence.settings
+    if comparison is None:
+        return None
+    steps = [step for step in evidence.memory.steps if not step.resistor]
+    if not steps:
+        return ABSENT
+    size = np.where(np.isnan(comparison.change), np.nan, np.sum([s.size for s in steps], axis=0))
+    losses = comparison.losses_of(size, steps[-1].conditions)
+    # A fall back to the baseline, as when a dirty sensor is cleaned, is no loss. But while the
+    # curve keeps its new shape, current that has come back is the sensor's doing.
+    loss, knee = losses.total, size[Channel.KNEE]
+    if not (abs(knee) > _LEAST_SWAP / 100 and comparison.change[Channel.KNEE] / knee > 0.5):
+        loss = min(loss, comparison.losses.total + comparison.margin[Channel.KNEE])
+    is_swap = size[Channel.LEAKAGE] and losses.shunt < settings.shunt_warning / 100
+    is_swap = is_swap and size[Channel.IDEALITY] > -KINK and not comparison.doubt.any()
+    least = SURELY_SEEN * settings.power_loss_step
+    if losses.current > losses.total / 2:
+        least = (least + settings.power_loss_step) / 2  # dust and the spectrum move the current too
+    least = min(least, _LEAST_SWAP) if is_swap else least
+    doubt = 100 * max(comparison.doubt[[Channel.KNEE, Channel.CURRENT]])
+    raises, holds = grade(100 * loss, least, settings.power_loss_critical, doubt=doubt)
+    sees_current = comparison.of(Channel.CURRENT) is not None
+    if not holds:
+        is_hidden = not sees_current and any(step.size[Channel.CURRENT] < 0 for step in steps)
+        return None if is_hidden else ABSENT
     what = (
         f"the module has changed suddenly, and gives {'' if sees_current else 'at least '}"
-        f"{100 * loss:.0f} % less power. {cost_sentence(loss * evidence.power)}{REPLACED} If not, "
+        f"{100 * loss:.0f} % less power. "
+        f"{cost_sentence(loss * evidence.power, is_least=not sees_current)}{REPLACED} If not, "
         "clean it, and inspect the glass, the cells and the irradiance sensor."
     )
-    figures = _figures(loss, main_cause(losses), evidence) | {"sudden": True}
-    has_lasted = steps[-1].days >= DAYS_TO_OUTLAST_DUST
+    figures = _figures(loss, main_cause(losses, comparison), evidence) | {"sudden": True}
+    has_lasted = max(step.days for step in steps) >= _DAYS_TO_OUTLAST_DUST
     return Verdict(raises if has_lasted else None, holds, what, figures, steps[0].time, days=1)
 
 
-def in_all(evidence: Evidence) -> Verdict | None:
-    """Only what cleaning would not bring back, and what no doubted instrument is needed to see."""
+def total_loss(evidence: Evidence) -> Verdict | None:
+    """Grade all the power lost against the baseline, less what cleaning would bring back."""
     comparison, settings = evidence.against_baseline, evidence.settings
-    if evidence.is_learned and "shorted_diode" in evidence.raised and evidence.working_share:
-        losses, margin = Losses(mismatch=1 - evidence.working_share), 0.0
-    elif comparison:
-        losses = _lasting_losses(evidence, comparison)
-        margin = 100 * comparison.margin[Channel.KNEE] + comparison.tracer_margin
-    else:
+    if comparison is None:
         return None
-    loss, cause = losses.total, main_cause(losses)
+    losses = _lasting_losses(evidence, comparison)
+    loss, cause = losses.total, main_cause(losses, comparison)
+    margin, doubt = 100 * comparison.margin[Channel.KNEE], 100 * comparison.doubt[Channel.CURRENT]
     raises, holds = grade(
-        100 * loss, settings.power_loss_warning, settings.power_loss_critical, margin
+        100 * loss, settings.power_loss_warning, settings.power_loss_critical, margin, doubt
     )
     if not holds:
-        return ABSENT
+        # Without its sensor the module would only seem to have recovered.
+        return None if "irradiance" in evidence.memory.trust.sensors and loss < 0.5 else ABSENT
+    dirt, loss = comparison.losses.total - loss, evidence.as_in_status(loss)
     what = (
         f"the power in full sun is {100 * loss:.0f} % below its baseline, a loss of "
-        f"{watts(loss * evidence.power)}, mostly through {cause}. Inspect the glass, the cells "
-        "and the leads, and compare the loss with the warranty."
+        f"{watts(loss * evidence.power)}, "
+        + ("for no known reason. " if cause == "unexplained" else f"mostly through {cause}. ")
+        + (f"Another {100 * dirt:.0f} % is lost to what may be dirt. " if dirt > 0.01 else "")
+        + f"{_INSPECT}, and compare the loss with the warranty."
     )
-    since = evidence.onset(lambda each: each.total) if raises else None
+    is_datable = raises and comparison.working_share == 1
+    since = evidence.onset(lambda each: each.total) if is_datable else None
     return Verdict(raises, holds, what, _figures(loss, cause, evidence), since)
 
 
-def steady(evidence: Evidence) -> Verdict | None:
-    """The power's rate takes an irradiance sensor and a second year, which tells dirt from age.
+def degradation_rate(evidence: Evidence) -> Verdict | None:
+    """Grade the yearly loss of power, or of fill factor where no sensor gives the power's.
 
-    Otherwise the fill factor stands in, and must have lost as much as a sudden loss has to.
+    It takes a second year, which tells dirt and seasons from age. A faster loss is found sooner by
+    the other signatures.
     """
-    comparison, trends = evidence.against_baseline, evidence.trends
-    if comparison is None or comparison.tracer_margin or comparison.mismatched:
+    comparison, trends = evidence.against_baseline, evidence.memory.trends
+    if comparison is None or comparison.doubt.any() or not evidence.memory.history.has_second_year:
         return None
-    is_year_on_year = evidence.history.has_second_year
-    sees_power = is_year_on_year and trends["p_mp"].rate is not None
-    sees_power = sees_power and not (sensor_problems(evidence) or comparison.losses.has_edge_dirt)
+    sees_power = trends["p_mp"].rate is not None and not comparison.losses.has_edge_dirt
     trend = trends["p_mp" if sees_power else "fill_factor"]
     if trend.rate_percent is None or not trend.rate or trend.rate_high is None:
         return None
@@ -97,52 +133,57 @@ def steady(evidence: Evidence) -> Verdict | None:
     raises, holds = grade(rate, evidence.settings.power_loss_rate, margin=rate - least)
     loss = -trend.change / (trend.value - trend.change)
     if not holds:
-        return ABSENT
+        return None if evidence.memory.trust.sensors else ABSENT
     if loss <= 0:
         return None
-    if not is_year_on_year:
-        margin = 100 * comparison.margin[Channel.KNEE]
-        is_large, is_nearly = grade(100 * loss, evidence.settings.power_loss_step, margin=margin)
-        if not is_nearly:
-            return ABSENT
-        raises = is_large and raises
-    elif (
-        sees_power
-        and 100 * _lasting_losses(evidence, comparison).total < evidence.settings.power_loss_rate
-    ):
+    if 100 * _lasting_losses(evidence, comparison).total < evidence.settings.power_loss_rate:
         raises = None  # the dust of one long dry spell falls as steadily
     what = (
         f"the {'power' if sees_power else 'fill factor'} has been falling by "
         f"{rate:.1f} % a year. Compare that with the warranty, and check the sensors against "
         "another."
     )
-    figures = _figures(loss, main_cause(comparison.losses), evidence) | {"rate_percent": -rate}
+    figures = _figures(loss, main_cause(comparison.losses, comparison), evidence)
     since = evidence.onset(lambda each: each.total) if raises else None
-    return Verdict(raises, holds, what, figures, since, _RATE_DAYS if is_year_on_year else None)
+    return Verdict(raises, holds, what, figures | {"rate_percent": -rate}, since, _RATE_DAYS)
 
 
-def _lasting_losses(evidence: Evidence, comparison: Comparison) -> Losses:
-    change = comparison.change.copy()
-    change[Channel.CURRENT] = -lasting_deficit(evidence)
-    change = without_sensors(change, sensor_problems(evidence))
-    return comparison.losses_of(change, comparison.day.conditions)
+def lasting_deficit(evidence: Evidence, comparison: Comparison) -> float:
+    """Return the missing current that no cleaning would bring back, as a logarithm.
+
+    Dirt never comes at once, and goes with the rain. So current is lost for good if it fell in a
+    step, or if it has not come back for longer than any dry season.
+    """
+    deficit, periods = -(comparison.of(Channel.CURRENT) or 0.0), evidence.memory.history.periods
+    steps = (step for step in evidence.memory.steps if step.days >= _DAYS_TO_OUTLAST_DUST)
+    lasting, cut = (
+        -sum(s.size[Channel.CURRENT] for s in steps),
+        evidence.starts - _LONGEST_DRY_SEASON,
+    )
+    lately = [period for period in periods if period.ends >= cut]
+    if 0 < len(lately) < len(periods) and not comparison.losses.has_edge_dirt:
+        lasting = max(lasting, -quantile(comparison.model.changes(lately)[:, Channel.CURRENT], 1.0))
+    return max(min(lasting, deficit), 0.0)
 
 
-def _is_unexplained(step: StepChange, comparison: Comparison) -> bool:
-    """By a resistor or the tracer, which have alarms of their own."""
-    is_tracers = abs(step.size[Channel.CAPACITANCE]) > comparison.margin[Channel.CAPACITANCE]
-    return not (step.resistor or is_tracers)
-
-
-def main_cause(losses: Losses) -> str:
+def main_cause(losses: Losses, comparison: Comparison) -> str:
+    """Return the name of the largest loss. Recombination counts only if the ideality has risen."""
+    has_recombination = (comparison.of(Channel.IDEALITY) or 0.0) > KINK / 3
     parts = {
         "lost current": losses.current,
-        "recombination": losses.recombination + losses.voltage,
+        "recombination" if has_recombination else "unexplained": losses.recombination
+        + losses.voltage,
         "series resistance": losses.series,
         "leakage": losses.shunt,
         "mismatch": losses.mismatch,
     }
     return max(parts, key=lambda name: parts[name])
+
+
+def _lasting_losses(evidence: Evidence, comparison: Comparison) -> Losses:
+    change = comparison.change.copy()
+    change[Channel.CURRENT] = -lasting_deficit(evidence, comparison)
+    return comparison.total_losses(change, comparison.day.conditions)
 
 
 def _figures(loss: float, cause: str, evidence: Evidence) -> Figures:

@@ -1,77 +1,63 @@
-"""Light that does not reach the cells: shadows, cover and dirt."""
+"""Light that does not reach the cells: shadows, snow and dirt. None is worse than `info`."""
 
 import math
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
-from statistics import median
 
-from ..detect.mismatch import shaded_hours, typical_loss
+import numpy as np
+
+from ..detect.shade import Obstruction, ShadeDay
+from ..expect.channels import Channel
 from ..records import Figures, Severity
 from ..solar_day import zone_name
-from .current import current_deficit, lasting_deficit
+from ..statistics import medians, none_if_nan
 from .evidence import Evidence
-from .instruments import sensor_problems
-from .verdict import ABSENT, HYSTERESIS, REPLACED, Verdict, cost_sentence
-
-COVER_DEPTH = 0.3  # of Isc
+from .power import lasting_deficit
+from .verdict import ABSENT, REPLACED, Verdict, cost_sentence, grade, watts
 
 _SHADOW_DAYS = 10
-_RAISING_SHARE, _HOLDING_SHARE = 0.5, 0.25  # of the days on which an hour was seen
 
 
 def shadow(evidence: Evidence) -> Verdict | None:
-    if evidence.pattern is None:
+    """Find hours that were shaded on half of the latest sunny days. A quarter holds the alarm."""
+    shade = evidence.memory.shade
+    if evidence.shade is None:
         return None
     least = max(evidence.settings.persistence_days, 2)
-    lately = evidence.patterns[-max(_SHADOW_DAYS, 2 * least) :]
-    raising = shaded_hours(lately, least, _RAISING_SHARE)
-    hours = raising
-    if not raising and "shadow" in evidence.raised:
-        hours = shaded_hours(evidence.patterns, 2, _HOLDING_SHARE)
-    if not hours:
+    raising = shade.hours(max(_SHADOW_DAYS, 2 * least), least, 0.5)
+    if not (hours := raising or shade.hours(len(shade.days), 2, 0.25)):
         return ABSENT
-    days = [day for day in (lately if raising else evidence.patterns) if day.shaded_hours & hours]
-    loss = _watts(typical_loss([day for day in days if not day.steady]), evidence)
+    days = [day for day in shade.days if day.shaded_hours & hours][-_SHADOW_DAYS:]
+    cost, figures = _cost("shadow", days)
     today = datetime.fromtimestamp(evidence.starts, evidence.settings.time_zone)
     local_hours = f"{_clock(hours, today.utcoffset())} {zone_name(today)}"
     what = (
         f"part of the module is shaded at the same hours on sunny days: {local_hours}. "
-        f"{cost_sentence(loss)}Look for what casts a shadow then."
+        f"{cost}Look for what casts a shadow then."
     )
-    figures: Figures = {
-        "cause": "shadow",
-        "hours_utc": _clock(hours),
-        "depth_percent": 100 * median(day.depth for day in days),
-        "loss_watts": loss,
-    }
-    raises = Severity.INFO if raising else None
+    raises, figures = Severity.INFO if raising else None, figures | {"hours_utc": _clock(hours)}
     return Verdict(raises, Severity.INFO, what, figures, days[0].starts, days=1)
 
 
-def cover(evidence: Evidence) -> Verdict | None:
-    """Deep, steady mismatch that is not, or not yet, taken for damage."""
-    run = evidence.run
-    if evidence.pattern is None:
+def snow(evidence: Evidence) -> Verdict | None:
+    """Find a deep cover in weather cold enough for snow."""
+    if evidence.shade is None:
         return None
-    if run is None or run.lasting or run.depth < COVER_DEPTH:
+    if evidence.shade.obstruction != Obstruction.SNOW:
         return ABSENT
-    loss = _watts(run.loss, evidence)
-    what = (
-        f"part of the module is covered or shaded whenever the sun is bright. {cost_sentence(loss)}"
-        f"Look for {'snow' if evidence.may_snow else 'leaves'} or a long shadow."
-    )
-    figures: Figures = {"cause": "cover", "depth_percent": 100 * run.depth, "loss_watts": loss}
-    has_stayed = len(run.days) > evidence.settings.persistence_days + 1
-    raises = Severity.INFO if has_stayed else None
-    return Verdict(raises, Severity.INFO, what, figures, run.days[0].starts, days=1)
+    cost, figures = _cost("cover", [evidence.shade])
+    what = f"the module is covered whenever the sun is bright. {cost}Look for snow."
+    return Verdict(Severity.INFO, Severity.INFO, what, figures)
 
 
 def edge_dirt(evidence: Evidence) -> Verdict | None:
+    """Find a curve that slopes at short circuit at hardly any cost at the knee."""
     comparison = evidence.against_baseline
-    if comparison is None or comparison.tracer_margin:
+    if comparison is None or comparison.doubt.any():
         return None
     if not comparison.losses.has_edge_dirt:
         return ABSENT
-    is_priced = current_deficit(evidence) != 0 and "irradiance" not in sensor_problems(evidence)
+    is_priced = comparison.of(Channel.CURRENT) is not None
     loss = comparison.losses.current * evidence.power if is_priced else None
     price = (
         cost_sentence(loss) if is_priced else "Its cost is unknown without an irradiance sensor. "
@@ -86,13 +72,15 @@ def edge_dirt(evidence: Evidence) -> Verdict | None:
 
 
 def even_dirt(evidence: Evidence) -> Verdict | None:
-    comparison, threshold = evidence.against_baseline, evidence.settings.power_loss_warning
-    if comparison is None or comparison.tracer_margin:
+    """Find missing current that the next rain may bring back, beyond a thin film's own drift."""
+    comparison = evidence.against_baseline
+    if comparison is None:
         return None
-    if 100 * current_deficit(evidence) < HYSTERESIS * threshold or comparison.losses.has_edge_dirt:
-        return ABSENT
-    percent = -100 * math.expm1(lasting_deficit(evidence) - current_deficit(evidence))
-    if percent < HYSTERESIS * threshold or "irradiance" in sensor_problems(evidence):
+    change = (comparison.of(Channel.CURRENT) or 0.0) + lasting_deficit(evidence, comparison)
+    percent = -100 * math.expm1(change)
+    margin, doubt = (100 * each[Channel.CURRENT] for each in (comparison.margin, comparison.doubt))
+    raises, holds = grade(percent, evidence.settings.power_loss_warning, margin=margin, doubt=doubt)
+    if not holds or comparison.losses.has_edge_dirt:
         return ABSENT
     loss = percent / 100 * evidence.power
     what = (
@@ -100,15 +88,21 @@ def even_dirt(evidence: Evidence) -> Verdict | None:
         f"{cost_sentence(loss)}Clean it; if that does not help, check the irradiance sensor."
     )
     figures: Figures = {"cause": "dirt", "change_percent": -percent, "loss_watts": loss}
-    return Verdict(Severity.INFO if percent >= threshold else None, Severity.INFO, what, figures)
+    return Verdict(raises and Severity.INFO, Severity.INFO, what, figures)
 
 
-def _watts(loss: float | None, evidence: Evidence) -> float | None:
-    return loss * evidence.power if loss and loss > 0 else None
+def _cost(cause: str, days: Sequence[ShadeDay]) -> tuple[str, Figures]:
+    """Return a sentence on what the shaded sweeps lost in their own light, and its figures."""
+    rows = np.array([(day.depth, day.loss, day.watts) for day in days], dtype=float)
+    depth, loss, lost = map(none_if_nan, medians(rows).tolist())
+    figures: Figures = {"cause": cause, "depth_percent": depth and 100 * depth, "loss_watts": lost}
+    if not (loss and lost and lost > 0):
+        return "", figures | {"loss_watts": None}
+    return f"That takes about {100 * loss:.0f} % of the power then, or {watts(lost)}. ", figures
 
 
 def _clock(mask: int, offset: timedelta | None = None) -> str:
-    """Such as "08:00–10:00 and 15:00–16:00", on a clock that is `offset` ahead of UTC."""
+    """Return text such as "08:00–10:00 and 15:00–16:00", on a clock `offset` ahead of UTC."""
 
     def time(hour: int) -> str:
         return f"{datetime(2000, 1, 1, hour, tzinfo=UTC) + (offset or timedelta()):%H:%M}"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..records import Kind
-from . import cells, group, instruments, mismatch, power, resistance, shading
+from . import cells, diodes, group, instruments, power, resistance, shading
 from .evidence import Evidence
 from .verdict import Verdict
 
@@ -12,39 +12,72 @@ from .verdict import Verdict
 class Signature(NamedTuple):
     """`test` gives the day's verdict, or None if the day could not have shown the fault.
 
-    It is raised after `persistence_factor` times `persistence_days`. One that is `urgent` is also
-    tried on a few sweeps in a row, and raised at once if they find it critical. The stored state
-    knows each by its `name`.
+    It is raised after `patience` times `persistence_days`. One that is `urgent` is also tried on a
+    few sweeps in a row, and raised at once if they find it critical. The stored state knows each by
+    the name of its test.
     """
 
-    name: str
     kind: Kind
     test: Callable[[Evidence], Verdict | None]
-    persistence_factor: float = 1
+    patience: float = 1
     urgent: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.test.__name__
 
 
 # Where several hold one alarm open, the most severe gives the message, and then the first.
 SIGNATURES = (
-    Signature("intermittent", Kind.SERIES_RESISTANCE, resistance.intermittent),
-    Signature("lasting", Kind.SERIES_RESISTANCE, resistance.lasting, urgent=True),
-    Signature("too_high", Kind.SERIES_RESISTANCE, resistance.too_high, urgent=True),
-    Signature("recombination", Kind.IDEALITY, cells.recombination),
-    Signature("leakage", Kind.SHUNT, cells.leakage),
-    Signature("sudden", Kind.POWER_LOSS, power.sudden),
-    Signature("lost_current", Kind.POWER_LOSS, group.lost_current),
-    Signature("in_all", Kind.POWER_LOSS, power.in_all),
-    Signature("steady", Kind.POWER_LOSS, power.steady),
-    Signature("falling_behind", Kind.POWER_LOSS, group.falling_behind, persistence_factor=2),
-    Signature("weak_cells", Kind.HOT_SPOT, mismatch.weak_cells),
-    Signature("heating", Kind.HOT_SPOT, resistance.heating, urgent=True),
-    Signature("edge_dirt", Kind.SHADING, shading.edge_dirt, persistence_factor=2),
-    # Longer than `sensor` takes, which is the other explanation.
-    Signature("even_dirt", Kind.SHADING, shading.even_dirt, persistence_factor=2.4),
-    Signature("cover", Kind.SHADING, shading.cover),
-    Signature("shadow", Kind.SHADING, shading.shadow),
-    Signature("shorted_diode", Kind.BYPASS_DIODE, cells.shorted_diode, urgent=True),
-    Signature("open_diode", Kind.BYPASS_DIODE, mismatch.open_diode),
-    Signature("sensor", Kind.SENSOR, instruments.sensor, persistence_factor=2),
-    Signature("tracer", Kind.TRACER, instruments.tracer),
+    Signature(Kind.SERIES_RESISTANCE, resistance.loose_contact),
+    Signature(Kind.SERIES_RESISTANCE, resistance.resistance_rise, urgent=True),
+    Signature(Kind.SERIES_RESISTANCE, resistance.resistance_limit, urgent=True),
+    Signature(Kind.IDEALITY, cells.recombination),
+    Signature(Kind.SHUNT, cells.leakage),
+    Signature(Kind.POWER_LOSS, power.sudden_loss),
+    Signature(Kind.POWER_LOSS, group.current_against_group),
+    Signature(Kind.POWER_LOSS, power.total_loss),
+    Signature(Kind.POWER_LOSS, power.degradation_rate),
+    Signature(Kind.POWER_LOSS, group.rate_against_group, patience=2),
+    Signature(Kind.POWER_LOSS, power.unexplained_loss, patience=2.4),
+    Signature(Kind.HOT_SPOT, cells.opening_crack),
+    Signature(Kind.HOT_SPOT, cells.weak_cells),
+    Signature(Kind.HOT_SPOT, resistance.resistive_heating, urgent=True),
+    Signature(Kind.SHADING, shading.edge_dirt, patience=2),
+    Signature(Kind.SHADING, shading.even_dirt, patience=2.4),  # a faulty sensor shows sooner
+    Signature(Kind.SHADING, shading.snow, patience=1.7),
+    Signature(Kind.SHADING, shading.shadow),
+    Signature(Kind.BYPASS_DIODE, diodes.shorted_diode, urgent=True),
+    Signature(Kind.BYPASS_DIODE, diodes.leaky_diode),
+    Signature(Kind.BYPASS_DIODE, diodes.open_diode),
+    Signature(Kind.SENSOR, instruments.sensor, patience=2),
+    Signature(Kind.TRACER, instruments.tracer),
+    Signature(Kind.NO_DATA, instruments.not_judged),
 )
+
+_NAMED_DAMAGE = ("leakage", "recombination", "weak_cells", "leaky_diode", "shorted_diode")
+# A signature opens no alarm while one of those beside it is open or on its way, since that names
+# the same fault better. This is the only place where signatures meet, and it never closes an alarm.
+REDUNDANT_WITH = {
+    "unexplained_loss": (*_NAMED_DAMAGE, "opening_crack", "resistance_limit"),
+    "sudden_loss": _NAMED_DAMAGE,
+    "degradation_rate": ("weak_cells", "leaky_diode"),
+    "recombination": (
+        "leakage",
+        "resistance_limit",
+        "opening_crack",
+    ),  # all make the fitted ideality soar
+    "leakage": ("resistance_limit",),
+    "weak_cells": ("leaky_diode",),
+    "loose_contact": ("leaky_diode",),
+    "resistance_rise": ("leaky_diode", "shorted_diode"),
+    "resistance_limit": ("leaky_diode",),
+    "resistive_heating": ("leaky_diode",),
+    "opening_crack": ("weak_cells", "leaky_diode", "loose_contact"),
+    "shadow": ("opening_crack",),
+    "open_diode": ("leakage",),  # leakage moves a shadow's plateau too
+    "even_dirt": ("sudden_loss", "weak_cells"),
+    "edge_dirt": ("sudden_loss", "weak_cells"),
+}
+# A weak cell that leaks takes its heat in one spot.
+CRITICAL_WITH = {"weak_cells": "leakage"}

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field
 
 from ..records import Figures, Severity
+from ..statistics import HYSTERESIS
 
-HYSTERESIS = 0.7  # an alarm holds down to this share of its threshold
 REPLACED = "If the module was replaced, restart the baseline."
 
 _LEAST_WATTS = 0.05
@@ -32,26 +32,35 @@ ABSENT = Verdict()
 
 
 def grade(
-    value: float, warning: float, critical: float = math.inf, margin: float = 0.0
+    value: float,
+    warning: float,
+    critical: float = math.inf,
+    margin: float = 0.0,
+    doubt: float = 0.0,
 ) -> tuple[Severity | None, Severity | None]:
-    """The severity that `value` less its `margin` raises, and the one that it holds."""
+    """Return the severity that `value` raises, and the one that it holds open.
+
+    `margin` is what season and scatter may add to the value. `doubt` is what a faulty instrument
+    may add or take, so it makes an alarm harder to raise and no easier to clear.
+    """
 
     def of(size: float) -> Severity | None:
         if size >= max(critical, warning):
             return Severity.CRITICAL
         return Severity.WARNING if size >= warning else None
 
-    return of(value - margin), of((value - margin / 2) / HYSTERESIS)
+    return of(value - margin - doubt), of((value - margin / 2) / HYSTERESIS)
 
 
 def watts(value: float) -> str:
     return f"{value:.0f} W" if value >= 10 else f"{value:.1f} W"
 
 
-def cost_sentence(value: float | None) -> str:
-    """A sentence and a space, or nothing if no cost was measured."""
+def cost_sentence(value: float | None, *, is_least: bool = False) -> str:
+    """Return a sentence and a space, or nothing if no cost was measured."""
     is_measured = value is not None and value >= _LEAST_WATTS
-    return f"That costs about {watts(value or 0.0)} in full sun. " if is_measured else ""
+    amount = f"{'at least' if is_least else 'about'} {watts(value or 0.0)}"
+    return f"That costs {amount} in full sun. " if is_measured else ""
 
 
 def change_figures(value: float | None, baseline: float | None, percent: float | None) -> Figures:

@@ -1,4 +1,4 @@
-"""A database of format 1, whose modules are assessed again by today's diagnosis."""
+"""A database of an earlier release, whose modules are assessed again by today's diagnosis."""
 
 import gzip
 import json

@@ -50,6 +50,18 @@ def test_a_cleaned_a_shaded_and_a_silent_member_accuse_nobody():
     assert kinds(monitor_group(series)) == [set(), set(), set(), {"shading"}, set()]
 
 
+def test_a_few_degrees_of_tilt_are_no_aging():
+    def flatter(days):  # by 4°, while the sun sinks from 15° north to 20° south
+        declination = np.radians(23.44) * np.sin(2 * np.pi * (days + 225 - 80) / 365)
+        return 0.02 - np.radians(4) * np.tan(declination) / np.cos(2 * np.pi * (days % 1 - 0.5))
+
+    own, *others = members(100, {"dimmer": flatter}, {}, {}, first=225, hours=np.linspace(9, 15, 7))
+    monitor = Monitor(neighbours=dict(zip("ab", others, strict=True))).replay(own)
+    assert monitor.days[-1].p_mp_against_group < -4
+    assert monitor.kinds == set()
+    assert any("aimed unlike its group" in sentence for sentence in monitor.state.blind_spots)
+
+
 def test_the_alarm_clears_when_the_module_is_cleaned():
     changes = {"dimmer": lambda days: 0.05 * (days // 11 == 2)}
     monitor, *_ = monitor_group(members(40, changes, {}, {}))

@@ -109,11 +109,12 @@ def test_a_bend_without_a_step_counts_only_if_it_is_new(since, kinds):
     assert monitor.kinds == kinds
 
 
-def test_deep_mismatch_that_takes_now_one_section_and_now_two_is_no_damage():
-    series = stepped(observations(30), lambda day, _: 0.88 * (day >= 18))
+def test_a_deep_cover_in_winter_is_snow_while_it_changes_and_damage_if_it_never_does():
+    first = WINTER["first"]
+    series = stepped(observations(60, **WINTER), lambda day, _: 0.88 * (day >= 35), first)
 
     def halved(o):
-        is_worse = o.time > onset(18) and o.time // 86400 % 2
+        is_worse = o.time > onset(35, first) and o.time // 86400 % 2
         return Observation(o.time, replace(o.result, p_mp=o.result.p_mp / 2)) if is_worse else o
 
     assert "hot_spot" in Monitor().replay(series).kinds

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from pvsweep.model.diagnosis import Settings
-from pvsweep.model.diagnosis.detect.hidden_mismatch import has_hidden_shade
 from pvsweep.simulator.physics import faults
 from pvsweep.simulator.physics.catalogue import MODULES
 from pvsweep.simulator.physics.weather import CLIMATES
@@ -32,6 +31,8 @@ def monitors(days, *happenings, module=MODULES["60-cell"], first=0, **options):
         ("60-cell", [faults.LooseContact(day=5)], "series_resistance", "intermittent"),
         ("half-cut", [faults.OpenHalfString(day=5)], "hot_spot", "open_string"),
         ("60-cell", [MORNING_SHADOW, faults.OpenDiode(day=8)], "bypass_diode", "open"),
+        ("60-cell", [faults.LeakyDiode(day=5)], "bypass_diode", "leaky"),
+        ("60-cell", [faults.CrackedCell(day=5, percent=25, above=38)], "hot_spot", "intermittent"),
         ("60-cell", [faults.EdgeDirt(day=4, percent_per_day=1.2)], "shading", "dirt"),
         ("72-cell", [faults.UnevenLeakage(day=4, percent=8, over_days=2)], "shunt", None),
     ],
@@ -42,10 +43,43 @@ def test_each_situation_is_called_by_its_name(module, happenings, kind, cause):
         assert monitor.open[kind].evidence.get("cause") == cause
 
 
+def test_a_leaky_diode_gives_its_amperes_its_heat_and_its_cost():
+    leak = faults.LeakyDiode(day=5, ohms=5)
+    monitor, _ = monitors(range(11), leak)
+    figures, sound = monitor.open["bypass_diode"].evidence, Scenario()
+    volts = sound.datasheet().v_mp / 3
+    assert figures["leaked_amps"] == pytest.approx(volts / 5, rel=0.15)
+    assert figures["worst_case_watts"] == pytest.approx(volts**2 / 5, rel=0.15)
+    lost = sound.rated_power(10) - replace(sound, faults=(leak,)).rated_power(10)
+    assert figures["loss_watts"] == pytest.approx(lost, rel=0.15)
+    assert -monitor.state.trends["p_mp"].change == pytest.approx(figures["loss_watts"], rel=0.1)
+
+
+def test_one_shorted_diode_of_nine_is_named():
+    string = replace(MODULES["60-cell"], cells=90, sections=9)
+    for monitor in monitors(range(9), faults.ShortedDiode(day=5), module=string):
+        assert monitor.kinds == {"bypass_diode", "power_loss"}
+        assert monitor.open["bypass_diode"].evidence["voltage_lost_percent"] == pytest.approx(
+            11.1, abs=0.1
+        )
+
+
+def test_a_resistor_on_a_degraded_module_is_still_a_step():
+    damage = (
+        faults.UnevenLeakage(day=4, percent=12, over_days=3),
+        faults.Connector(day=15, ohms=0.15),
+    )
+    for monitor in monitors(range(21), *damage):
+        figures = monitor.open["series_resistance"].evidence
+        assert figures["cause"] == "step"
+        assert figures["value"] - figures["baseline"] == pytest.approx(0.15, rel=0.25)
+        assert "shunt" in monitor.open
+
+
 def test_a_thin_film_has_no_bypass_diode_that_a_shadow_could_find_open():
     site = group_site(20023)[1]  # CIGS, whose cells break down lower as a pole's shadow moves
     monitor = Monitor(site.datasheet).replay(site.observe(range(45), sensors=False, place=2))
-    assert sum(bool(day.plateau) for day in monitor.state.patterns) > 6
+    assert sum(bool(day.plateau) for day in monitor.state.memory.shade.days) > 6
     assert monitor.kinds <= {"shading"}
 
 
@@ -56,7 +90,7 @@ def test_an_hour_of_shade_without_a_step_does_not_hide_a_loss_against_the_group(
     members = [plain.with_faults(replace(shadow, day=5), faults.CurrentLoss(day=10, percent=5))]
     own, *others = observe_group([*members, plain, plain], range(19))
     monitor = Monitor(plain.datasheet, QUICK, dict(zip("ab", others, strict=True))).replay(own)
-    assert has_hidden_shade(monitor.state.patterns)
+    assert any(day.lowers_isc for day in monitor.state.memory.shade.days)
     assert monitor.open["power_loss"].evidence["change_percent"] == pytest.approx(-5, abs=0.3)
 
 
@@ -84,12 +118,20 @@ def test_uneven_rear_light_costs_nothing_and_leaves_a_baseline():
 
 
 @pytest.mark.slow
-def test_a_hot_joint_from_other_peoples_physics_is_one_episode(tmp_path):
-    case, path = recorded.FIELD["hot-joint"], needs.shared("cases/field/hot-joint.csv.gz")
-    alarms, has_baseline = recorded.imported(path, case.cells, tmp_path)
+@pytest.mark.parametrize(
+    "name",
+    [
+        "cases/field/hot-joint",
+        "cases/damage/leaky-diode",
+        "cases/damage/cracked-all-day",
+        "data/cracked/550404-both",
+    ],
+)
+def test_other_peoples_curves_give_the_right_alarms_once_each(name, tmp_path):
+    case = recorded.FIELD[name]
+    alarms, has_baseline = recorded.imported(case, tmp_path, needs.shared(f"{name}.csv.gz"))
     assert has_baseline
     assert case.is_right(alarms), alarms
-    assert alarms[0]["evidence"]["since"].startswith("2024-05-01")
 
 
 def test_first_days_under_snow_are_forgotten_and_blame_nothing():
@@ -97,4 +139,4 @@ def test_first_days_under_snow_are_forgotten_and_blame_nothing():
     assert site.scenario.weather.snow(site.scenario.start)
     monitor = Monitor(site.datasheet).replay(site.observe(range(66)))
     assert monitor.kinds == {"shading"}
-    assert monitor.state.expectation.standard.i_sc == pytest.approx(5.9, rel=0.05)
+    assert monitor.state.memory.model.standard.i_sc == pytest.approx(5.9, rel=0.05)

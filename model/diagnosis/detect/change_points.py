@@ -11,34 +11,33 @@ from functools import cached_property
 
 import numpy as np
 
-from ...sweep import Floats, Technology
-from ..expect.baseline import Expectation
-from ..expect.channels import RESISTANCE_CHANNELS, Channel, Conditions, Summary
-from ..expect.losses import LARGE_RESISTOR
+from ...sweep import Floats
+from ..expect.baseline import BaselineModel
+from ..expect.channels import RESISTANCE_CHANNELS, Channel, Conditions, DayMean
+from ..expect.losses import LARGE_RESISTOR, is_resistor
 from ..solar_day import DAY
 from ..statistics import median, medians, rounded, sigmas_of
 from .drift import A_SEASON, season
 
 _SETTLED = 10  # days, until which a step is measured again each day
 
-_DAYS_BEFORE, _FEWEST_BEFORE = 10, 3
+_DAYS_BEFORE, _FEWEST_BEFORE = 10, 2
 _SIGMAS = 4.0
 _WANDER = 0.35  # a season's standard deviation, as a share of the most that a season does
 _LEAST_FALL_OF_CURRENT = 0.03  # passing dust and the spectrum do less
 _FASTEST_SOILING = 0.005  # a day, as in a desert
 _SUDDEN_DAYS = 30  # what is found after a longer gap may be a thin film's winter
 _LONGEST_GAP = 4  # days; else a step in a fortnight of fog would pass for a drift
-# Secant over knee. Recombination stays below the first, and what only the secant shows above.
-_RESISTOR = (0.6, 3.0)
 _LEAST_OTHER_STEP = 0.01  # of the power; dirt moves the knee alone by less
 _RECOVERED = 1 / 3  # of a loss; with less than this left, it was snow or dust
+_DAMAGE_MOVES = np.array([0.3, 1.0, 0.5, 5.0, 0, 0, 0])  # each channel, for each unit at the knee
 _KEPT = 10  # steps; older ones are merged
 _SAME_EVENT = 4 * DAY
 _UNKNOWN = 1e4  # the variance of a day that lacks a channel, in that channel's seasons
 
 
 @dataclass(frozen=True)
-class StepChange:
+class ChangePoint:
     """A change of each channel by `size` at `time`, seen for `days`, in `conditions`.
 
     `channel` is the knee for a step in the curve's shape, or else the current. `before` is that
@@ -59,9 +58,8 @@ class StepChange:
 class Window:
     """Some recent days, and the least resistor, in the units of the secant, that is a step."""
 
-    days: Sequence[Summary]
-    expected: Expectation
-    technology: Technology
+    days: Sequence[DayMean]
+    model: BaselineModel
     least_resistor: float
     persistence: int
 
@@ -71,7 +69,18 @@ class Window:
 
     @cached_property
     def changes(self) -> Floats:
-        return self.expected.changes(self.days)
+        return self.model.changes(self.days)
+
+    @cached_property
+    def damage(self) -> Floats:
+        """How far damage that is no resistor may move each channel, with time and light."""
+        secant, knee = np.nan_to_num(medians(self.changes)[RESISTANCE_CHANNELS])
+        return np.asarray(max(knee - secant, 0.0) * _DAMAGE_MOVES)
+
+    @cached_property
+    def usual(self) -> Floats:
+        """How far each channel may move in a season with no step."""
+        return np.hypot(season(self.model.datasheet.technology), self.damage)
 
     @cached_property
     def steps(self) -> tuple[Floats, Floats]:
@@ -80,7 +89,7 @@ class Window:
 
     @property
     def ramps(self) -> tuple[Floats, Floats]:
-        """The same for a drift from each day on. A gap in the days counts for a few days only."""
+        """The slope and the variance of a drift from each day on. A gap counts as a few days."""
         gaps = np.diff([day.time for day in self.days], prepend=0.0)
         times = np.cumsum(np.minimum(gaps / DAY, _LONGEST_GAP))
         return self._fitted(np.maximum(times - times[:-1, None], 0.0))
@@ -94,17 +103,19 @@ class Window:
     @cached_property
     def _precision(self) -> Floats:
         """The inverse covariance of the days, for each channel, whatever their level."""
-        regression, count = self.expected.regression, len(self.days)
+        regression, count = self.model.regression, len(self.days)
         times, weights = np.array([(day.time, day.weight) for day in self.days]).T
-        usual = season(self.technology)
+        usual = self.usual
         moves = np.diff(self.changes, axis=0) / np.sqrt(1 / weights[1:] + 1 / weights[:-1])[:, None]
         noise = np.fmax(sigmas_of(moves), regression.noise)
         scatter = np.where(
             np.isnan(self.changes), _UNKNOWN * usual**2, noise**2 / weights[:, None]
         ).T
         walk = np.minimum.outer(times, times) - times[0]
+        dimness = np.array([day.suns for day in self.days]) ** -2
         covariance = (
-            (_WANDER * usual[:, None, None]) ** 2 * walk / A_SEASON
+            self.damage[:, None, None] ** 2 * np.outer(dimness, dimness)
+            + (_WANDER * usual[:, None, None]) ** 2 * walk / A_SEASON
             + scatter[:, :, None] * np.eye(count)
             + regression.covariance(np.array([day.terms for day in self.days]))
         )
@@ -113,10 +124,10 @@ class Window:
         return np.asarray(precision - sums * sums.mT / sums.sum(axis=1, keepdims=True))
 
 
-def track(steps: Sequence[StepChange], window: Window) -> tuple[StepChange, ...]:
-    """The steps that matter, with the newest day taken into account."""
+def track(steps: Sequence[ChangePoint], window: Window) -> tuple[ChangePoint, ...]:
+    """Return the steps that still matter, with the newest day taken into account."""
     settled = [step for step in steps if step.days >= _SETTLED and _lasts(step, window)]
-    found: list[StepChange] = []
+    found: list[ChangePoint] = []
     for channel in (Channel.KNEE, Channel.CURRENT):
         young = next((s for s in steps if s.days < _SETTLED and s.channel == channel), None)
         since = window.since(max((s.time for s in settled if s.size[channel]), default=0.0))
@@ -134,9 +145,9 @@ def track(steps: Sequence[StepChange], window: Window) -> tuple[StepChange, ...]
 
 
 def without_steps(
-    summaries: Sequence[Summary], changes: Floats, steps: Sequence[StepChange]
+    summaries: Sequence[DayMean], changes: Floats, steps: Sequence[ChangePoint]
 ) -> Floats:
-    """The changes as they would be had no step happened. NaN for a period that holds one."""
+    """Return the changes as they would be without the steps. NaN for a period that holds one."""
     starts, ends = np.array([(summary.starts, summary.ends) for summary in summaries]).T
     changes = changes.copy()
     for step in steps:
@@ -145,8 +156,11 @@ def without_steps(
     return changes
 
 
-def _lasts(step: StepChange, window: Window) -> bool:
-    """A resistor stays on record until another step undoes it. Any other loss may just fade."""
+def _lasts(step: ChangePoint, window: Window) -> bool:
+    """Return whether a step stays on record.
+
+    A resistor does until another step undoes it. Any other loss may just fade.
+    """
     if step.resistor:
         return True
     left = median(window.changes[-window.persistence :, step.channel]) - step.before
@@ -157,10 +171,10 @@ def _lasts(step: StepChange, window: Window) -> bool:
     return step.channel == Channel.KNEE or not left / step.size[step.channel] < _RECOVERED
 
 
-def _search(window: Window, channel: Channel) -> StepChange | None:
-    """Of the current only falls count, since every rain raises it."""
+def _search(window: Window, channel: Channel) -> ChangePoint | None:
+    """Return the clearest new step, or None. Every rain raises the current, so only falls count."""
     first = max(len(window.days) - _SETTLED, _FEWEST_BEFORE)
-    if len(window.days) - first < window.persistence or not window.expected.has(channel):
+    if len(window.days) - first < window.persistence or not window.model.has(channel):
         return None
     scores = _scores(window.steps, channel)
     split = first + int(scores[first:].argmax())
@@ -181,15 +195,15 @@ def _search(window: Window, channel: Channel) -> StepChange | None:
 
 
 def _scores(fits: tuple[Floats, Floats], channel: Channel) -> Floats:
-    """The χ² that each fit explains."""
+    """Return the χ² that each fit explains."""
     sizes, variances = (
         each[:, RESISTANCE_CHANNELS if channel == Channel.KNEE else [channel]] for each in fits
     )
     return np.asarray((sizes**2 / variances).sum(axis=1))
 
 
-def _measured_again(step: StepChange, window: Window) -> StepChange | None:
-    """A step that was clear once need not be clear every day."""
+def _measured_again(step: ChangePoint, window: Window) -> ChangePoint | None:
+    """Return a known step with its size measured anew, or None if it has gone."""
     split = sum(day.starts < step.time for day in window.days)
     if not 0 < split < len(window.days):
         return None
@@ -199,13 +213,13 @@ def _measured_again(step: StepChange, window: Window) -> StepChange | None:
     return again if again.resistor or not step.resistor else replace(step, days=again.days)
 
 
-def _measured(window: Window, channel: Channel, split: int) -> StepChange:
+def _measured(window: Window, channel: Channel, split: int) -> ChangePoint:
     size, variance = (each[split] for each in window.steps)
     before, after = window.changes[:split][-_DAYS_BEFORE:], window.changes[split:]
-    stands_out = np.abs(size) > _SIGMAS * np.sqrt(variance) + season(window.technology) / 2
+    stands_out = np.abs(size) > _SIGMAS * np.sqrt(variance) + window.usual / 2
     stands_out[[*RESISTANCE_CHANNELS, channel]] = True
     size = np.where(stands_out & np.isfinite(medians(before) + medians(after)), size, 0.0)
-    return StepChange(
+    return ChangePoint(
         window.days[split].starts,
         channel,
         tuple(map(rounded, size.tolist())),
@@ -217,9 +231,9 @@ def _measured(window: Window, channel: Channel, split: int) -> StepChange:
 
 
 def _resistor(size: Floats, variance: Floats) -> float:
-    """It shows near Voc and at the knee alike, and in nothing that a resistor leaves alone."""
+    """Return the size of the resistor that explains a step, or zero if something else moved too."""
     secant, knee, leakage, _, current, heat, capacitance = size
-    is_alike = _RESISTOR[0] < secant / knee < _RESISTOR[1] or LARGE_RESISTOR < knee < secant
+    is_alike = is_resistor(size, float(np.sqrt(variance[RESISTANCE_CHANNELS].sum())))
     is_alone = abs(leakage) < abs(knee) / 4 and current > -_LEAST_FALL_OF_CURRENT
     if is_alike and abs(knee) > LARGE_RESISTOR and not capacitance:
         return float(secant)
@@ -228,8 +242,8 @@ def _resistor(size: Floats, variance: Floats) -> float:
     return float(np.average(size[RESISTANCE_CHANNELS], weights=1 / variance[RESISTANCE_CHANNELS]))
 
 
-def _normalised(window: Window, step: StepChange, split: int) -> Floats:
-    """The days around a step, scaled to be 0 before it and 1 after. NaN for those that lack it."""
+def _normalised(window: Window, step: ChangePoint, split: int) -> Floats:
+    """Return the days around a step, scaled to 0 before it and 1 after. NaN is unknown."""
     channels = RESISTANCE_CHANNELS if step.resistor else [step.channel]
     weights = 1 / window.steps[1][split, channels]
     values = window.changes[max(split - _DAYS_BEFORE, 0) :, channels] @ weights

@@ -1,0 +1,1 @@
+"""Which instruments can be trusted today, and what the day is worth against the baseline."""

@@ -1,1 +1,0 @@
-"""What the diagnosis hands out beside its alarms."""
