@@ -21,10 +21,10 @@ EARLIER = ("2026-04-02T10:00:00Z", "2026-04-03T10:00:00Z")
 KEPT = "SELECT id, kind, raised_at, cleared_at, acknowledged_at, note FROM alarms"
 
 
-@pytest.fixture
-def config(tmp_path, clock):
+@pytest.fixture(params=[1, 2], ids="format {}".format)
+def config(request, tmp_path, clock):
     """East has an acknowledged `series_resistance` alarm, which is true."""
-    packed = ROOT / "tests/daemon/store/format_1.sqlite.gz"
+    packed = ROOT / f"tests/daemon/store/format_{request.param}.sqlite.gz"
     (tmp_path / "roof.db").write_bytes(gzip.decompress(packed.read_bytes()))
     clock.sleep(8 * DAY)
     modules, rest = ("east", "serial", "modbus"), "[alarms]\nbaseline_days = 3"
@@ -53,8 +53,9 @@ def upgrade(config, clock):
 
 
 def test_until_it_is_assessed_again_it_shows_what_it_showed(config):
+    stored = {1: 0.3015, 2: 0.3013}[column(config, "PRAGMA user_version")[0]]
     (record,) = records("baseline", "-c", config, "--module", "east")
-    assert record["baseline"]["values"]["resistance_series"] == pytest.approx(0.3015, abs=1e-4)
+    assert record["baseline"]["values"]["resistance_series"] == pytest.approx(stored, abs=1e-4)
     assert record["trends"]["resistance_series"]["change_percent"] == pytest.approx(33, abs=1)
 
 
@@ -66,7 +67,7 @@ def test_results_and_alarms_stay_and_subscribers_hear_nothing(config, clock, raw
     days = query(config, "SELECT module, date, resistance_series FROM daily ORDER BY 1, 2")
     upgrade(config, clock)
     added = dict.fromkeys(("resistance_secant", "resistance_secant_error", "p_mp_stc_uncertainty"))
-    assert query(config, "SELECT * FROM sweeps") == [row | added for row in results]
+    assert query(config, "SELECT * FROM sweeps") == [added | row for row in results]
     assert query(config, KEPT) == alarms
     assert queued_alarms(config) == [(1, False)]
     assert records("alarms", "-c", config)[0]["evidence"]["cause"] == "step"
