@@ -5,12 +5,11 @@ import math
 import re
 import statistics
 from array import array
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from operator import itemgetter
 
 import numpy as np
 
@@ -84,23 +83,21 @@ class CurveData:
         voltage, current = (np.array(self.samples[columns[role].index]) for role in CHANNELS)
         time = np.array(self.samples[columns[Role.TIME].index] if Role.TIME in columns else [])
         is_timed = time.size == voltage.size and bool(np.isfinite(time).any())
-        # An export, which alone has a column of defects, must come back exactly as it was.
+        # Only an export has a column of defects, and it must come back unchanged.
         is_export = Role.DEFECT in columns
+        sensors = [(role, columns.get(role)) for role in _READINGS]
         is_labelled = bool(self.label or self.stamp or self.layout.has_lists)
-        for part in (
-            [slice(0, voltage.size)] if is_export else find_passes(voltage, current, is_labelled)
-        ):
+        whole = [slice(0, voltage.size)]
+        for part in whole if is_export else find_passes(voltage, current, is_labelled):
             kept = part if is_export else self._unpadded(voltage, current, part, is_timed)
             v, i, t = voltage[kept], current[kept], time[kept] if is_timed else None
             if options.skew and t is not None:
                 i = np.interp(t + options.skew, t, i)
-            light, after, temperature, farads = (
-                self._readings(r, columns, kept) for r in _READINGS
-            )
-            if Role.IRRADIANCE not in columns:
+            light, after, temperature, farads = [self._readings(*each, kept) for each in sensors]
+            if not (column := sensors[0][1]):
                 light = light or after
-            elif doubt := self._doubt(light, self._readings(Role.IRRADIANCE, columns, part), v, i):
-                light, after = self._readings(Role.IRRADIANCE, {}, kept), []
+            elif doubt := self._doubt(light, column, part, v, i):
+                light, after = self._readings(Role.IRRADIANCE, None, kept), []
                 used = f"the header's {light[0]:.5g} W/m²" if light else "none"
                 log.say(doubt, f"the column of irradiance {doubt}, so {used} is used.")
             sweep = Sweep(
@@ -113,23 +110,25 @@ class CurveData:
                 defect=self.defect,
                 capacitance=_mean(farads),
             )
-            later = bisect_right(self.stamps, kept.start, key=itemgetter(0))
+            later = bisect_left(self.stamps, (kept.start + 1,))
             yield self.stamps[later - 1][1] if later else None, sweep
 
-    def _doubt(self, light: list[float], padded: list[float], v: Floats, i: Floats) -> str:
+    def _doubt(self, light: list[float], column: Column, part: slice, *curve: Floats) -> str:
         """Return how the file refutes irradiances that would make a sweep dark or unstable."""
         note = self.layout.is_never_lit and reading_in(self.header, Role.IRRADIANCE)
         if note and note.value > DIM:
             return "shows darkness"
-        drifts = light and abs(light[-1] - light[0]) > _DRIFT * abs(light[0])
-        if drifts and (len(padded) > len(light) + 1 or not current_follows(light, v, i)):
-            return "changes, but not with the current"
+        if light and abs(light[-1] - light[0]) > _DRIFT * abs(light[0]):
+            padded = self._readings(Role.IRRADIANCE, column, part)
+            if len(padded) > len(light) + 1 or not current_follows(light, *curve):
+                return "changes, but not with the current"
         return ""
 
     def _unpadded(self, voltage: Floats, current: Floats, part: slice, is_timed: bool) -> slice:
         """Return the part without padding: empty rows, or rows of 0 V and 0 A."""
-        is_real = np.abs(current[part]) > 0
-        if not is_real.any():
+        if not current.size or abs(current.item(part.start) * current.item(part.stop - 1)) > 0:
+            return part
+        if not (is_real := np.abs(current[part]) > 0).any():
             return part
         is_real |= np.abs(voltage[part]) > 0
         if len(self.layout.curves) > 1:
@@ -138,17 +137,16 @@ class CurveData:
         # A transient may truly begin at 0 V and 0 A.
         return slice(part.start if is_timed else real.item(0), real.item(-1) + 1)
 
-    def _readings(self, role: Role, columns: Columns, kept: slice) -> list[float]:
+    def _readings(self, role: Role, column: Column | None, kept: slice) -> list[float]:
         """Return the readings beside the kept samples, or else the header's."""
-        if known := self.readings.get(columns[role].index) if role in columns else None:
+        if known := column and self.readings.get(column.index):
             if len(known) > 1:
-                place = known[max(bisect_right(known, kept.start, key=itemgetter(0)) - 1, 0)][0]
-                known = known[
-                    bisect_left(known, (place,)) : bisect_left(known, (max(kept.stop, 1),))
-                ]
+                place = known[max(bisect_left(known, (kept.start + 1,)) - 1, 0)][0]
+                first, end = (bisect_left(known, (k,)) for k in (place, kept.stop or 1))
+                known = known[first:end]
             values = [value for _, value in known]
-            # Zeros below a reading fill its column. They are no reading themselves.
-            is_filled = role in SENSORS and len(values) > 1 and not agree(role, values[0], 0.0)
+            # Zeros below a reading only fill its column.
+            is_filled = len(values) > 1 and role in SENSORS and not agree(role, values[0], 0.0)
             return list(filter(None, values)) if is_filled else values
         note = self.header and reading_in(self.header, role)
         return [note.value] if note else []
@@ -167,9 +165,8 @@ def _read_defect(cell: str) -> Quality | None:
 
 
 def _mean(values: list[float]) -> float | None:
-    finite = [value for value in values if math.isfinite(value)]
-    mean = sum(finite) / len(finite) if finite else math.nan
-    return mean if math.isfinite(mean) else None
+    finite = values and list(filter(math.isfinite, values))
+    return mean if finite and math.isfinite(mean := sum(finite) / len(finite)) else None
 
 
 class FileScanner:
@@ -449,12 +446,10 @@ class _TableReader:
         start, room = curve.size, MOST_POINTS // len(curve.layout.curves)
         while True:
             offered, cells_of = rows.columns(min(_BATCH, room - curve.size))
-            count = min(
-                (_count_leading(cells_of(index), above[index]) for index in fixed), default=offered
-            )
-            columns = [
-                _leading_numbers(cells_of(k)[:count], curve.layout.numbers.plain) for k in checked
-            ]
+            count, plain = offered, self.layout.numbers.plain
+            for index in fixed:
+                count = _count_leading(cells_of(count, index), above[index])
+            columns = [_leading_numbers(cells_of(count, k), plain) for k in checked]
             count = min(map(len, columns))
             for column, values in zip(read, columns, strict=False):
                 factor, taken = column.unit.factor, values[:count]

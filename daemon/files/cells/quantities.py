@@ -152,7 +152,8 @@ def agree(role: Role, first: float, second: float) -> bool:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in _MISSING or is_spreadsheet_error(cell)
+    text = cell.strip().lower()
+    return text in _MISSING or (text[0] in "#=" and is_spreadsheet_error(text))
 
 
 def is_spreadsheet_error(cell: str) -> bool:
@@ -167,7 +168,7 @@ def is_number(cell: str) -> bool:
 
 
 def count_numbers(cells: Iterable[str]) -> int:
-    return sum(is_number(cell) or is_list(cell) for cell in cells)
+    return sum(is_number(cell) or is_list(cell) for cell in cells if cell)
 
 
 def unit_in(cell: str) -> str:
@@ -188,10 +189,10 @@ def is_list(cell: str) -> bool:
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    if len(cell) > _LONGEST_NUMBER:
+    if not 0 < len(cell) <= _LONGEST_NUMBER:
         return None
     # Spreadsheets guard text with a leading apostrophe or write it as ="text".
-    bare = normalized(cell).strip().removeprefix("=").strip("'\"")
+    bare = (cell if cell.isascii() else normalized(cell)).strip().removeprefix("=").strip("'\"")
     return _NUMBER.fullmatch(_GROUPING_SPACE.sub("", bare))
 
 
@@ -199,8 +200,7 @@ class Numbers:
     """Reads the numbers of one file, which has one decimal mark throughout."""
 
     def __init__(self, decimal: str | None, sample: Iterable[str] = ()) -> None:
-        marks = {name: mark for mark, name in _NAMES.items()}
-        self._mark = marks[decimal] if decimal else _decimal_mark(sample)
+        self._mark = {"point": ".", "comma": ","}[decimal] if decimal else _decimal_mark(sample)
 
     @property
     def plain(self) -> Callable[[str], float]:

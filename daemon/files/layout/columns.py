@@ -147,8 +147,8 @@ def _settle_time(columns: Columns, table: Table, *, is_given: bool) -> None:
         return
     values, heading = table.values(time), table.heading(time)
     is_per_curve = table.has_lists(columns[Role.VOLTAGE])
-    # A sweep's clock starts near zero, and a warming cell does not.
-    is_warm = heading == "T" and (is_per_curve or abs(values[0]) > np.ptp(values))
+    # Two of these rule out a clock, which is a small t for each sample, from near zero.
+    is_warm = sum((heading == "T", is_per_curve, abs(values[0]) > np.ptp(values))) > 1
     is_temperature = heading.lower() == "t" and (is_warm or not rises(values, FINE_CLOCK))
     step = dict(zip(map(str.lower, table.headings), table.units, strict=False)).get("increment", "")
     if is_temperature and not is_given:
@@ -260,7 +260,7 @@ class _ColumnChoice:
             # At maximum power the current is nearer to Isc than the voltage is to Voc.
             return not v, v > i
 
-        pairs = self._table.curve_pairs()
+        pairs = self._table.curve_pairs({*voltages, *currents})
         return sorted(((v, i) for v, i in pairs if v in voltages and i in currents), key=doubt)
 
     def _named(self, role: Role) -> list[Column]:

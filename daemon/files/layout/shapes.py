@@ -117,10 +117,13 @@ def find_passes(voltage: Floats, current: Floats, is_labelled: bool) -> list[sli
     Two passes stay together if they give the same power or have one label. More never do.
     """
     whole = [slice(0, voltage.size)]
+    if voltage.size < 2 * FEWEST_POINTS:
+        return whole
+    span = voltage.item(-1) - voltage.item(0)
+    if deepest_fall(voltage if span > 0 else -voltage) <= _LEAST_RETURN * abs(span):
+        return whole
     known = np.isfinite(voltage).nonzero()[0]
     legs = list(itertools.pairwise(_turning_points(v := voltage[known])))
-    if len(legs) < 2:
-        return whole
     passes = _passes_among(legs, v, current[known], 3 if is_labelled else 2)
     # A scan that turns gives its furthest sample to the first of the two passes.
     starts = [int(known[legs[k][0]]) + (k - 1 in passes) if k else 0 for k in passes]
@@ -129,13 +132,7 @@ def find_passes(voltage: Floats, current: Floats, is_labelled: bool) -> list[sli
 
 
 def _turning_points(voltage: Floats) -> list[int]:
-    """Return the indices of the peaks and troughs, if the voltage turns."""
-    if voltage.size < 2 * FEWEST_POINTS:
-        return []
-    rise, fall = deepest_fall(-voltage), deepest_fall(voltage)
-    if min(rise, fall) <= (least := _LEAST_RETURN * max(rise, fall)):
-        return []
-    v = voltage.tolist()
+    v, least = voltage.tolist(), _LEAST_RETURN * float(np.ptp(voltage)) if voltage.size else 0
     turns, low, high, way = [], 0, 0, 0
     for k in range(1, len(v) - 1):
         if abs(v[k] - v[k - 1]) > least > 3 * abs(v[k + 1] - v[k - 1]):

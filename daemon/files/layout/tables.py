@@ -116,7 +116,7 @@ class Table:
     @cached_property
     def rank(self) -> Rank:
         if not self.is_named:
-            return Rank.UNNAMED_CURVE if any(self.curve_pairs()) else Rank.NONE
+            return Rank.UNNAMED_CURVE if any(self.curve_pairs(range(self.width))) else Rank.NONE
         voltages, currents = (self.candidates[role][:MOST_TRIED] for role in CHANNELS)
         if any(map(self.has_lists, voltages)) or any(
             is_curve(self.values(voltage), self.values(current))
@@ -125,9 +125,8 @@ class Table:
             return Rank.NAMED_CURVE
         return Rank.NAMED if len(self.data) >= FEWEST_POINTS else Rank.NAMED_SHORT
 
-    def curve_pairs(self) -> Iterator[tuple[int, int]]:
-        indices = range(min(self.width, 2 * MOST_TRIED) if self.data else 0)
-        return curve_pairs({index: self.values(Column(index)) for index in indices})
+    def curve_pairs(self, indices: Iterable[int]) -> Iterator[tuple[int, int]]:
+        return curve_pairs({k: self.values(Column(k)) for k in sorted(indices)[: 2 * MOST_TRIED]})
 
     def heading(self, column: Column) -> str:
         return cell_at(self.headings, column.index)
@@ -237,7 +236,7 @@ def find_tables(numbered: list[NumberedRow], delimiter: str) -> list[Table]:
 
 
 def is_data(row: Row) -> bool:
-    if is_comment(row) or count_numbers(row) < 2:
+    if is_comment(row) or (count_numbers(row[:2]) < 2 and count_numbers(row) < 2):
         return False
     # An oscilloscope's row of units may carry its settings too.
     return is_number(row[0]) or sum(role_of_unit(cell) is not None for cell in row[1:3]) < 2

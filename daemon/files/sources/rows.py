@@ -56,15 +56,14 @@ class Rows:
         self._ahead.extend(itertools.islice(self._source, max(count - len(self._ahead), 0)))
         return list(map(itemgetter(1), itertools.islice(self._ahead, count)))
 
-    def columns(self, most: int) -> tuple[int, Callable[[int], list[str]]]:
-        """Return how many rows are at hand, and a function that gives a column of them.
+    def columns(self, most: int) -> tuple[int, Callable[[int, int], Row]]:
+        """Return how many rows are at hand, and a function for a column of the first n.
 
         A column ends early at a row that is too short for it.
         """
         if grid := self._text and self._text.grid:
             if grid.rows_left and not self._ahead:
-                most = min(most, grid.rows_left)
-                return most, partial(grid.column, most)
+                return min(most, grid.rows_left), grid.column
             most = min(most, len(self._ahead) or 1)  # to come back to the grid soon
         rows = self.look(most)
         return len(rows), partial(_column, rows)
@@ -89,10 +88,10 @@ class Rows:
         return seen
 
 
-def _column(rows: list[Row], index: int) -> list[str]:
+def _column(rows: list[Row], count: int, index: int) -> list[str]:
     cells: list[str] = []
     with suppress(IndexError):
-        cells.extend(map(itemgetter(index), rows))
+        cells.extend(map(itemgetter(index), rows[:count]))
     return cells
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from ..errors import Unreadable
 
 LONGEST_LINE = 64_000_000  # characters: room for two lists of a million numbers
-_BLOCK = 16_000  # characters
+_BLOCK = 32_000  # characters
 _SNIFFED = 4096  # bytes
 _MOST_STRAY_ZEROS = 3  # among those of a text file
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as the decoder escapes it

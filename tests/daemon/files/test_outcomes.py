@@ -170,7 +170,8 @@ def test_the_header_s_light_is_taken_before_a_column_that_is_never_lit(read):
 
 def test_a_rising_t_that_is_no_clock(read):
     rows = "".join(f"{t},{listed(VOLTS)},{listed(AMPS)}\n" for t in (30, 40, 50))
-    assert [curve.sweep.temperature for curve in read("T,V,I\n" + rows)] == [30, 40, 50]
+    for headings in ("T,V,I\n", "t,v,i\n"):
+        assert [curve.sweep.temperature for curve in read(headings + rows)] == [30, 40, 50]
     (curve,) = read("T,V,I\n" + body("{45 + n / 1000},{v},{i}"))
     assert (curve.sweep.time, curve.sweep.temperature) == (None, pytest.approx(45.02, abs=0.01))
     assert read("T,V,I\n" + body("{n / 1000},{v},{i}"))[0].sweep.time is not None
