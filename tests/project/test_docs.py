@@ -66,7 +66,7 @@ def test_each_configuration_key_is_documented_and_no_other(name):
 def test_each_value_a_user_meets_is_documented(aged):
     assert undocumented([*RESULT_FIELDS, *Quality], page("docs/curves.md")) == []
     assert undocumented([f.name for f in fields(DailyValues)], page("docs/diagnosis.md")) == []
-    assert undocumented([*Kind, "no_data", "storage", "clock"], page("docs/alarms.md")) == []
+    assert undocumented([*Kind, "storage", "clock"], page("docs/alarms.md")) == []
     assert undocumented(ClockStatus, page("docs/install.md")) == []
     for table in ("alarms", "raw_sweeps"):
         columns = column(aged, f"SELECT name FROM pragma_table_info('{table}')")

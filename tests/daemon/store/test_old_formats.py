@@ -1,7 +1,8 @@
 """Databases as each released format wrote them. These files never change.
 
 Each holds simulated sweeps from a file, an IV Swinger 2 and a Modbus tracer, a learned baseline, an
-acknowledged alarm and an outbox that no broker has drained.
+acknowledged alarm and an outbox that no broker has drained. From format 3 on, a notification
+waits too.
 """
 
 import gzip
@@ -15,12 +16,13 @@ from pvsweep.daemon.store.states import Summary
 from pvsweep.daemon.timestamps import DAY
 from support.commands import invoke, records
 from support.mosquitto import Subscriber
+from support.recipients import WebHook
 from support.stations import START, bench, query, write_config
 
 MODULES = ("east", "serial", "modbus")
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION))
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
 def folder(request, tmp_path):
     packed = Path(__file__).with_name(f"format_{request.param}.sqlite.gz")
     (tmp_path / "roof.db").write_bytes(gzip.decompress(packed.read_bytes()))
@@ -53,7 +55,18 @@ def test_a_summary_says_what_the_whole_state_does(folder):
         assert summaries == list(map(Summary.of, states))
         assert summaries[0].learned_days > 0
         invoke("reanalyse", "-c", config)
-    assert summaries[0].baseline is None
+    assert summaries[0].baseline.days < 14
+    assert summaries[1].baseline is None
+
+
+@pytest.mark.parametrize("folder", range(3, FORMAT_VERSION + 1), indirect=True)
+def test_a_waiting_notification_still_arrives(folder, clock):
+    clock.jump(START + 8 * DAY, synced=True)
+    with WebHook() as hook:
+        config = write_config(folder, modules=MODULES, rest=hook.section())
+        with bench(config, clock) as station:
+            station.until(lambda: station.idle(2) or hook.messages)
+    assert hook.titles() == ["pvsweep roof/east: series_resistance alarm raised (warning)"]
 
 
 def test_the_daemon_goes_on_with_it(folder, broker, clock):
