@@ -10,7 +10,8 @@ from dataclasses import replace
 from ...model import diagnosis
 from ...model.diagnosis import DailyValues, Kind, ModuleState, Observation
 from ...model.diagnosis.energy import with_energy
-from ...model.sweep import Datasheet
+from ...model.result import Result
+from ...model.sweep import Datasheet, Quality
 from ..records import Alarm
 from ..store.store import Store
 from ..store.tables.assessments import Checkpoint
@@ -181,7 +182,9 @@ class Assessor:
             return diagnosis.close_day(
                 self._state, day, self._datasheet, self._settings, neighbours
             )
-        return diagnosis.close_day(self._state, [], self._datasheet, self._settings)
+        # The day counts as not judged, so that a failure that keeps coming raises `no_data`.
+        failed = [Observation(each.time, Result(Quality.INVALID)) for each in day]
+        return diagnosis.close_day(self._state, failed, self._datasheet, self._settings)
 
     @contextmanager
     def _surviving(self, what: str) -> Iterator[None]:

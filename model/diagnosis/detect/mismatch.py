@@ -150,7 +150,7 @@ def track_plateau(
     days = [day for day in shade if day.plateau is not None and not day.obstruction]
     familiar = median(np.array([day.depth for day in days], dtype=float))
     # A paler shadow may not drive the cell as far, and a deeper one may be snow.
-    days = [day for day in days if 0.8 < (day.depth or 0) / familiar < 1.2]
+    days = [day for day in days if abs((day.depth or 0) - familiar) < familiar / 5]
     if not days or days[-1] != shade[-1]:
         return drop
     plateaus = [day.plateau or 0.0 for day in days]
