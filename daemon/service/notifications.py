@@ -3,6 +3,7 @@
 from ..clock import Clock
 from ..config.schema import Config
 from ..notify.notifier import Notifier
+from ..pipeline.assessor import is_diagnosed
 from ..records import Alarm
 from ..store.store import Store
 from ..store.tables.facts import NOTIFICATIONS
@@ -62,7 +63,7 @@ class Notifications:
             alarm
             for alarm in store.alarms.open()
             if alarm.module is None
-            or alarm.kind == "no_data"
+            or not is_diagnosed(alarm)
             or self._notifier.has_told(self._station, alarm)
             or ((latest := store.results.latest(alarm.module)) and latest["timestamp"] >= recent)
         ]
