@@ -184,7 +184,9 @@ class Assessor:
             )
         # The day counts as not judged, so that a failure that keeps coming raises `no_data`.
         failed = [Observation(each.time, Result(Quality.INVALID)) for each in day]
-        return diagnosis.close_day(self._state, failed, self._datasheet, self._settings)
+        with self._surviving("The count of a day"):
+            return diagnosis.close_day(self._state, failed, self._datasheet, self._settings)
+        return diagnosis.close_day(self._state, [], self._datasheet, self._settings)
 
     @contextmanager
     def _surviving(self, what: str) -> Iterator[None]:

@@ -12,6 +12,9 @@ from .explain.evidence import Evidence
 from .measure import WHOLE_CURVES
 from .memory import Unjudged
 
+_FEWEST_A_DAY = (
+    8  # sweeps; with as many, it is the short day and not the schedule that gives too few
+)
 _THAW = 15.0  # °C; a dark module that is warmer lies under no snow
 
 
@@ -29,8 +32,8 @@ def unjudged_after(evidence: Evidence, results: Sequence[Result]) -> Unjudged | 
     light = [_suns(result, full_sun, has_sensor=has_sensor) for result in results]
     bright = [result.quality for result, suns in zip(results, light, strict=True) if suns >= BRIGHT]
     failed = [quality for quality in bright if quality not in WHOLE_CURVES]
-    if sum(suns > 0 for suns in light) < QUALIFYING_SWEEPS and max(light) >= 2 * BRIGHT:
-        reason = f"a day has fewer than {QUALIFYING_SWEEPS} sweeps in daylight"
+    if len(bright) < QUALIFYING_SWEEPS and len(results) < _FEWEST_A_DAY and max(light) > 2 * BRIGHT:
+        reason = f"a day has fewer than {QUALIFYING_SWEEPS} sweeps in sunshine"
     elif len(bright) < QUALIFYING_SWEEPS:
         return memory.unjudged
     elif len(bright) - len(failed) < QUALIFYING_SWEEPS:

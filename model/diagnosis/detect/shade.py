@@ -186,7 +186,8 @@ def _is_shadow_all_day(
     loss, depth, times = losses.total[bright], day.sweeps.depth[bright], day.sweeps.time[bright]
     least = quantile(loss, 0.15)
     comes_and_goes = len(history.falls_since(times[0] - _FORGOTTEN / 2)) > FEWEST_SWEEPS
-    if least < LEAST_SHADE or comes_and_goes or losses.is_resistor[bright].mean() > 0.5:
+    is_resistive = median(day.series_loss[bright]) > median(loss) / 2  # which cloud lifts too
+    if least < LEAST_SHADE or comes_and_goes or is_resistive:
         return False
     is_even = median(loss) < ALIKE * least and median(depth) <= ALIKE * quantile(depth, 0.15)
     is_halved = median(losses.hidden[bright]) > WHOLE_BEAM / 2 > median(depth)

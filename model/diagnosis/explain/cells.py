@@ -140,11 +140,14 @@ def opening_crack(evidence: Evidence) -> Verdict | None:
         return None
     days = shade.days[-_CRACK_DAYS:]
     jumps = [jump for jump in shade.jumps if jump.time >= days[0].starts]
-    opens_at = _opening_temperature(days) if today.coolest_shaded else None
-    recurs = _recurs(jumps, days)
-    if not (jumps and (recurs or opens_at)):
-        return None if opens_at else quiet_verdict(shade.jumps, evidence)
-    size, with_heat = median(np.abs([j.size for j in jumps])), bool(opens_at or follows_heat(jumps))
+    hot_days, recurs = _days_above_one_temperature(days), _recurs(jumps, days)
+    # A new shadow at noon also comes with heat, until the weather changes. So the loss must have
+    # been missing in cool sunshine too. Meanwhile the verdict only holds the note of a shadow back.
+    has_fallen = any(jump.size < 0 for jump in jumps)
+    is_proven = recurs or (has_fallen and hot_days >= 2 * evidence.settings.persistence_days)
+    if not (jumps and (is_proven or 1 < hot_days < _CRACK_DAYS - 1)):
+        return None if hot_days else quiet_verdict(shade.jumps, evidence)
+    size, with_heat = median(np.abs([j.size for j in jumps])), bool(hot_days or follows_heat(jumps))
     loss, heat = size * evidence.power, evidence.power / section_count(evidence.module)
     what = (
         f"the module loses {100 * size:.0f} % of its power now and then, and not by the sun's "
@@ -158,8 +161,7 @@ def opening_crack(evidence: Evidence) -> Verdict | None:
         "loss_watts": loss,
         "worst_case_watts": heat,
     }
-    # A shadow at noon also comes with heat, until the weather changes.
-    needed = 1 if recurs else 2 * evidence.settings.persistence_days
+    needed = 1 if is_proven else 2 * _CRACK_DAYS
     return Verdict(Severity.WARNING, Severity.WARNING, what, figures, jumps[0].time, needed)
 
 
@@ -174,13 +176,14 @@ def _recurs(jumps: Sequence[Jump], days: Sequence[ShadeDay]) -> bool:
     return is_frequent or (follows_heat(jumps) and len(jumps) > _CRACK_RATE * pairs)
 
 
-def _opening_temperature(days: Sequence[ShadeDay]) -> float | None:
-    """Return the temperature (°C) above which all sweeps had the loss, and below which none did."""
+def _days_above_one_temperature(days: Sequence[ShadeDay]) -> int:
+    """Return the number of days with the loss, if it was on all the warmer sweeps and no others."""
+    if days[-1].coolest_shaded is None:
+        return 0
     lossy = [day for day in days if day.coolest_shaded is not None]
     since = [day.warmest_clear for day in days if day.starts >= lossy[0].starts]
     coolest = min(day.coolest_shaded or 0.0 for day in lossy)
-    warmest = quantile(np.array(since, dtype=float), 1)
-    return coolest if len(lossy) > 1 and warmest < coolest + _TEMPERATURE_ERROR else None
+    return len(lossy) * (quantile(np.array(since, dtype=float), 1) < coolest + _TEMPERATURE_ERROR)
 
 
 def _count_days(times: list[float]) -> int:

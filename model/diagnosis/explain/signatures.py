@@ -55,11 +55,18 @@ SIGNATURES = (
     Signature(Kind.NO_DATA, instruments.not_judged),
 )
 
-_NAMED_DAMAGE = ("leakage", "recombination", "weak_cells", "leaky_diode", "shorted_diode")
+_NAMED_DAMAGE = (
+    "leakage",
+    "recombination",
+    "weak_cells",
+    "opening_crack",
+    "leaky_diode",
+    "shorted_diode",
+)
 # A signature opens no alarm while one of those beside it is open or on its way, since that names
 # the same fault better. This is the only place where signatures meet, and it never closes an alarm.
 REDUNDANT_WITH = {
-    "unexplained_loss": (*_NAMED_DAMAGE, "opening_crack", "resistance_limit"),
+    "unexplained_loss": (*_NAMED_DAMAGE, "resistance_limit"),
     "sudden_loss": _NAMED_DAMAGE,
     "degradation_rate": ("weak_cells", "leaky_diode"),
     "recombination": (
