@@ -308,7 +308,6 @@ class _TableReader:
         return all(other[:1] != row[:1] for other in neighbours)
 
     def _take(self, line: int, row: Row) -> CurveData | None:
-        """Take a row, and return the curve that it ends."""
         if is_comment(row):
             return self._take_text(line, row)
         cells = row if len(row) >= self._width else row + [""] * (self._width - len(row))
@@ -347,7 +346,7 @@ class _TableReader:
         return is_number(row[0]) or first == above != ""
 
     def _samples(self, row: Row) -> dict[int, list[float]]:
-        """Return the row's voltages (V), currents (A) and times (s) by column."""
+        """Return the row's samples (V, A, s) by column."""
         numbers = self.layout.numbers
         # An export writes a sample that was not a number as "nan".
         if all(is_missing(row[index]) and row[index] != "nan" for index in self._channels):
@@ -362,7 +361,7 @@ class _TableReader:
         return lists if any(lists[index] for index in self._channels) else {}
 
     def _is_empty_curve(self, row: Row) -> bool:
-        """Return whether a row without samples has a label or timestamp, unlike a remark."""
+        """Return whether a row without samples has a label or timestamp."""
         return len(row) >= self._width and any(
             any(map(str.isdigit, row[k])) and len(row[k]) < _LONGEST_LABEL for k in self._labelling
         )

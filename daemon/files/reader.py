@@ -185,7 +185,7 @@ def _joined(*names: str | None) -> str | None:
 
 
 def _dating(curve: CurveData, date_in_name: str) -> list[Note]:
-    """Return the notes that give the date and, if that has none, the time of day."""
+    """Return the notes that give the date and the time of day."""
     dates = best_notes(curve.header, Role.DATE)
     if not dates:
         named = Note(Role.DATE, Match.EXACT, "the file's name", date_in_name)

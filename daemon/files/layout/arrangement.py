@@ -98,7 +98,7 @@ def _transposed(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
 
 
 def _split(row: Row) -> tuple[str, Row]:
-    """Return a row's label and samples, or an empty label if it is of another kind."""
+    """Return a row's label, if it has one, and its samples."""
     if len(row) <= FEWEST_POINTS:  # a note, such as a key point measured and predicted
         return "", []
     start = next((k for k, cell in enumerate(row[:_MOST_LABEL_CELLS]) if cell.strip()), 0)

@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 
@@ -209,7 +209,7 @@ def best_table(rows: list[NumberedRow], delimiter: str) -> Table:
 
 
 def find_tables(numbered: list[NumberedRow], delimiter: str) -> list[Table]:
-    """Return the tables. Blocks of rows under the same headings make one."""
+    """Return the tables. Blocks under the same headings make one."""
     rows = [(line, row[:MOST_COLUMNS]) for line, row in numbered]
     tables: list[Table] = []
     table, start, text_start = None, 0, 0
@@ -248,7 +248,6 @@ def is_units(row: Row) -> bool:
 
 
 def begins_other_table(text: Row, above: Row, below: Row) -> bool:
-    """Return whether the text between two rows of numbers is headings, not a remark."""
     words, width = [cell for cell in text if not is_missing(cell)], len(filled(below))
     if len(words) < 2 or any(map(is_number, words)) or not width - 1 <= len(words) <= len(below):
         return False
@@ -278,14 +277,20 @@ def _table_over(block: list[Row], text: list[NumberedRow], delimiter: str) -> Ta
     width = max(map(len, block[:5]), default=MOST_COLUMNS)
     if named := [table for table in tables if _stands_over(table, width, delimiter)]:
         return min(named, key=_is_only_units)
+    start = len(text)
+    while start and len(row := text[start - 1][1]) == width and _is_damaged_sample(row):
+        start -= 1  # to be refused, not skipped
     if legend := _legend([row for _, row in text]):
-        return Table(len(text), 0, legend)
+        return Table(start, 0, legend)
     fitting = [t for t in tables if len(t.headings) >= width - 1 > 0 and t.headings[0][-1:] != ":"]
     table = min(fitting, key=lambda t: is_units(t.headings), default=None)
     if table is None or table.is_named:  # by a title's words, which stand over no numbers
-        return Table(len(text), 0)
-    table.start = len(text)
-    return table
+        return Table(start, 0)
+    return replace(table, start=start)
+
+
+def _is_damaged_sample(row: Row) -> bool:
+    return is_number(row[0]) and all(re.match(r"\W*\d", cell) for cell in row)
 
 
 def _may_be_headings(row: Row) -> bool:

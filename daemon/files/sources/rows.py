@@ -152,7 +152,6 @@ def names_total(row: Row) -> bool:
 
 
 def uncommented(row: Row) -> Row:
-    """Return the cells trimmed, and without a leading comment mark."""
     first = _COMMENT_MARK.sub("", row[0])
     return [cell.strip() for cell in (first, *row[1:])]
 

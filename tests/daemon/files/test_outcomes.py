@@ -194,3 +194,10 @@ def test_a_condition_in_the_header_is_read_or_named(read):
     (curve,) = read("The irradiance was about 640 today\n" + PLAIN)
     assert curve.sweep.irradiance is None
     assert "no irradiance is read from 'The irradiance was about 640 today'" in read.said
+
+
+@pytest.mark.parametrize("headings", ["", "a,b\n"])
+def test_unreadable_first_rows_are_not_skipped_for_want_of_headings(read, headings):
+    rows = "-2,(8.4)\n-1,(8.4)\n" + body("{v},{i}")
+    with pytest.raises(InputError, match=r"'\(8.4\)' is not a number"):
+        read(headings + rows, columns="voltage,current")
