@@ -1,6 +1,6 @@
 """Things a test may need from outside the checkout. A missing one skips, or fails under CI.
 
-A contributor has no ../shared at all. Then its tests skip under CI too, and pytest lists them.
+A contributor has no ../shared at all. Then its tests skip under CI too, and .ci/run lists them.
 """
 
 import importlib.util
@@ -9,6 +9,8 @@ import shutil
 from pathlib import Path
 
 import pytest
+
+__tracebackhide__ = True  # so that pytest reports a skip at the caller's line
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared"
@@ -21,15 +23,17 @@ def _missing(reason):
 
 
 def shared(relative):
+    """The path of a file or folder in ../shared."""
     path = SHARED / relative
     if not SHARED.is_dir():
-        pytest.skip("needs the reference data in ../shared, which is not there")
+        pytest.skip(f"needs ../shared/{relative}")
     if not path.exists():
         _missing(f"needs ../shared/{relative}")
     return path
 
 
 def program(name, *folders):
+    """The path of an installed program, which may also lie in one of `folders`."""
     places = [os.environ["PATH"], "/usr/sbin", "/sbin", *map(str, folders)]
     path = shutil.which(name, path=":".join(places))
     if path is None:
