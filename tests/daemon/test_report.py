@@ -128,6 +128,14 @@ def test_an_empty_database(tmp_path):
     assert "No sweeps yet" in report(write_config(tmp_path))
 
 
+def test_a_stations_own_file_cannot_report_on_another_station(tmp_path):
+    options = ["-c", write_config(tmp_path), "-o", tmp_path / "report.html"]
+    assert "fleet's" in invoke("report", *options, "--station", "barn", exit_code=2).output
+    assert not (tmp_path / "report.html").exists()
+    invoke("report", *options, "--station", "roof")
+    assert (tmp_path / "report.html").exists()
+
+
 def test_markup_in_a_name_shows_as_text(tmp_path, clock):
     name = "<img src=x onerror=alert(1)><b>$x^$</b>{{7*7}}&amp;"
     config = write_config(tmp_path, modules=[name], id="</title><i>")
