@@ -66,7 +66,7 @@ _COLUMNS = (
 
 
 def curve_name(record: Record, *, with_file: bool) -> str:
-    """The curve's label, time or file, without characters that could steer the terminal."""
+    """The curve's label, time or file name, with "?" for each unprintable character."""
     own = record["sweep"] or record["timestamp"]
     parts = [Path(record["file"]).name] if with_file or not own else []
     name = " ".join([*parts, own] if own else parts)
@@ -74,7 +74,7 @@ def curve_name(record: Record, *, with_file: bool) -> str:
 
 
 class ResultTable:
-    """Keeps only the text of each row, and prints at the end, when the widths are known."""
+    """Collects results and prints them at the end: a single one in full, or many as rows."""
 
     def __init__(self, *, names_files: bool) -> None:
         self._names_files = names_files
@@ -95,7 +95,7 @@ class ResultTable:
             ]
             if not comparison["verdict"]:
                 self._not_compared.add(comparison["reason"])
-        self._rows.append([name, *values, _verdict(record)])
+        self._rows.append([name, *values, _quality_text(record)])
 
     def finish(self) -> None:
         if len(self._rows) > 1:
@@ -110,9 +110,9 @@ class ResultTable:
             headings += ["vs expected", "Datasheet"]
         rows = [["Curve", *headings, "Quality"], *self._rows]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        for name, *values, verdict in rows:
+        for name, *values, quality in rows:
             figures = map(str.rjust, values, widths[1:])
-            click.echo("  ".join([name.ljust(widths[0]), *figures, verdict]))
+            click.echo("  ".join([name.ljust(widths[0]), *figures, quality]))
         counts = ", ".join(f"{count} {name}" for name, count in self._qualities.most_common())
         click.echo(f"\n{len(self._rows)} curves: {counts}. --json gives every figure.")
         for reason in sorted(self._not_compared):
@@ -124,12 +124,13 @@ def _short(value: float | None, spec: str) -> str:
     return number(value, ".0f" if value and value >= 999.5 else spec).rstrip(".")
 
 
-def _verdict(record: Record) -> str:
+def _quality_text(record: Record) -> str:
     return f"{record['quality']}: {record['reason']}" if record["reason"] else record["quality"]
 
 
 def _in_full(record: Record) -> list[str]:
-    lines = [f"{curve_name(record, with_file=True)}: {_verdict(record)}"]
+    """The lines that show every known figure of one curve."""
+    lines = [f"{curve_name(record, with_file=True)}: {_quality_text(record)}"]
     for title, entries in _SECTIONS.items():
         known = [entry for entry in entries if record[entry[0]] is not None]
         if known:
@@ -174,9 +175,10 @@ def _difference(record: Record, key: str) -> str:
 
 
 def _figure(record: Record, key: str, unit: str) -> str:
+    """One value as text, with its unit and its standard error or uncertainty."""
     text = format(record[key] * (100 if unit == "%" else 1), ".5g")
     if (error := record.get(f"{key}_error")) is not None:
-        text += f" ± {_short(error, '.2g') if error < 100 else format(error, '.0f')}"
+        text += f" ± {_short(error, '.2g') if error < 99.5 else format(error, '.0f')}"
     if uncertainty := record.get(f"{key}_uncertainty"):
         return f"{text} ± {_short(uncertainty, '#.3g')} {unit} (95 %, with typical instruments)"
     remark = " (estimated)" if record.get(f"{key}_source") == "estimated" else ""

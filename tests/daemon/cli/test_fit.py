@@ -6,6 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from pvsweep.daemon.cli import main
+from pvsweep.daemon.cli.fitting.fit_table import ResultTable
 from pvsweep.model import analyse
 from pvsweep.model.sweep import Technology
 from support import curves, needs
@@ -52,6 +53,15 @@ def test_one_record_for_each_curve_in_file_order(single, several):
     assert (first["file"], first["sweep"], first["module"]) == (str(several), "[bold]$east^$", None)
     assert first["timestamp"] == "2026-06-01T10:00:00Z"
     assert first["p_mp"] == pytest.approx(TRUTH["p_mp"], rel=1e-3)
+
+
+@pytest.mark.parametrize(("error", "shown"), [(9.96, "10"), (99.4, "99"), (99.7, "100")])
+def test_an_error_that_rounds_up_is_shown_without_an_exponent(single, capsys, error, shown):
+    (record,) = records(single)
+    table = ResultTable(names_files=False)
+    table.add(record | {"resistance_shunt_error": error})
+    table.finish()
+    assert f"± {shown} Ω" in capsys.readouterr().out
 
 
 def test_flags_give_the_conditions_and_the_datasheet(single):
