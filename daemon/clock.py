@@ -1,4 +1,4 @@
-"""Time, as the rest of the daemon sees it. It is handed in, so that years can run in minutes."""
+"""The system's clock and a simulated one. Either is handed in, so that tests can run years."""
 
 import ctypes
 import time
@@ -41,7 +41,8 @@ class SystemClock:
     """The machine's clocks."""
 
     def stamp(self) -> Stamp:
-        # Asked first: a sync that lands in between must not vouch for the time read before it.
+        """The present instant, and whether a time service has set the wall clock."""
+        # Read first, or a time from just before a synchronisation would be marked as synced.
         synced = _is_synced()
         uptime = time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
         return Stamp(time.time(), uptime, _boot_id(), synced)
@@ -109,7 +110,10 @@ class _Timex(ctypes.Structure):
 
 
 def _is_synced() -> bool:
-    """Ask the kernel, which timesyncd, chrony and ntpd all tell, and which sees a manual change."""
+    """True if a time service has set the clock, and nobody has changed it by hand since.
+
+    It asks the kernel, to which timesyncd, chrony and ntpd all report.
+    """
     state = _Timex()  # modes is 0, so this only reads
     adjtimex = getattr(_libc(), "adjtimex", None)
     if adjtimex is None or adjtimex(ctypes.byref(state)) < 0:

@@ -25,10 +25,13 @@ _WORKER_NICENESS = 10  # the process that feeds them, and a running daemon, come
 
 
 class Jobs:
-    """Does the work in this process."""
+    """Maps a function over items in this process. `started_jobs` gives one that uses workers."""
 
     def map(self, work: Callable[[_Item], _Outcome], items: Iterable[_Item]) -> Iterator[_Outcome]:
-        """In order. If `items` raises, the outcomes of those before it still come first."""
+        """Yield `work(item)` for each item, in order.
+
+        If `items` raises, the outcomes of the items before are yielded first.
+        """
         return map(work, items)
 
 
@@ -36,17 +39,21 @@ ONE_JOB = Jobs()
 
 
 def usual_jobs() -> int:
+    """The default number of workers: one for each core that this process may use, up to 8."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, _MOST_USUAL_JOBS)
 
 
 @contextmanager
 def started_jobs(count: int) -> Iterator[Jobs]:
-    """Enter it before a database or a progress bar is open: the workers are forked at once."""
+    """Yield Jobs with `count` worker processes, or with none if `count` is 1 or none can start.
+
+    Enter it before a database or a progress bar is open, because the workers are forked at once.
+    """
     if count == 1:
         yield ONE_JOB
         return
-    # The daemon has no workers, and is spared the memory of these.
+    # Imported here to save memory in the daemon, which has no workers.
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
     from multiprocessing import get_context
 
@@ -67,7 +74,7 @@ def started_jobs(count: int) -> Iterator[Jobs]:
 
 
 class _Pool(Jobs):
-    """Only a few chunks are under way at a time, so memory does not grow with the work."""
+    """Jobs on worker processes. Few chunks are under way at a time, so memory stays bounded."""
 
     def __init__(self, pool: "Executor", count: int) -> None:
         self._pool, self._most_ahead = pool, _CHUNKS_AHEAD * count
@@ -88,6 +95,7 @@ class _Pool(Jobs):
 def _chunks(
     items: Iterable[object], on_failure: Callable[[Exception], None]
 ) -> Iterator[list[bytes]]:
+    """Yield the pickled items in small lists. An error of `items` goes to `on_failure`."""
     chunk: list[bytes] = []
     try:
         for item in items:
@@ -106,7 +114,7 @@ def _work_through(work: Callable[[_Item], _Outcome], chunk: list[bytes]) -> list
 
 
 def _fork_workers(pool: "Executor") -> None:
-    """They inherit a blocked Ctrl-C, which only this process is to answer."""
+    """Start the workers with Ctrl-C blocked, so that only this process responds to it."""
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         pool.submit(int)
@@ -120,7 +128,7 @@ def _become_worker() -> None:
 
 
 def _end_with_parent() -> None:
-    """A parent that is killed cannot dismiss its workers."""
+    """Wait for the parent to end, then exit. A parent that is killed cannot stop its workers."""
     from multiprocessing import parent_process
 
     if parent := parent_process():

@@ -8,7 +8,7 @@ from ..model.diagnosis.solar_day import zone_name
 
 @dataclass(frozen=True)
 class LocalTime:
-    """Its methods take a stored timestamp."""
+    """Converts stored UTC timestamps to dates and times in one zone."""
 
     zone: tzinfo = UTC
 
@@ -19,15 +19,15 @@ class LocalTime:
         return self.moment(timestamp).date().isoformat()
 
     def minute(self, timestamp: str) -> str:
-        """Such as "2026-05-04 14:00 CEST"."""
+        """The local time to the minute, with its zone, such as "2026-05-04 14:00 CEST"."""
         moment = self.moment(timestamp)
         return f"{moment:%Y-%m-%d %H:%M} {zone_name(moment)}"
 
     def second(self, timestamp: str) -> str:
-        """Such as "2026-05-04 14:00:00". In UTC, it stays as it is stored."""
+        """The local time such as "2026-05-04 14:00:00", or in UTC the timestamp unchanged."""
         return timestamp if self.zone is UTC else f"{self.moment(timestamp):%Y-%m-%d %H:%M:%S}"
 
     def in_full(self, timestamp: str) -> str:
-        """The same with its zone, for where no heading names that."""
+        """The local time to the second, with its zone, such as "2026-05-04 14:00:00 CEST"."""
         name = "" if self.zone is UTC else f" {zone_name(self.moment(timestamp))}"
         return self.second(timestamp) + name

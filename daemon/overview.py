@@ -13,7 +13,7 @@ _NO_RESULT = dict.fromkeys(("id", "module", "timestamp", *RESULT_FIELDS, "clock"
 
 
 def module_ids(config: Config, store: Store) -> list[str]:
-    """The configured modules, then those that only have history."""
+    """The ids of the configured modules, followed by those that only have stored results."""
     return list(dict.fromkeys([*(m.id for m in config.modules), *store.results.modules()]))
 
 
@@ -33,7 +33,7 @@ def module_overview(store: Store, module: str) -> Record:
 
 
 def worst_trouble(alarms: Iterable[Alarm]) -> str | None:
-    """`critical` or `warning`. An `info` alarm is no trouble."""
+    """`critical` or `warning`, whichever is the worst among the alarms. None if neither is."""
     severities = {alarm.severity for alarm in alarms}
     return next((worst for worst in ("critical", "warning") if worst in severities), None)
 

@@ -29,9 +29,10 @@ _INSTRUMENT_ALARMS, _DAMAGE_ALARMS = {"sensor", "tracer"}, {"hot_spot", "bypass_
 
 @dataclass(frozen=True)
 class ModuleRating:
-    """`verdict` is None if the datasheet gives no power. `tolerance` is in percent.
+    """A module's rating and how it compares with its datasheet. `tolerance` is in percent.
 
-    `doubts` are the sentences that withheld a verdict, or would. `notes` are the other remarks.
+    `verdict` is None if the datasheet gives no power. `doubts` are sentences, any of which turns a
+    verdict into `cannot_tell`. `notes` are the other remarks.
     """
 
     module: str
@@ -128,7 +129,7 @@ def _observations(
 
 
 def _undated(store: Store, module: str) -> list[Observation]:
-    """Curves that were imported without timestamps, as if they were all taken at time 0."""
+    """An even sample of the results that were imported without timestamps, all at time 0."""
     selection = Selection(module)
     stride = store.results.count(selection) // _MOST_SWEEPS + 1
     records = islice(store.results.select(selection), 0, None, stride)
@@ -136,7 +137,10 @@ def _undated(store: Store, module: str) -> list[Observation]:
 
 
 def _alarms_open_at(store: Store, module: str, timestamp: str) -> set[str]:
-    """Their kinds. An alarm comes some days after its cause, so those of the next week count."""
+    """The kinds of the alarms that were open at `timestamp`, or were raised in the week after.
+
+    That week counts because an alarm comes some days after its cause.
+    """
     week_later = to_timestamp(to_seconds(timestamp) + 7 * DAY)
     alarms = store.alarms.not_cleared_before(module, timestamp)
     return {alarm.kind for alarm in alarms if alarm.raised_at <= week_later}
@@ -149,6 +153,7 @@ def _describe(change: Change, local: LocalTime) -> str:
 
 
 def _instrument_doubts(rating: Rating, alarms: set[str]) -> Iterator[str]:
+    """Yield a sentence for each sign that the tracer or a sensor measured wrongly."""
     for kind in sorted(alarms & _INSTRUMENT_ALARMS):
         yield f"A {kind} alarm was open, so the measurements themselves may be wrong."
     if rating.probe_scatter > _MOST_PROBE_SCATTER:
@@ -164,7 +169,7 @@ def _instrument_doubts(rating: Rating, alarms: set[str]) -> Iterator[str]:
 
 
 def _signs_of_cover(rating: Rating, alarms: set[str], changes: list[Change]) -> Iterator[str]:
-    """Why a shortfall may be due to shade or dirt, and not to the module."""
+    """Yield a sentence if shade or dirt, and not the module, may explain a shortfall."""
     if "shading" in alarms or rating.stepped_share > _MOST_STEPPED:
         yield "The module may have been shaded or partly covered. Rate a period when it was not."
     elif any(change.in_current for change in changes):
@@ -174,6 +179,7 @@ def _signs_of_cover(rating: Rating, alarms: set[str], changes: list[Change]) -> 
 def _remarks(
     rating: Rating, sheet: Datasheet, verdict: Verdict | None, alarms: set[str]
 ) -> Iterator[str]:
+    """Yield the sentences that qualify a rating without changing its verdict."""
     faults = sorted(alarms - _INSTRUMENT_ALARMS - {"shading", "no_data"})
     if faults and verdict != Verdict.FALLS_SHORT:
         yield (

@@ -2,7 +2,7 @@
 
 import math
 
-from ..model.rating.budget import Budget
+from ..model.rating.instruments import Budget
 from ..model.rating.verdict import Verdict, label_power, least_power
 from .local_time import LocalTime
 from .rating import ModuleRating
@@ -14,11 +14,12 @@ BUDGET_HEADINGS = ("Uncertainty, %", "Pmp", "Isc", "Voc")
 
 
 def period(rated: ModuleRating, local: LocalTime) -> str:
+    """The sweeps that were rated, such as "1,200 sweeps on 30 days from … to …"."""
     rating = rated.rating
     if not rating.ends:
         return f"{rating.sweeps:,} sweeps without a time"
     first, last = (local.date(to_timestamp(time)) for time in (rating.starts, rating.ends))
-    days = f"{first}" if rating.days == 1 else f"{rating.days} days from {first} to {last}"
+    days = first if rating.days == 1 else f"{rating.days} days from {first} to {last}"
     return f"{rating.sweeps:,} sweeps on {days}"
 
 
@@ -27,7 +28,7 @@ def headline(rated: ModuleRating) -> str:
 
 
 def explanation(rated: ModuleRating) -> str:
-    """The sentences that follow the headline."""
+    """The sentences under the headline, which set the measured power against the label's."""
     power, label = rated.rating.p_mp, label_power(rated.datasheet)
     if label is None:
         return "Give the module `p_mp`, or the keys that `pvsweep datasheet` prints."
@@ -44,6 +45,7 @@ def explanation(rated: ModuleRating) -> str:
 
 
 def value_rows(rated: ModuleRating) -> list[list[str]]:
+    """The rows under `VALUE_HEADINGS`: Pmp, Isc, Voc and γ."""
     rating, sheet = rated.rating, rated.datasheet
     rows = [
         [
@@ -64,6 +66,7 @@ def value_rows(rated: ModuleRating) -> list[list[str]]:
 
 
 def budget_rows(rated: ModuleRating) -> list[list[str]]:
+    """The rows under `BUDGET_HEADINGS`: each source of uncertainty, and then the total."""
     budgets = [each.budget for each in (rated.rating.p_mp, rated.rating.i_sc, rated.rating.v_oc)]
     return [
         [
@@ -75,6 +78,6 @@ def budget_rows(rated: ModuleRating) -> list[list[str]]:
 
 
 def _with_uncertainty(value: float, uncertainty: float, unit: str) -> str:
-    """Both rounded to the uncertainty's second digit."""
+    """Text such as "301.2 ± 9.4 W", rounded to the uncertainty's second digit."""
     decimals = max(1 - math.floor(math.log10(uncertainty)), 0)
     return f"{value:.{decimals}f} ± {uncertainty:.{decimals}f} {unit}"

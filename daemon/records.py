@@ -1,4 +1,4 @@
-"""Results and alarms in the one form that JSON, MQTT and SQL share."""
+"""Results and alarms in the one form that JSON, MQTT, SQL and CSV share."""
 
 import json
 from dataclasses import asdict, dataclass, fields, replace
@@ -11,9 +11,10 @@ Record = dict[str, Any]
 
 RESULT_FIELDS = tuple(field.name for field in fields(Result))
 SEVERITIES = ("info", "warning", "critical")
-# The last level of a topic that tells of a changed row, and the table of that row.
+# For each kind of message about a changed row: its topic's last level, and the row's table.
 CHANGED_TABLES = {"correction": "sweeps", "daily": "daily", "episode": "alarms"}
-LARGEST_ID = 2**53  # what every reader of JSON can hold; a larger one is damaged
+LARGEST_ID = 2**53  # the most that every JSON reader holds exactly; a larger id means damage
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 class ClockStatus(StrEnum):
@@ -43,13 +44,14 @@ class Alarm:
     id: int | None = None
 
     def updated(self, severity: str, message: str, evidence: Record) -> "Alarm":
-        """An alarm that gets worse needs acknowledging again. Its note stays."""
+        """A copy with these values. If it is worse, it needs acknowledging again."""
         alarm = replace(self, severity=severity, message=message, evidence=evidence)
         is_worse = SEVERITIES.index(severity) > SEVERITIES.index(self.severity)
         return replace(alarm, acknowledged_at=None) if is_worse else alarm
 
 
 def result_record(result: Result, *, id: int, module: str | None, timestamp: str | None) -> Record:
+    """A result as a flat dictionary, with the keys that JSON, MQTT and SQL use."""
     record: Record = {"id": id, "module": module, "timestamp": timestamp}
     record |= {name: getattr(result, name) for name in RESULT_FIELDS}
     record["step_details"] = [asdict(step) for step in result.step_details]
@@ -62,3 +64,15 @@ def alarm_record(alarm: Alarm) -> Record:
 
 def compact_json(value: object) -> str:
     return json.dumps(value, separators=(",", ":"), ensure_ascii=False)
+
+
+def csv_cell(value: object) -> object:
+    """The value for a CSV cell: a list or dictionary as JSON, and anything else as it is.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe in front.
+    """
+    if isinstance(value, list | dict):
+        return compact_json(value)
+    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value

@@ -1,4 +1,4 @@
-"""Times as users see them: UTC, ISO 8601, whole seconds, so that text order is time order."""
+"""Stored timestamps: ISO 8601 in UTC and whole seconds, so that they sort as text."""
 
 import math
 from datetime import UTC, datetime, timedelta
@@ -9,11 +9,12 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def to_timestamp(seconds: float) -> str:
+    """Unix seconds as text such as "2026-05-04T12:00:00Z", rounded down."""
     moment = _EPOCH + timedelta(seconds=math.floor(seconds))
     return moment.isoformat().replace("+00:00", "Z")
 
 
 def to_seconds(timestamp: str) -> float:
-    """Unix seconds. A time without a zone is UTC."""
+    """The Unix seconds of an ISO 8601 date or time. One without a zone is taken as UTC."""
     moment = datetime.fromisoformat(timestamp)
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

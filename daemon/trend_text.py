@@ -40,7 +40,7 @@ def trend_of(overview: Record, name: str) -> Record:
 
 
 def _is_informative(name: str, trend: Record) -> bool:
-    """Whether the rate's interval shows a drift, or shows that there is next to none."""
+    """True if the rate's interval shows a drift, or shows that there is almost none."""
     interval = _interval(trend)
     # The apparent ideality passes through zero as Rs grows, so it has no percent a year.
     if interval is None or name == "ideality_apparent":
@@ -60,22 +60,25 @@ def _interval(trend: Record) -> tuple[float, float] | None:
 
 
 def change(trend: Record) -> str:
+    """The change from the baseline as text in percent, or a dash if it is unknown."""
     return _percent(trend.get("change_percent"))
 
 
 def clear_rate(trend: Record) -> str:
-    """The rate per year, but only if its interval leaves out zero."""
+    """The rate as text in percent a year, or a dash unless its interval excludes zero."""
     is_clear = trend.get("rate") is not None and trend["rate_low"] * trend["rate_high"] > 0
     return _percent(trend["rate_percent"] if is_clear else None)
 
 
 def rate_with_interval(trend: Record) -> str:
+    """The rate as text in percent a year with its 95 % interval, or a dash if there is none."""
     if (interval := _interval(trend)) is None:
         return UNKNOWN
     return f"{_percent(trend['rate_percent'])} ({interval[0]:+.1f} to {interval[1]:+.1f})"
 
 
 def step(trend: Record, local: LocalTime) -> str:
+    """The size and local date of the trend's sudden change, or a dash if it had none."""
     if not trend.get("step_time"):
         return UNKNOWN
     return f"{trend['step_size']:+.3g} on {local.date(trend['step_time'])}"

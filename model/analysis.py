@@ -1,4 +1,4 @@
-"""One sweep in, one result out."""
+"""The analysis of one sweep: conditioning, key points, steps, the fit and its quality."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -16,7 +16,6 @@ from .figures import Values
 from .fitting.methods import Method, estimate
 from .fitting.regression import Residuals, fit_weighted
 from .fitting.weak_cell import find_soft_step
-from .light_errors import widened_errors
 from .rating.instruments import Instruments
 from .result import Result, Source, Step
 from .sweep import Datasheet, Floats, Quality, Sweep
@@ -29,8 +28,8 @@ _NUMERICAL_FAILURES = (ArithmeticError, ValueError, IndexError, RecursionError)
 _WORST_USEFUL_RMSE = 0.03  # of Isc; the parameters of a worse fit describe nothing
 _NEAR_THE_PEAK, _FEWEST_NEAR_THE_PEAK = 0.1, 4  # of Vmp; points
 _MOST_PEAK_CORRECTION = 0.05  # of Pmp
-_WORST_BRIDGE = 0.01  # rms, of Isc; a model that misses by more is no guide to the peak
-_CLIPPED_PEAK = 0.97  # of a saturated channel's top; a peak beyond this may be the clipping's
+_WORST_MISFIT_FOR_PEAK = 0.01  # rms, of Isc; a worse model cannot locate the peak
+_CLIPPED_PEAK = 0.97  # of a saturated channel's top; clipping may have made a peak above this
 _IDLE_CURRENT = 0.05  # of the highest seen
 
 
@@ -48,7 +47,12 @@ def analyse(
     method: Method = Method.WEIGHTED,
     instruments: Instruments = _USUAL_INSTRUMENTS,
 ) -> Result:
-    """Condition, fit and judge a sweep. Whatever its samples, this neither raises nor warns."""
+    """The key points, fitted single-diode parameters and quality of one sweep.
+
+    `module` adds what needs a datasheet, such as the ideality and estimates of the irradiance and
+    temperature. `instruments` sets the uncertainty of `p_mp_stc`. No samples make this raise or
+    warn: a sweep that cannot be used comes back with a `quality` and a `reason` that say why.
+    """
     method = Method(method)
     with np.errstate(all="ignore"):
         try:
@@ -65,7 +69,7 @@ def analyse(
 
 
 def conditioned_points(sweep: Sweep) -> tuple[Floats, Floats]:
-    """The voltages and currents that the analysis works on. Empty if the sweep holds no curve."""
+    """The cleaned voltages (V) and currents (A) that are fitted. Empty if there is no curve."""
     with np.errstate(all="ignore"):
         try:
             curve = condition(sweep)
@@ -75,7 +79,7 @@ def conditioned_points(sweep: Sweep) -> tuple[Floats, Floats]:
 
 
 def parameters_of(result: Result) -> Parameters | None:
-    """The fitted model of a result, if it has one."""
+    """The five single-diode parameters in a result, or None if it has no fit."""
     photocurrent, saturation = result.photocurrent, result.saturation_current
     series, shunt = result.resistance_series, result.resistance_shunt
     if not (photocurrent and saturation and shunt and result.nNsVth) or series is None:
@@ -109,7 +113,7 @@ def _analyse_curve(
 
     values = figures.from_key_points(found.keys, weather, module) | found.values
     if sweep.light_change and keys.i_sc and keys.v_oc:
-        values |= widened_errors(values, sweep.light_change, keys.i_sc, keys.v_oc)
+        values |= figures.widened_errors(values, sweep.light_change, keys.i_sc, keys.v_oc)
     values["capacitance"] = sweep.capacitance or (
         None if flaws.clipping(curve) else curve.capacitance
     )
@@ -128,6 +132,7 @@ def _fitted(
     method: Method,
     instruments: Instruments,
 ) -> _Outcome:
+    """The fitted values of a complete curve, with any flaw or step that only the fit reveals."""
     assert keys.i_sc and keys.v_oc
     i_sc, v_oc = keys.i_sc, keys.v_oc
     weighted = fit_weighted(curve)
@@ -135,8 +140,8 @@ def _fitted(
     residuals = Residuals.of(curve, unknowns)
     if not steps and (soft_step := find_soft_step(curve, unknowns, residuals, i_sc)):
         steps = (soft_step,)
-    if not steps and residuals.misfit < _WORST_BRIDGE:
-        keys = _with_bridged_peak(keys, curve, weighted.parameters)
+    if not steps and residuals.misfit < _WORST_MISFIT_FOR_PEAK:
+        keys = _with_modelled_peak(keys, curve, weighted.parameters)
 
     fit = estimate(method, curve, keys, weighted, residuals)
     flaw = flaws.mismatch(steps) or flaws.poor_fit(fit, residuals.misfit, v_oc, weather, module)
@@ -148,8 +153,11 @@ def _fitted(
     return _Outcome(flaw, keys, steps, values)
 
 
-def _with_bridged_peak(keys: KeyPoints, curve: Curve, parameters: Parameters) -> KeyPoints:
-    """Between points that are far apart, the model is a better guide than a polynomial."""
+def _with_modelled_peak(keys: KeyPoints, curve: Curve, parameters: Parameters) -> KeyPoints:
+    """The key points, with the model's Vmp and Imp if few points lie near the maximum power.
+
+    Between points that are far apart, the model interpolates better than a polynomial.
+    """
     if not (keys.v_mp and keys.i_mp):
         return keys
     near = np.count_nonzero(abs(curve.voltage - keys.v_mp) < _NEAR_THE_PEAK * keys.v_mp)
@@ -162,7 +170,7 @@ def _with_bridged_peak(keys: KeyPoints, curve: Curve, parameters: Parameters) ->
 
 
 def _valid_key_points(keys: KeyPoints, curve: Curve, defect: Flaw | None) -> KeyPoints:
-    """Without those that a saturated channel or damaged data has falsified."""
+    """The key points without those that a saturated channel or damaged data has falsified."""
     quality = defect.quality if defect else None
     if quality in (Quality.CORRUPT, Quality.INVALID):
         return KeyPoints()
@@ -178,7 +186,7 @@ def _valid_key_points(keys: KeyPoints, curve: Curve, defect: Flaw | None) -> Key
 
 
 def _idle_voltage(sweep: Sweep) -> float | None:
-    """Voc of a sweep that drew no curve: the highest voltage seen, if next to no current flowed."""
+    """Voc (V) of a sweep with no curve: its highest voltage, if almost no current flowed there."""
     voltage, current = np.abs(np.ravel(sweep.voltage)), np.abs(np.ravel(sweep.current))
     if not voltage.size or voltage.size != current.size:
         return None
@@ -190,6 +198,7 @@ def _idle_voltage(sweep: Sweep) -> float | None:
 def _result(
     flaw: Flaw | None, weather: Weather, values: Values, steps: tuple[Step, ...] = ()
 ) -> Result:
+    """A Result of these values, in which any that is NaN or infinite becomes None."""
     finite: dict[str, Any] = {
         name: float(value)
         for name, value in values.items()

@@ -1,4 +1,4 @@
-"""The fields of a result, in groups by what they are worked out from."""
+"""The numeric fields of a result: from the key points, from the fit, and at STC."""
 
 import math
 from dataclasses import replace
@@ -9,8 +9,7 @@ from .diode.datasheet import apparent_ideality
 from .diode.equation import maximum_power_point, thermal_voltage
 from .diode.translation import DIMMEST_TRANSLATED, STC_IRRADIANCE, STC_TEMPERATURE, to_stc
 from .fitting.methods import Fit
-from .rating.budget import instrument_budget
-from .rating.instruments import Instruments
+from .rating.instruments import Instruments, instrument_budget
 from .result import SHUNT_CAP, Source
 from .sweep import Datasheet
 from .weather import Weather
@@ -20,11 +19,16 @@ from .weather import Weather
 _ESTIMATED_IRRADIANCE, _ESTIMATED_TEMPERATURE = 10.0, 10.0  # % and K
 _SWEEP_SCATTER = 0.01  # of Pmp: the sensors are not read at the very moment of the sweep
 
+# The most that a parameter moves for each share by which the light changes at an even rate, from
+# fits of silicon curves swept with cosine spacing. All but that of Rs are relative changes.
+_SERIES_SHIFT = 0.06  # of Voc/Isc
+_RELATIVE_SHIFTS = {"photocurrent": 0.5, "nNsVth": 1.0, "ideality": 1.0, "saturation_current": 22.0}
+
 Values = dict[str, float | None]
 
 
 def from_key_points(keys: KeyPoints, weather: Weather, module: Datasheet) -> Values:
-    """The values that are read off the curve and need no fit."""
+    """The fields that are read off the curve without a fit, in the units of `Result`."""
     p_mp = keys.v_mp * keys.i_mp if keys.v_mp and keys.i_mp else None
     figures: Values = {
         "i_sc": keys.i_sc,
@@ -49,7 +53,10 @@ def from_key_points(keys: KeyPoints, weather: Weather, module: Datasheet) -> Val
 
 
 def ideality_of(nNsVth: float, weather: Weather, module: Datasheet) -> float | None:
-    """The ideality of one cell, from the module's a (V). With no temperature it assumes 25 °C."""
+    """One cell's ideality factor, from the module's nNsVth (V). None without a count of cells.
+
+    An unknown temperature is taken as 25 °C.
+    """
     if not module.cells:
         return None
     temperature = STC_TEMPERATURE if weather.temperature is None else weather.temperature
@@ -118,4 +125,22 @@ def at_stc(fit: Fit, weather: Weather, module: Datasheet, instruments: Instrumen
         "v_mp_stc": points.v_mp,
         "p_mp_stc": points.p_mp,
         "p_mp_stc_uncertainty": points.p_mp * math.hypot(budget.total, of_method, _SWEEP_SCATTER),
+    }
+
+
+def widened_errors(values: Values, change: float, i_sc: float, v_oc: float) -> Values:
+    """The standard errors among `values`, widened for a change of the light during the sweep.
+
+    `change` is a fraction of the irradiance. It tilts the curve just as a shunt conductance of
+    `change` × Isc / Voc would, so the residuals of the fit do not show it. Its effect on
+    each parameter is added in quadrature.
+    """
+    shunt = values.get("resistance_shunt") or 0.0
+    shifts = {name: share * (values.get(name) or 0.0) for name, share in _RELATIVE_SHIFTS.items()}
+    shifts["resistance_series"] = _SERIES_SHIFT * v_oc / i_sc
+    shifts["resistance_shunt"] = shunt**2 * i_sc / v_oc
+    return {
+        f"{name}_error": math.hypot(error, change * shift)
+        for name, shift in shifts.items()
+        if (error := values.get(f"{name}_error")) is not None
     }

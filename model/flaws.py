@@ -1,4 +1,4 @@
-"""The reasons for which a sweep is not `good`. Each check gives a Flaw or None."""
+"""The reasons for which a sweep is not `good`. Each check returns a Flaw, or None if it passes."""
 
 import math
 
@@ -20,14 +20,14 @@ _BRIGHT = 200.0  # W/m²
 
 _MOST_SENSOR_CHANGE = 0.03  # of the irradiance, during a sweep
 _SENSOR_NOISE = 10.0  # W/m²
-_MOST_VOC_CHANGE = 0.004  # what a tenth less light does
-_LOW_FOOT = 0.8  # of Isc, in steps; after them the end of the curve is too uncertain to tell Voc by
+_MOST_VOC_CHANGE = 0.004  # of Voc, which falls this much in 10 % less light
+_DEEPEST_STEPS = 0.8  # of Isc, in all; deeper steps leave too little current to locate Voc
 _EXTENSION_ERROR = 0.05  # of Voc, for each Isc over which the curve is extended to open circuit
 
 _FLOWING = 0.03  # of Isc; a point with less may be a lone reading of Voc
 _WIDEST_GAP_AT_VOC = 0.85  # of Isc
 _WIDEST_GAP = 0.5  # of Voc
-_LEVEL = 0.05  # of Isc
+_FLAT_FALL = 0.05  # of Isc; across a gap with a smaller fall, the curve counts as flat
 
 _MOST_MISFIT = 0.01  # rms, of Isc
 _MOST_RMSE = 0.08  # of the photocurrent, noise included
@@ -49,6 +49,7 @@ _DEFECTS = {
 
 
 def reported_defect(sweep: Sweep) -> Flaw | None:
+    """The flaw that the tracer itself reported with the sweep, if any."""
     if sweep.defect is None or sweep.defect == Quality.GOOD:
         return None
     usual = _DEFECTS.get(sweep.defect, "reported by the tracer")
@@ -56,7 +57,10 @@ def reported_defect(sweep: Sweep) -> Flaw | None:
 
 
 def darkness(curve: Curve, keys: KeyPoints, weather: Weather, module: Datasheet) -> Flaw | None:
-    """A small current is not dark in itself: it may be that of a small module."""
+    """A `dark` flaw if there was too little light, or the current is lost in its noise.
+
+    A small current is not enough in itself, since it may be that of a small module.
+    """
     noise = curve.amps.relative_noise / math.sqrt(median(curve.samples))
     if module.i_sc:
         share = (keys.i_sc or curve.amps.scale) / module.i_sc
@@ -72,6 +76,7 @@ def darkness(curve: Curve, keys: KeyPoints, weather: Weather, module: Datasheet)
 
 
 def clipping(curve: Curve) -> Flaw | None:
+    """A `clipped` flaw if the current or the voltage ran into the end of the tracer's range."""
     if curve.current_clipped:
         return Flaw(Quality.CLIPPED, f"the current is cut off at {curve.current.max():.4g} A")
     if curve.voltage_clipped:
@@ -80,6 +85,7 @@ def clipping(curve: Curve) -> Flaw | None:
 
 
 def changing_light(sweep: Sweep, curve: Curve) -> Flaw | None:
+    """An `unstable` flaw if the irradiance sensor or a rising current shows changing light."""
     before, after = sane_irradiance(sweep.irradiance), sane_irradiance(sweep.irradiance_after)
     if before and after and abs(after - before) > _SENSOR_NOISE + _MOST_SENSOR_CHANGE * before:
         return Flaw(Quality.UNSTABLE, f"the irradiance went from {before:.0f} to {after:.0f} W/m²")
@@ -89,8 +95,12 @@ def changing_light(sweep: Sweep, curve: Curve) -> Flaw | None:
 
 
 def moved_voc(curve: Curve, keys: KeyPoints, steps: tuple[Step, ...]) -> Flaw | None:
-    """Fading light can pass for a shunt or a step, but it also leaves Voc lower than it began."""
-    if not (curve.pretrigger_v_oc and keys.v_oc) or sum(step.depth for step in steps) > _LOW_FOOT:
+    """An `unstable` flaw if the sweep ends at another Voc than was measured just before it.
+
+    Fading light can look like a shunt or a step, but unlike them it also lowers Voc.
+    """
+    depth = sum(step.depth for step in steps)
+    if not (curve.pretrigger_v_oc and keys.v_oc) or depth > _DEEPEST_STEPS:
         return None
     change = keys.v_oc - curve.pretrigger_v_oc
     error = curve.volts.noise + curve.volts.resolution / 2
@@ -101,6 +111,7 @@ def moved_voc(curve: Curve, keys: KeyPoints, steps: tuple[Step, ...]) -> Flaw | 
 
 
 def missing_part(curve: Curve, keys: KeyPoints) -> Flaw | None:
+    """A flaw if the curve lacks Isc, Voc or its maximum power, or has a wide gap in between."""
     if keys.i_sc is None:
         start = curve.voltage.min()
         if start <= LATEST_START * curve.volts.scale:
@@ -113,8 +124,8 @@ def missing_part(curve: Curve, keys: KeyPoints) -> Flaw | None:
         return Flaw(Quality.TRUNCATED, f"the sweep ends at {end:.0%} of Isc, so Rs is unknown")
     if keys.v_mp is None:
         return Flaw(Quality.TRUNCATED, "the sweep does not pass its maximum power")
-    # The current never rises, so across a gap with no fall to speak of the curve is known.
-    gaps = differences(curve.voltage)[differences(curve.current) < -_LEVEL * keys.i_sc]
+    # The current never rises with the voltage, so a flat gap hides nothing.
+    gaps = differences(curve.voltage)[differences(curve.current) < -_FLAT_FALL * keys.i_sc]
     widest = highest(gaps) if gaps.size else 0.0
     if widest > _WIDEST_GAP * keys.v_oc:
         return Flaw(Quality.SPARSE, f"the points leave a gap of {widest:.3g} V")
@@ -122,6 +133,7 @@ def missing_part(curve: Curve, keys: KeyPoints) -> Flaw | None:
 
 
 def mismatch(steps: tuple[Step, ...]) -> Flaw | None:
+    """A `mismatch` flaw that names the deepest step, if the curve has any."""
     if not steps:
         return None
     deepest = max(steps, key=lambda step: step.depth)
@@ -132,7 +144,11 @@ def mismatch(steps: tuple[Step, ...]) -> Flaw | None:
 def poor_fit(
     fit: Fit | None, misfit: float, v_oc: float, weather: Weather, module: Datasheet
 ) -> Flaw | None:
-    """`misfit` is that of the default method, so that it says whether any parameters would do."""
+    """A `poor_fit` flaw if the model misses the curve, or its parameters cannot be trusted.
+
+    `misfit` is the rms miss of the default method as a fraction of Isc. Whichever method made
+    `fit`, it tells whether any parameters could describe the curve.
+    """
     ideality = ideality_of(fit.parameters.nNsVth, weather, module) if fit else None
     if misfit > _MOST_MISFIT:
         reason = f"the single-diode model misses the curve by {misfit:.1%} of Isc"
@@ -147,7 +163,7 @@ def poor_fit(
         reason = f"an ideality of {ideality:.2g} is not physical; {advice}"
     elif _shows_no_resistance(fit):
         reason = f"the fit cannot tell Rs from zero: {_why_unresolved(fit, v_oc, weather, module)}"
-    elif _is_vague(fit):
+    elif _is_ill_determined(fit):
         cause = _why_unresolved(fit, v_oc, weather, module)
         reason = f"the fit cannot tell Rs from the ideality: {cause}"
     else:
@@ -156,13 +172,13 @@ def poor_fit(
 
 
 def _shows_no_resistance(fit: Fit) -> bool:
-    """Whether the 95 % interval of Rs holds zero."""
+    """True if the 95 % interval of Rs includes zero."""
     error = fit.uncertainty.resistance_series if fit.uncertainty else 0.0
     return fit.parameters.resistance_series <= 1.96 * error
 
 
-def _is_vague(fit: Fit) -> bool:
-    """Whether Rs and the ideality can be traded for each other too freely."""
+def _is_ill_determined(fit: Fit) -> bool:
+    """True if both Rs and the ideality have large errors, as when one can replace the other."""
     errors, parameters = fit.uncertainty, fit.parameters
     return (
         errors is not None
@@ -172,7 +188,10 @@ def _is_vague(fit: Fit) -> bool:
 
 
 def _leakage(fit: Fit, v_oc: float, *, is_round: bool = True) -> str | None:
-    """How leaky cells show, if they do. `is_round` is False where the knee cannot be the cause."""
+    """A clause that describes the fit's sign of leaky cells, or None if it has no such sign.
+
+    With `is_round` false, a round knee is not considered as a sign.
+    """
     parameters = fit.parameters
     error = fit.uncertainty.nNsVth if fit.uncertainty else 0.0
     if is_round and parameters.nNsVth - error > _ROUNDEST_KNEE * v_oc:
@@ -183,7 +202,10 @@ def _leakage(fit: Fit, v_oc: float, *, is_round: bool = True) -> str | None:
 
 
 def _why_unresolved(fit: Fit, v_oc: float, weather: Weather, module: Datasheet) -> str:
-    """Dim light is named only where it is known. Isc knows it better than a sensor does."""
+    """A clause that gives the likeliest reason why the fit could not determine Rs.
+
+    Dim light is named only if the irradiance is known. Isc measures it better than a sensor does.
+    """
     light = effective_irradiance(fit.parameters.photocurrent, weather.temperature, module)
     light = weather.irradiance if light is None else light
     if light is not None and light < _DIM:
@@ -194,7 +216,7 @@ def _why_unresolved(fit: Fit, v_oc: float, weather: Weather, module: Datasheet) 
 
 def _other_cause(fit: Fit, v_oc: float, module: Datasheet) -> str:
     error = fit.uncertainty.resistance_series if fit.uncertainty else 0.0
-    if _is_vague(fit) or error > _FINE_RESISTANCE * v_oc / fit.parameters.photocurrent:
+    if _is_ill_determined(fit) or error > _FINE_RESISTANCE * v_oc / fit.parameters.photocurrent:
         return "the points are too few or too noisy"
     if module.technology != Technology.SILICON:
         return "thin film collects less current as the voltage rises, which one diode cannot follow"

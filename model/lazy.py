@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 
 
 def loader(package: str, homes: Mapping[str, str]) -> Callable[[str], object]:
-    """The package's `__getattr__`. `homes` gives the relative module of each name."""
+    """A `__getattr__` for `package`, which imports each name from its module in `homes`."""
 
     def load(name: str) -> object:
         if name not in homes:

@@ -70,7 +70,7 @@ class Result:
     resistance_shunt_error: float | None = None
     nNsVth_error: float | None = None
     ideality_error: float | None = None
-    # dRs/d(nNsVth) in Ω/V along the valley of the fit. It gives Rs with n held, without a refit.
+    # dRs/d(nNsVth) in Ω/V among nearly equally good fits. It gives Rs for a fixed ideality.
     resistance_series_tradeoff: float | None = None
 
     steps: int = 0
@@ -96,5 +96,5 @@ class Result:
     resistance_secant: float | None = None
     resistance_secant_error: float | None = None
 
-    # Half of the 95 % interval of `p_mp_stc`, with the instruments' share in it.
+    # Half of the 95 % interval of `p_mp_stc`, including the instruments' errors.
     p_mp_stc_uncertainty: float | None = None

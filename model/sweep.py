@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-# What a sensor can truly read. Anything else is an error code in disguise.
+# What a sensor can truly read. A value outside is taken as an error code.
 IRRADIANCE_RANGE = (-50.0, 2000.0)  # W/m²; a thermopile reads a little below zero at night
 TEMPERATURE_RANGE = (-60.0, 120.0)  # °C, of a module's cells
 
@@ -39,15 +39,16 @@ class Technology(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """Samples in the order they were taken, in volts and amperes.
+    """One measured I-V curve: its samples in the order they were taken, in V and A.
 
-    `time` (s) marks a raw transient. `irradiance` (W/m²) and `temperature` (°C) are sensor
-    readings, and `irradiance_after` is a second reading once the sweep has ended. `defect` is a
-    fault that only the tracer can know of. `capacitance` (F) comes from tracers that time a sweep
-    but not its samples. `defect_reason` is the tracer's own explanation of the defect.
-    `light_change` is the share by which the light may have changed during the sweep, which widens
-    the errors of the fit. `duration` (s) is how long a capacitor took to charge, if the samples
-    have no times.
+    `time` (s) holds each sample's time if the samples are a raw transient. Without it, a tracer may
+    give the `duration` (s) of the charge, or the `capacitance` (F) that it worked out from that.
+
+    `irradiance` (W/m²) and `temperature` (°C) are sensor readings, and `irradiance_after` is a
+    second reading at the end. `light_change` is the fraction by which the light may have changed
+    during the sweep, which widens the errors of the fit.
+
+    `defect` is a fault that only the tracer can know of, and `defect_reason` its explanation.
     """
 
     voltage: Floats
@@ -87,11 +88,13 @@ class Datasheet:
 
 
 def sane_irradiance(reading: float | None) -> float | None:
+    """The reading in W/m², with a small negative one as 0. None if no sensor could give it."""
     value = _within(reading, IRRADIANCE_RANGE)
     return None if value is None else max(0.0, value)
 
 
 def sane_temperature(reading: float | None) -> float | None:
+    """The reading in °C, or None if no module could have that temperature."""
     return _within(reading, TEMPERATURE_RANGE)
 
 

@@ -98,7 +98,7 @@ def _rise_time(sweep: Sweep, result: Result) -> float | None:
 
 
 def _has_too_sharp_a_knee(result: Result) -> bool:
-    """True if a curve without steps has an ideality two standard errors below any silicon's."""
+    """True if a curve without steps has an ideality that is clearly too low for silicon."""
     if result.steps or result.ideality is None or result.temperature_source != Source.MEASURED:
         return False
     return result.ideality + 2 * (result.ideality_error or 0.0) < _LEAST_IDEALITY

@@ -1,4 +1,4 @@
-"""The irradiance and cell temperature of a sweep: from sensors if they make sense, else from it."""
+"""The irradiance and cell temperature of a sweep, from its sensors or else from its curve."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ _DIMMEST_FOR_TEMPERATURE = 50.0  # W/m²; below this the shunt sets Voc
 
 @dataclass(frozen=True, slots=True)
 class Weather:
-    """In W/m² and °C."""
+    """The irradiance (W/m²) and cell temperature (°C) of a sweep, and where each came from."""
 
     irradiance: float | None = None
     irradiance_source: Source | None = None
@@ -24,13 +24,17 @@ class Weather:
 
 
 def find_weather(sweep: Sweep, keys: KeyPoints, module: Datasheet) -> Weather:
+    """The sensors' readings where they are plausible, and else estimates from Isc and Voc.
+
+    An estimate needs the datasheet's Isc or Voc. A value that neither way gives is None.
+    """
     irradiance = sane_irradiance(sweep.irradiance)
     temperature = sane_temperature(sweep.temperature)
     if irradiance is not None and irradiance < DARK_IRRADIANCE and _is_lit(keys, module):
         irradiance = None  # the sensor is dead or covered
     has_light_sensor, has_thermometer = irradiance is not None, temperature is not None
 
-    # Isc knows the light on the cells better than a sensor beside them, so Voc is judged by it.
+    # The temperature estimate uses the light that Isc shows, which is the light on the cells.
     light = irradiance
     for _ in range(3):  # each estimate needs the other
         if keys.i_sc and module.i_sc:
@@ -49,6 +53,7 @@ def find_weather(sweep: Sweep, keys: KeyPoints, module: Datasheet) -> Weather:
 
 
 def _is_lit(keys: KeyPoints, module: Datasheet) -> bool:
+    """True if Isc is far too large for the module to have been in the dark."""
     return (keys.i_sc or 0.0) > (_SURELY_LIT * module.i_sc if module.i_sc else _MOST_DARK_CURRENT)
 
 

@@ -27,7 +27,7 @@ _LAMP = Sky(beam=1000.0, diffuse=0.0, cos_zenith=1.0, cos_incidence=1.0)
 
 @dataclass(frozen=True)
 class Scenario:
-    """By default, a healthy 60-cell module in a temperate climate.
+    """A module with its site and faults. The default is a healthy one in a temperate climate.
 
     `start` is in Unix seconds, and faults count their days from it. `latitude` defaults to the
     climate's. The same seed gives the same weather and the same sensor noise.
@@ -83,6 +83,7 @@ class Scenario:
         return self.module.datasheet()
 
     def _setup(self, time: float, sky: Sky, faults: Iterable[Fault]) -> Setup:
+        """The module and its sensors at a Unix time, with those `faults` that are then present."""
         setup, day, weather = Setup(self.module), (time - self.start) / DAY, self.weather
         if self.module.is_film:
             light, warmth = (weather.season(time - lag) for lag in (_SOAKING_LAG, _ANNEALING_LAG))
@@ -94,7 +95,7 @@ class Scenario:
 
 
 def parse_scenario(document: Mapping[str, object]) -> Scenario:
-    """From a TOML file's tables. A ValueError names the key and the fix."""
+    """The scenario that a TOML file's tables describe. A ValueError names the key and the fix."""
     return Scenario(**scenario_settings(document))
 
 

@@ -1,4 +1,4 @@
-"""Checking what a scenario file holds."""
+"""Reading and checking the keys of a scenario file."""
 
 import dataclasses
 import difflib

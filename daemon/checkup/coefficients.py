@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...model.diode.technology import TYPICAL, TYPICAL_CELL_VOC
 from ...model.sweep import Datasheet, Technology
 
-# Shares of Isc and of Voc per kelvin: the most that datasheets give, and the most that any could.
+# Per kelvin, relative to Isc and Voc: the most that datasheets give, and the most that any could.
 _LARGEST_ALPHA, _IMPOSSIBLE_ALPHA = 0.002, 0.003
 _LARGEST_BETA, _IMPOSSIBLE_BETA = 0.005, 0.007
 _SMALLEST_BETA = 0.0015
@@ -17,9 +17,9 @@ _MOST_POWER_MISMATCH = 0.05  # between the label and Imp × Vmp, which makers ro
 
 
 class Mistake(NamedTuple):
-    """`complaint` continues a sentence that begins with the key or flag.
+    """A doubtful datasheet value. `complaint` continues a sentence that begins with its key.
 
-    A value that `is_impossible` is refused; any other only earns a warning.
+    A value that `is_impossible` is refused; any other gets a warning.
     """
 
     key: str

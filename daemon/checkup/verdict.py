@@ -6,7 +6,7 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Verdict:
-    """For a warning or a failure, `message` names the fix."""
+    """What one check found about its `subject`. Unless it is `ok`, `message` names the fix."""
 
     subject: str
     outcome: Literal["ok", "warning", "failed"]

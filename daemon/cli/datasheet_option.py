@@ -31,7 +31,7 @@ model_option = click.option("--model", metavar="NAME", help="The module's name i
 
 
 def datasheet_options(command: _Command) -> _Command:
-    """Passes `datasheet` and `model`, for `load_sheet`."""
+    """Add --datasheet and --model to a command, which hands both to `load_sheet`."""
     return click.option(
         "--datasheet",
         metavar="FILE",
@@ -41,7 +41,7 @@ def datasheet_options(command: _Command) -> _Command:
 
 
 def load_sheet(path: Path | None, model: str | None) -> "Sheet | None":
-    """The module of that file, if one was given. Its warnings go to standard error."""
+    """The module that a datasheet file describes, or None without a file. Prints its warnings."""
     if path is None:
         if model is not None:
             raise click.UsageError("--model names a row of a table. Give that with --datasheet.")

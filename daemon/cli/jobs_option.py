@@ -10,7 +10,7 @@ from ..jobs import started_jobs, usual_jobs
 
 
 def jobs_option(command: Callable[..., None]) -> Callable[..., None]:
-    """Passes the started workers as `jobs`."""
+    """Add --jobs to a command, which gets the started workers as its argument `jobs`."""
 
     @click.option(
         "-j",

@@ -6,8 +6,7 @@ from collections.abc import Iterable, Sequence
 from datetime import UTC
 
 from ..local_time import LocalTime
-from ..records import Record
-from ..spreadsheet import cell
+from ..records import Record, csv_cell
 from .output import number
 
 # key: (heading, format)
@@ -47,11 +46,11 @@ def print_days(records: Iterable[Record], modules: Sequence[str], *, grouped: bo
 def print_csv(records: Iterable[Record], keys: Sequence[str]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(keys)
-    writer.writerows([cell(record[key]) for key in keys] for record in records)
+    writer.writerows([csv_cell(record[key]) for key in keys] for record in records)
 
 
 def _module_column(modules: Sequence[str]) -> dict[str, int]:
-    """Without it, one module's rows fit in 80 columns."""
+    """The width of a column of module ids. For one module there is none, to fit 80 columns."""
     return {"module": max(map(len, ["module", *modules]))} if len(modules) > 1 else {}
 
 

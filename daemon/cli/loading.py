@@ -1,4 +1,4 @@
-"""Importing a command with little time and memory, which a small board is short of."""
+"""Importing a command's module in as little time and memory as possible, for small boards."""
 
 import gc
 import importlib
@@ -13,6 +13,7 @@ _UNUSED_PARTS = ("f2py", "testing")
 
 
 def load(name: str) -> ModuleType:
+    """Import and return the module `name`, with garbage collection paused meanwhile."""
     if name in sys.modules:
         return sys.modules[name]
     # The matrices are 5 × 5: worker threads would only cost memory and idle CPU.
@@ -20,7 +21,7 @@ def load(name: str) -> ModuleType:
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # or it searches every package
     # An interrupt inside numpy's or pydantic's import would come out as their own traceback.
     handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
-    # What an import makes lasts to the end, so it is never searched for garbage.
+    # Imported objects live until the process ends, so searching them for garbage is wasted time.
     gc.disable()
     try:
         _defer_unused_parts_of_numpy()
@@ -32,7 +33,7 @@ def load(name: str) -> ModuleType:
 
 
 def _defer_unused_parts_of_numpy() -> None:
-    """They still load if anything does look into them."""
+    """Make the `_UNUSED_PARTS` of numpy load only when one of their attributes is used."""
     import numpy
 
     for part in _UNUSED_PARTS:

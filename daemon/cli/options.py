@@ -25,12 +25,12 @@ _FIRST_TIME, _LAST_TIME = to_seconds("0001-01-01"), to_seconds("9999-12-31")
 
 
 def config_option(command: _Command) -> _Command:
-    """Passes the loaded configuration as `config`."""
+    """Add -c to a command, which gets the station's loaded configuration as `config`."""
     return _config_option(load_config)(command)
 
 
 def station_or_fleet_option(command: _Command) -> _Command:
-    """The same, for a command that takes a fleet's configuration too."""
+    """Add -c to a command, which gets a station's or a fleet's configuration as `config`."""
     return _config_option(load_station_or_fleet)(command)
 
 
@@ -51,7 +51,7 @@ def _default_config() -> Path:
 
 
 def when(_context: click.Context, _option: click.Parameter, text: str | None) -> datetime | None:
-    """An option's callback, for an age or an ISO 8601 date or time. It may lack a zone."""
+    """The moment that an option gives as an age, a date or a time. It may lack a zone."""
     if text is None:
         return None
     try:
@@ -67,7 +67,7 @@ def when(_context: click.Context, _option: click.Parameter, text: str | None) ->
 
 
 def stored_time(moment: datetime | None, zone: tzinfo) -> str | None:
-    """The timestamp of what `when` gave. It is in `zone` unless it names another."""
+    """The stored UTC timestamp of a moment, which is taken to be in `zone` if it names none."""
     if moment is None:
         return None
     seconds = moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
@@ -77,6 +77,7 @@ def stored_time(moment: datetime | None, zone: tzinfo) -> str | None:
 def period(
     config: Config, since: datetime | None, until: datetime | None
 ) -> tuple[str | None, str | None]:
+    """The timestamps of --since and --until, which are in the station's zone by default."""
     zone = config.station.local_time().zone
     return stored_time(since, zone), stored_time(until, zone)
 
@@ -89,7 +90,7 @@ until_option = click.option("--until", metavar="WHEN", callback=when, help="Befo
 
 
 def chosen_modules(config: Config, store: Store, module: str | None) -> list[str]:
-    """The module that was named, or else all of them."""
+    """The id given with --module, or else all ids. Raises InputError for an unknown one."""
     known = module_ids(config, store)
     if module is None:
         return known

@@ -20,11 +20,12 @@ _USUAL_WIDTH = 80
 
 
 def screen_width() -> int:
+    """The terminal's width in columns. In a pipe it is wide enough that rows do not wrap."""
     return shutil.get_terminal_size().columns if sys.stdout.isatty() else _PIPE_WIDTH
 
 
 def reading_width() -> int:
-    """For a screen that people read even when it is piped, as into a mail."""
+    """The terminal's width in columns, or 80 in a pipe, for output that may go into a mail."""
     return screen_width() if sys.stdout.isatty() else _USUAL_WIDTH
 
 
@@ -43,7 +44,7 @@ def progress(*, hidden: bool = False) -> "Progress":
 
 @contextmanager
 def working(description: str) -> Iterator[None]:
-    """A moving bar for work of unknown length. Print nothing inside it."""
+    """Show a moving bar during work of unknown length. Nothing may be printed meanwhile."""
     with progress() as bar:
         bar.add_task(description, total=None)
         yield
@@ -73,7 +74,7 @@ def print_table(
 
 
 def printable(text: str) -> str:
-    """Without the control characters by which another machine's text could drive the terminal."""
+    """The text with spaces for its control characters, which could command the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 

@@ -21,7 +21,10 @@ def output_option(help: str, default: str | None = None) -> Callable[[_Command],
 
 @contextmanager
 def replacing(target: Path, config: Config | None) -> Iterator[Path]:
-    """A temporary path that takes the target's place once the block has succeeded."""
+    """Yield a temporary path, which replaces `target` once the block has succeeded.
+
+    Raises InputError if the target is the station's database or is named like a configuration.
+    """
     real, database = target.resolve(), config and config.station.database.resolve()
     if database and str(real) in (f"{database}{suffix}" for suffix in ("", "-wal", "-shm")):
         raise InputError(f"{target} is the station's database. Name another file.")

@@ -12,7 +12,7 @@ from .schema import Config
 from .section import Section
 
 Location = tuple[int | str, ...]
-Root = type[Section]  # of the whole file: a station's or a fleet's
+Root = type[Section]  # the schema of the whole file: a station's or a fleet's
 
 _LISTS = ("tracer", "sensor", "module", "notify")
 _TABLE_ERRORS = ("list_type", "model_type")
@@ -34,7 +34,7 @@ def explain(error: ValidationError, document: dict[str, Any], root: Root) -> lis
 
 
 def section_keys(name: str | None, root: Root = Config) -> dict[str, FieldInfo]:
-    """The keys of a section, or the sections themselves for None."""
+    """The fields of the named section, by key. For None, those of the sections themselves."""
     model = root
     if name is not None:
         annotation: Any = section_keys(None, root)[name].annotation
@@ -88,6 +88,7 @@ def _unknown_key(location: Location, place: str, root: Root) -> str:
 
 
 def _siblings(location: Location, root: Root) -> dict[str, FieldInfo]:
+    """The fields that are allowed in the table where the error lies, by key."""
     return section_keys(str(location[0]) if len(location) > 1 else None, root)
 
 
@@ -101,6 +102,7 @@ def _heading(name: str) -> str:
 
 
 def _place(location: Location, document: dict[str, Any]) -> str:
+    """The section of an error as the user wrote it, such as `[[module]] "east"`."""
     name = str(location[0])
     if len(location) < 2 or not isinstance(location[1], int):
         return _heading(name)

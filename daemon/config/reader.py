@@ -17,11 +17,15 @@ _IF_MISSING = "Name the configuration with -c, or write one with `pvsweep init`.
 
 
 def load_config(path: Path) -> Config:
+    """A station's checked configuration. Raises InputError, which names each mistake."""
     return _station(read_toml(path, _IF_MISSING), path)
 
 
 def parse_config(text: str, path: Path) -> Config:
-    """`path` is where the text lies, for messages and for relative file names."""
+    """A station's checked configuration from TOML text. Raises InputError as `load_config` does.
+
+    `path` is named in messages, and relative file names start from its folder.
+    """
     return _station(parse_toml(text, path), path)
 
 
@@ -36,6 +40,7 @@ def _station(document: Document, path: Path) -> Config:
 
 
 def load_station_or_fleet(path: Path) -> Config | FleetConfig:
+    """A fleet's checked configuration if the file has [fleet], and else a station's."""
     document = read_toml(path, _IF_MISSING)
     if "fleet" in document:
         return _validated(FleetConfig, document, path)

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInf
 
 _LONGEST_ID = 64
 # A name, an IPv4 address or an IPv6 address, with no scheme and no port.
-# Compiled here, because pydantic's own engine would take 12 MiB for these counted letters.
+# It is compiled here because pydantic's own regex engine would take 12 MiB for `\w{1,63}`.
 HOST_PATTERN = re.compile(
     r"^([\w-]{1,63}(\.[\w-]{1,63})*\.?|[0-9A-Fa-f.]*:[0-9A-Fa-f.]*:[\w:.%]*)\Z"
 )
@@ -23,6 +23,7 @@ class Section(BaseModel):
 
 
 def checked_id(text: str) -> str:
+    """Return `text` if it can be an id, or raise ValueError with the fix."""
     if not text.strip() or len(text) > _LONGEST_ID or not text.isprintable():
         raise ValueError(f"use 1 to {_LONGEST_ID} printable characters")
     if re.match(r"\s|.*\s$", text):
@@ -31,6 +32,7 @@ def checked_id(text: str) -> str:
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    """The path with `~` expanded, and starting from the configuration's folder if relative."""
     if path == Path() or "\0" in str(path):
         raise ValueError("give a file name")
     folder: Path = (info.context or {}).get("folder", Path())

@@ -18,7 +18,10 @@ _UP_TO_COMMENT = re.compile(r"""([^"'#]|"(\\.|[^"\\])*"|'[^']*')*#""")
 
 
 class BadFile(InputError, ValueError):
-    """A ValueError too, so that a validator reports it under the key that names the file."""
+    """A TOML file that cannot be read or used.
+
+    It is a ValueError too, so that a validator reports it under the key that names the file.
+    """
 
 
 def load_profile(path: Path) -> Profile:
@@ -26,7 +29,10 @@ def load_profile(path: Path) -> Profile:
 
 
 def load_toml(path: Path, build: Callable[[Document], _Built]) -> _Built:
-    """`build` raises ValueError with the key and the fix."""
+    """What `build` makes of a TOML file's tables. Raises BadFile, which names the file.
+
+    `build` should raise ValueError with the key and the fix.
+    """
     document = read_toml(path)
     try:
         return build(document)
@@ -35,7 +41,10 @@ def load_toml(path: Path, build: Callable[[Document], _Built]) -> _Built:
 
 
 def read_toml(path: Path, if_missing: str = "Check its name.") -> Document:
-    """In UTF-8 or UTF-16. Another code page does no harm in comments."""
+    """The tables of a TOML file in UTF-8 or UTF-16. Raises BadFile with the cause and the fix.
+
+    Bytes of another encoding are tolerated in comments.
+    """
     try:
         data = path.read_bytes()
     except FileNotFoundError:
@@ -66,5 +75,5 @@ def parse_toml(text: str, path: Path) -> Document:
 
 
 def _is_in_comment(line: str) -> bool:
-    """Whether a comment has begun before the line's first undecoded byte."""
+    """True if a comment begins before the line's first undecoded byte."""
     return bool(_UP_TO_COMMENT.match(line.partition(_UNDECODED)[0]))

@@ -7,7 +7,7 @@ import re
 from ..files.errors import Unreadable
 from .sheet import Sheet
 
-# The units are already ours. Editions differ in which columns they have, and in γ's name.
+# No unit needs converting. Editions differ in which columns they have, and in γ's name.
 _COLUMNS = {
     "N_s": "cells",
     "STC": "p_mp",
@@ -83,7 +83,7 @@ def _table(lines: list[str]) -> tuple[list[str], dict[str, list[_Row]]]:
 
 
 def _choose(rows: dict[str, list[_Row]], model: str | None) -> tuple[str, _Row, list[_Row]]:
-    """The name, its last row, and its earlier rows."""
+    """The chosen module's name, its last row, and any earlier rows of the same name."""
     if not rows:
         raise Unreadable("the table has headings, but no modules.")
     if model is None and len(rows) > 1:
@@ -100,7 +100,7 @@ def _choose(rows: dict[str, list[_Row]], model: str | None) -> tuple[str, _Row, 
 
 
 def _nearest(wanted: str, names: list[str]) -> list[str]:
-    """The names that hold most of its runs of three letters or digits, the shortest first."""
+    """The names most like `wanted`, by how many of its three-character runs they contain."""
 
     def letters(text: str) -> str:
         return re.sub(r"[\W_]+", "", text.casefold())

@@ -29,7 +29,7 @@ def is_pan(lines: list[str]) -> bool:
 
 
 def read_pan(lines: list[str], model: str | None) -> Sheet:
-    """The file's one module. `model`, if it is given, must be its name."""
+    """The one module that a PAN file describes. `model`, if it is given, must be its name."""
     own, nested = _fields(_module_lines(lines))
 
     def text(name: str, *, may_be_nested: bool = False) -> str:
@@ -59,7 +59,7 @@ def read_pan(lines: list[str], model: str | None) -> Sheet:
 
 
 def _module_lines(lines: list[str]) -> list[str]:
-    """Those that are not blank, between the module's first line and its last."""
+    """The lines inside the file's `pvModule` object, without the blank ones."""
     openings = [(n, found[1]) for n, line in enumerate(lines) if (found := _OPENING.match(line))]
     starts = [number for number, kind in openings if kind.lower() == "pvmodule"]
     if not starts:

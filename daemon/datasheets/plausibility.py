@@ -1,4 +1,4 @@
-"""Taking out of a sheet what no module could have, and saying so."""
+"""Removing the values that no module could have from a sheet, each with a warning."""
 
 from pydantic import ValidationError
 
@@ -8,21 +8,24 @@ from ..checkup.coefficients import coefficient_mistakes
 from ..config.schema import ModuleConfig
 from .sheet import Sheet
 
-# Wider than any row of the CEC table.
-_KNEES = {("i_mp", "i_sc"): (0.65, 0.995), ("v_mp", "v_oc"): (0.6, 0.93)}
+# The ranges of Imp/Isc, of Vmp/Voc and of the power density. Each holds the whole CEC table.
+_KEY_POINT_RATIOS = {("i_mp", "i_sc"): (0.65, 0.995), ("v_mp", "v_oc"): (0.6, 0.93)}
 _WATTS_PER_SQUARE_METRE = (30, 330)
 _COEFFICIENT_OF = {"alpha_sc": "i_sc", "beta_voc": "v_oc"}
 
 
 def remove_implausible(sheet: Sheet) -> None:
-    """What remains is a valid `[[module]]`, apart from a missing `cells`."""
+    """Remove impossible values from `sheet`, and add a warning for each.
+
+    What remains is a valid `[[module]]`, except that `cells` may be missing.
+    """
     keys = sheet.keys
     for key, value in list(keys.items()):
         try:
             ModuleConfig.model_validate({"id": "any", "cells": 1, key: value})
         except ValidationError:
             _leave_out(sheet, key, "no module has such a value")
-    for (inner, outer), (low, high) in _KNEES.items():
+    for (inner, outer), (low, high) in _KEY_POINT_RATIOS.items():
         if inner in keys and outer in keys and not low < keys[inner] / keys[outer] < high:
             sheet.warnings.append(
                 f"{inner} = {keys.pop(inner):g} is implausible beside {outer} = "
@@ -43,7 +46,10 @@ def remove_implausible(sheet: Sheet) -> None:
 
 
 def _check_cells(sheet: Sheet) -> None:
-    """Tables often count every half cell, or the shingles of one row."""
+    """Halve or remove a count of cells that gives silicon an impossible Voc per cell.
+
+    Tables often count every half cell, or the shingles of one row.
+    """
     keys = sheet.keys
     is_silicon = keys.get("technology", Technology.SILICON) == Technology.SILICON
     if sheet.is_technology_unclear or not (is_silicon and "cells" in keys and "v_oc" in keys):

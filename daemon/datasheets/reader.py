@@ -1,4 +1,4 @@
-"""From a path to a checked sheet, whichever of the two formats the file has."""
+"""Reading a datasheet file in either format, and checking its values."""
 
 import re
 from pathlib import Path
@@ -22,7 +22,10 @@ _BINARY = (
 
 
 def read_datasheet(path: Path, model: str | None = None) -> Sheet:
-    """One module, without its unknown and implausible values. `model` names a row of a table."""
+    """One module's plausible values from a PAN file or the CEC table. Raises InputError.
+
+    `model` names the module's row in a table.
+    """
     try:
         lines = _lines(path)
         if is_cec(lines):

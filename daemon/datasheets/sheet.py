@@ -23,7 +23,7 @@ _DIGITS = 7  # more than any datasheet gives, and fewer than a change of unit le
 
 @dataclass
 class Sheet:
-    """`keys` holds only what is known. Each of `warnings` is a sentence about the file."""
+    """A module's name, the `keys` that its file gives, and `warnings` about the file."""
 
     name: str
     keys: dict[str, Any] = field(default_factory=dict)
@@ -34,7 +34,10 @@ class Sheet:
         return Datasheet(**self.keys)
 
     def number(self, heading: str, text: str) -> float | None:
-        """A field's value, with a decimal point or comma. Both formats write 0 for unknown."""
+        """The number in `text`, with a decimal point or comma, or None if it is unknown.
+
+        Both formats write 0 for unknown. Text that is no number adds a warning.
+        """
         plain = text.strip().replace(",", ".").replace("\N{MINUS SIGN}", "-")
         if _NUMBER.fullmatch(plain) and math.isfinite(float(plain)):
             return float(plain) or None
@@ -45,12 +48,14 @@ class Sheet:
         return None
 
     def set(self, key: str, value: float | None, scale: float = 1.0) -> None:
+        """Store `value` × `scale` under `key`, unless the value is None."""
         if value is not None:
             rounded = float(f"{value * scale:.{_DIGITS}g}")
             is_count = key in ("cells", "bypass_diodes") and rounded.is_integer()
             self.keys[key] = int(rounded) if is_count else rounded
 
     def set_technology(self, text: str) -> None:
+        """Store the absorber that `text` names, or add a warning if it names none."""
         for pattern, technology in _TECHNOLOGIES:
             if re.search(pattern, text, re.IGNORECASE):
                 self.keys["technology"] = technology

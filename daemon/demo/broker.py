@@ -1,4 +1,4 @@
-"""An embedded broker on loopback, and a subscriber that keeps what it hears."""
+"""An embedded MQTT broker on loopback, and a subscriber that collects its messages."""
 
 import asyncio
 import logging
@@ -21,7 +21,10 @@ _TIMEOUT = 20.0
 
 @contextmanager
 def embedded_broker() -> Iterator[int]:
-    """Yields its port. It speaks only MQTT 3.1.1, so the station's fallback runs too."""
+    """Run an MQTT broker on a free loopback port, and yield that port.
+
+    It speaks only MQTT 3.1.1, so the demo also shows the station falling back from MQTT 5.
+    """
     with socket.create_server((HOST, 0)) as probe:
         port: int = probe.getsockname()[1]
     for name in ("amqtt", "transitions", "asyncio"):
@@ -49,7 +52,7 @@ async def _start(port: int) -> Broker:
 
 @contextmanager
 def subscriber(port: int) -> Iterator[list[Message]]:
-    """Yields the list that it fills."""
+    """Subscribe to all of pvsweep's topics, and yield the list to which messages are added."""
     heard: list[Message] = []
     subscribed = threading.Event()
     client = paho.Client(CallbackAPIVersion.VERSION2, client_id="demo-subscriber")

@@ -40,7 +40,7 @@ _ON_MODBUS = ("cracked", "shaded", "loose")
 
 @contextmanager
 def simulated_hardware(clock: SimulatedClock) -> Iterator[str]:
-    """Serves the tracers, and yields the configuration's sections for them and their modules."""
+    """Serve the tracers, and yield the TOML sections that configure them and their modules."""
 
     def source(module: str) -> Callable[[], Scene]:
         return lambda: SCENARIOS[module].scene(clock.time())

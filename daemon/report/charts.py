@@ -1,4 +1,4 @@
-"""The report's charts, each as a small SVG that stays legible on a phone."""
+"""Drawing the report's charts. Each comes back as the data: URI of an SVG that suits a phone."""
 
 import base64
 import io
@@ -52,7 +52,10 @@ def trend(
     alarms: Sequence[Alarm],
     local: LocalTime,
 ) -> str:
-    """Daily values, the baseline's centre and half-width, and the periods of related alarms."""
+    """A chart of daily values by date, with the baseline's band and the periods of `alarms`.
+
+    `period` is the first and last date shown. `band` is the baseline's centre and half-width.
+    """
     axes = _axes()
     first, last = np.array(period, dtype="datetime64[D]")
     when = np.array(list(values), dtype="datetime64[D]")
@@ -77,7 +80,7 @@ def trend(
 
 
 def curves(lines: Mapping[str, Line | None], *, as_power: bool, band: float = 0.0) -> str:
-    """I-V or P-V curves. `lines` is keyed as `_CURVE_STYLES` is.
+    """A chart of I-V curves, or of P-V curves. `lines` has the keys of `_CURVE_STYLES`.
 
     `band` is the share of the current that is shaded on each side of the rated curve.
     """
@@ -96,7 +99,10 @@ def curves(lines: Mapping[str, Line | None], *, as_power: bool, band: float = 0.
 
 
 def residuals(points: Line, since: float, alarm: Alarm, zone: tzinfo) -> str:
-    """`points` are Unix seconds and values. Those from `since` on are orange."""
+    """A chart of values against Unix seconds, which marks when the alarm was raised.
+
+    The points from `since` on are orange, and the earlier ones green.
+    """
     seconds, values = points
     when, is_after = seconds.astype("datetime64[s]"), seconds >= since
     axes = _axes()
@@ -114,6 +120,7 @@ def residuals(points: Line, since: float, alarm: Alarm, zone: tzinfo) -> str:
 
 
 def losses(watts: Mapping[str, float], least_range: float) -> str:
+    """A bar chart of the watts lost to each cause. Its axis spans at least `least_range` W."""
     axes = _axes(left=0.29)
     widths = list(watts.values())
     axes.barh(list(watts), widths, color=_BLUE, height=0.6)
@@ -128,7 +135,10 @@ def losses(watts: Mapping[str, float], least_range: float) -> str:
 
 
 def mismatch(shares: Mapping[tuple[str, int], float], day_begins: datetime) -> str:
-    """`shares` is keyed by date and by hours since the day began, at a local time."""
+    """A heat map of the fraction of sweeps with a step, by date and time of day.
+
+    `shares` is keyed by the date and by the hours since the local time `day_begins`.
+    """
     when = np.array([date for date, _ in shares], dtype="datetime64[D]")
     hours = np.array([hour for _, hour in shares])
     columns = (when - when.min()).astype(int)

@@ -26,9 +26,10 @@ _URGENCY = {"critical": 0, "warning": 1}
 
 @dataclass(frozen=True)
 class ModuleSection:
-    """`alarms` are the open ones, worst first; `past` the latest cleared ones.
+    """All that the report shows of one module.
 
-    `evidence` has an alarm's charts under its id. `rating` is the reason if there is none.
+    `alarms` are the open ones, worst first, and `past` the latest cleared ones. `evidence` holds
+    each alarm's charts under its id. If the module cannot be rated, `rating` is the reason.
     """
 
     overview: Record
@@ -78,6 +79,7 @@ def module_section(config: Config, store: Store, module: str) -> ModuleSection:
 def render(
     config: Config, sections: Sequence[ModuleSection], station_alarms: Sequence[Alarm], now: float
 ) -> str:
+    """The report's HTML, with the modules that need a visit first. `now` is in Unix seconds."""
     local = config.station.local_time()
     ordered = sorted(sections, key=lambda s: _URGENCY.get(s.overview["health"], len(_URGENCY)))
     return load_template(__package__, "report.html", minute=local.minute, date=local.date).render(

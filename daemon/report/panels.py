@@ -33,7 +33,7 @@ _RELATED_ALARMS = {
     "p_mp_against_group": ("power_loss",),
 }
 _LOSSES = ("current", "recombination", "series", "shunt", "mismatch")
-_BAND_DEVIATIONS = 2  # standard ones, each side of the baseline
+_BAND_DEVIATIONS = 2  # standard deviations, on each side of the baseline
 _ALIKE_PERCENT = 1.0  # dirt leaves sound neighbours this far apart
 _FEWEST_DAYS = 2  # for a chart over time
 _LOSS_DAYS = 7
@@ -47,6 +47,7 @@ _MISMATCH_DAYS = 120
 def trend_charts(
     days: Sequence[Record], overview: Record, alarms: Sequence[Alarm], local: LocalTime
 ) -> Iterator[Chart]:
+    """Yield a chart over time for each of the main daily values that has enough days."""
     baseline = overview["baseline"]
     for name, kinds in _RELATED_ALARMS.items():
         known = {day["date"]: day[name] for day in days if day[name] is not None}
@@ -65,6 +66,7 @@ def trend_charts(
 
 
 def loss_chart(days: Sequence[Record], state: ModuleState) -> Iterator[Chart]:
+    """Yield a chart of the recent loss of power by cause, unless the loss is negligible."""
     recent = [day for day in days if any(day[f"loss_{part}"] is not None for part in _LOSSES)]
     recent = recent[-_LOSS_DAYS:]
     if not recent or state.baseline is None:
@@ -84,6 +86,7 @@ def loss_chart(days: Sequence[Record], state: ModuleState) -> Iterator[Chart]:
 def curve_charts(
     store: Store, analyst: Analyst, module: str, state: ModuleState, local: LocalTime
 ) -> Iterator[Chart]:
+    """Yield the I-V and P-V charts of the latest bright sweep, if its samples are stored."""
     record = _latest_bright(store, module)
     raw = store.raw.get(record["id"]) if record else None
     if record is None or raw is None:
@@ -104,7 +107,7 @@ def curve_charts(
 
 
 def rating_chart(rated: ModuleRating) -> Iterator[Chart]:
-    """The curve at standard conditions, beside the datasheet's if that has all four key points."""
+    """Yield a chart of the curve at STC, with the datasheet's if that has four key points."""
     measured, stated = rated.rating.points, rated_points(rated.datasheet)
     if not (measured.i_mp < measured.i_sc and measured.v_mp < measured.v_oc):
         return
@@ -117,6 +120,10 @@ def rating_chart(rated: ModuleRating) -> Iterator[Chart]:
 def mismatch_chart(
     store: Store, module: str, closed_until: str, local: LocalTime
 ) -> Iterator[Chart]:
+    """Yield a heat map of the hours at which curves had steps, if several days had any.
+
+    `closed_until` is the timestamp at which the last assessed day ended.
+    """
     latest = store.results.latest(module)
     if latest is None:
         return
@@ -152,7 +159,10 @@ def _latest_bright(store: Store, module: str) -> Record | None:
 
 
 def _baseline_model(state: ModuleState, reference: Datasheet, sweep: Result) -> Parameters | None:
-    """The baseline's shape at the sweep's Isc. Its Voc is the sweep's, unless a sensor knows."""
+    """The baseline's single-diode model in the light and temperature of `sweep`, or None.
+
+    It takes the sweep's Isc. It takes its Voc too, unless the temperature was measured.
+    """
     if state.baseline is None or not (sweep.i_sc and sweep.v_oc):
         return None
     new = state.baseline.parameters
@@ -170,6 +180,7 @@ def _baseline_model(state: ModuleState, reference: Datasheet, sweep: Result) -> 
 
 
 def _line(model: Parameters | None) -> Line | None:
+    """The voltages and currents of a model's curve, for drawing."""
     if model is None:
         return None
     ideal_v_oc = model.nNsVth * math.log1p(model.photocurrent / model.saturation_current)

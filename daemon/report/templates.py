@@ -7,7 +7,10 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined, Te
 
 
 def load_template(package: str, name: str, **filters: Callable[..., str]) -> Template:
-    """It may include this folder's files. All that it is given is escaped."""
+    """The Jinja template `name` of `package`, with HTML escaping on and these `filters`.
+
+    It may include the files of this folder.
+    """
     environment = Environment(
         loader=ChoiceLoader([PackageLoader(package, ""), PackageLoader(__package__, "")]),
         autoescape=True,

@@ -1,4 +1,4 @@
-"""The model seen from a datasheet.
+"""The single-diode model and the apparent ideality that follow from a datasheet.
 
 After da Luz, Tofoli, Vicente and Vicente, "Assessment of the ideality factor on the performance
 of photovoltaic modules" (2018).
@@ -19,10 +19,11 @@ _MOST_MISS = 0.01  # of Isc, at the datasheet's Vmp
 
 
 def apparent_ideality(module: Datasheet, series: float, shunt: float) -> float | None:
-    """Da Luz's A (eq. 19 and 20): today's resistances (Ω) put into the new module's key points.
+    """The ideality per cell that joins the datasheet's key points, given Rs and Rsh in Ω.
 
-    It falls as Rs grows and turns negative at Rs = (Voc − Vmp)/Imp. Eq. 19 is printed with Voc as
-    its divisor; Ns·kT/q reproduces the paper's table. None if the datasheet lacks a value.
+    This is da Luz's A (eq. 19 and 20). It falls as Rs grows and turns negative at
+    Rs = (Voc − Vmp)/Imp. Eq. 19 is printed with Voc as its divisor; Ns·kT/q reproduces the paper's
+    table. None if the datasheet lacks a value.
 
     The formula has no answer once the shunt would take all of Isc − Imp, which a large Rs brings
     about. The shunt is therefore held to four fifths of it.

@@ -36,7 +36,7 @@ def thermal_voltage(temperature: float) -> float:
 
 
 def _omega(argument: Floats) -> Floats:
-    import scipy.special  # slow to load, and of no use to those who only want the constants
+    import scipy.special  # slow to load, and most importers of this file do not need it
 
     return scipy.special.wrightomega(argument)
 
@@ -75,9 +75,9 @@ def voltage_at(current: ArrayLike, parameters: Parameters) -> Floats:
 
 
 def junction_voltage(current: float, parameters: Parameters) -> float:
-    """V + I·Rs in V at one current (A) below the photocurrent, and so Voc at 0 A.
+    """V + I·Rs in V at a current (A) below the photocurrent. At 0 A this is Voc.
 
-    By Newton's method from above, which for one point is much quicker than `voltage_at`.
+    It uses Newton's method from above, which for one point is much quicker than `voltage_at`.
     """
     a, leak = parameters.nNsVth, 1 / parameters.resistance_shunt
     inner = parameters.photocurrent + parameters.saturation_current - current

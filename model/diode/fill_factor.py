@@ -8,7 +8,10 @@ _ITERATIONS = 20
 
 
 def ideal_fill_factor(v_oc: float, nNsVth: float) -> float:
-    """Green's formula for no resistive loss, from Voc and a in V. Within 1e-4 above Voc/a = 10."""
+    """The fill factor with no resistive loss, from Voc and a in V, by Green's formula.
+
+    It is accurate to 1e-4 where Voc/a is above 10.
+    """
     reduced = v_oc / nNsVth
     return (reduced - math.log(reduced + 0.72)) / (reduced + 1)
 

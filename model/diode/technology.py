@@ -1,4 +1,4 @@
-"""What is typical of each kind of module. It stands in where the datasheet is silent."""
+"""Typical values for each kind of module, which are used where the datasheet gives none."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Between the conditions of a sweep and standard test conditions (STC).
+"""Translating key points between a sweep's conditions and standard test conditions (STC).
 
 A translation has two steps. The light changes at a steady temperature, as in procedure 2 of
 IEC 60891. The temperature changes in full sun, where a datasheet's coefficients hold.
@@ -23,21 +23,21 @@ STC_TEMPERATURE = 25.0  # °C
 STC_KELVIN = STC_TEMPERATURE + ZERO_CELSIUS
 DIMMEST_TRANSLATED = 100.0  # W/m²; below this the shunt sets the curve
 
-# A silicon cell's Voc, carried on in a straight line to 0 K. It is the median of both the Sandia
+# A silicon cell's Voc, extrapolated in a straight line to 0 K. It is the median of both the Sandia
 # and the CEC table.
 _CELL_VOC_AT_ZERO_KELVIN = 1.26  # V
 # Of Voc. A wider gap down to Vmp is a faulty resistance, which does not follow the cells' heat.
 _WIDEST_KNEE = 0.25
 # Per K, at 95 %: of a datasheet's γ, and of one that is derived from a silicon module's voltages.
 _STATED_GAMMA_SPREAD, _DERIVED_GAMMA_SPREAD = 0.0005, 0.0006
-# The suns at which a fit's Rs and a count as much as typical ones. Rs hardly shapes a dim curve,
-# and a thin film's fit books its voltage-dependent collection as Rs and a.
-_SILICON_EVEN_ODDS, _FILM_EVEN_ODDS = 0.15, 0.5
+# The suns at which the fitted Rs and a get the same weight as typical ones. Rs hardly shapes a dim
+# curve, and a thin film's fit mistakes its voltage-dependent collection for Rs and a.
+_SILICON_CROSSOVER, _FILM_CROSSOVER = 0.15, 0.5
 _LEAKAGE_SPREAD = 0.015  # of Pmp for each e-fold of light, since not all leakage follows the light
 
 
 class RatedPoints(NamedTuple):
-    """The four values of a label, in A and V."""
+    """Isc, Voc, Imp and Vmp, in A and V."""
 
     i_sc: float
     v_oc: float
@@ -50,7 +50,10 @@ class RatedPoints(NamedTuple):
 
 
 class Coefficients(NamedTuple):
-    """The shares of Isc, Voc and Pmp at STC that a kelvin adds, and γ's uncertainty at 95 %."""
+    """The temperature coefficients of Isc, Voc and Pmp, as fractions of their STC values per K.
+
+    `gamma_uncertainty` is half of γ's 95 % interval.
+    """
 
     alpha: float
     beta: float
@@ -59,7 +62,10 @@ class Coefficients(NamedTuple):
 
 
 class Translation(NamedTuple):
-    """`uncertainty` is that of the method alone, at 95 %, as a share of Pmp."""
+    """Key points at STC, and the coefficients that took them there.
+
+    `uncertainty` is that of the method alone, at 95 %, as a fraction of Pmp.
+    """
 
     points: RatedPoints
     coefficients: Coefficients
@@ -86,14 +92,14 @@ def to_stc(
     current = fitted.photocurrent / suns
     a_excess = fitted.nNsVth - typical.voc_slope * v_oc * (1 + warming / STC_KELVIN)
     series_excess = fitted.resistance_series - typical.series * v_oc / current
-    even_odds = _SILICON_EVEN_ODDS if module.technology == Technology.SILICON else _FILM_EVEN_ODDS
-    distrust = even_odds**2 / (even_odds**2 + suns**2)
+    crossover = _SILICON_CROSSOVER if module.technology == Technology.SILICON else _FILM_CROSSOVER
+    typical_weight = crossover**2 / (crossover**2 + suns**2)
 
-    shift = -(fitted.nNsVth - distrust * a_excess) * ln_suns
+    shift = -(fitted.nNsVth - typical_weight * a_excess) * ln_suns
     full_sun = Parameters(
         current + shift / (fitted.resistance_shunt * suns),
         fitted.saturation_current * math.exp(-shift / fitted.nNsVth) / suns,
-        max(fitted.resistance_series - distrust * series_excess * (1 - suns), 0.0),
+        max(fitted.resistance_series - typical_weight * series_excess * (1 - suns), 0.0),
         fitted.resistance_shunt * suns,
         fitted.nNsVth,
     )
@@ -105,12 +111,12 @@ def to_stc(
 
     disagreement = (a_excess * ln_suns + series_excess * i_mp * (1 - suns)) / v_mp
     uncertainty = math.hypot(
-        disagreement * max(distrust, 1 - distrust),
-        distrust * typical.series_spread * (1 - suns) * v_oc / v_mp,
+        disagreement * max(typical_weight, 1 - typical_weight),
+        typical_weight * typical.series_spread * (1 - suns) * v_oc / v_mp,
         _LEAKAGE_SPREAD * ln_suns,
         coefficients.gamma_uncertainty * warming / (1 + coefficients.gamma * warming),
     )
-    return Translation(_warmed(warm, coefficients, warming, 0.0), coefficients, uncertainty)
+    return Translation(_at_temperature(warm, coefficients, warming, 0.0), coefficients, uncertainty)
 
 
 def rated_points(module: Datasheet) -> RatedPoints | None:
@@ -129,14 +135,16 @@ def from_stc(module: Datasheet, irradiance: float, temperature: float) -> RatedP
     if not (rated := rated_points(module)):
         return None
     suns, warming = irradiance / STC_IRRADIANCE, temperature - STC_TEMPERATURE
-    warm = _warmed(rated, temperature_coefficients(rated, STC_TEMPERATURE, module), 0.0, warming)
+    warm = _at_temperature(
+        rated, temperature_coefficients(rated, STC_TEMPERATURE, module), 0.0, warming
+    )
     typical = TYPICAL[module.technology]
     a = typical.voc_slope * rated.v_oc
     shift = a * (1 + warming / STC_KELVIN) * math.log(suns)
     of_knee = rated.v_oc - rated.v_mp - a * math.log1p(rated.v_mp / a)
     series_drop = (typical.series * rated.v_oc + max(of_knee, 0.0)) / 2
-    relief = series_drop * warm.i_mp / rated.i_sc * (1 - suns)
-    v_oc, v_mp = warm.v_oc + shift, warm.v_mp + shift + relief
+    smaller_drop = series_drop * warm.i_mp / rated.i_sc * (1 - suns)
+    v_oc, v_mp = warm.v_oc + shift, warm.v_mp + shift + smaller_drop
     if not (0 < v_mp < v_oc and 0 < warm.i_mp < warm.i_sc):
         return None
     return RatedPoints(warm.i_sc * suns, v_oc, warm.i_mp * suns, v_mp)
@@ -178,7 +186,9 @@ def temperature_coefficients(
     return Coefficients(alpha, beta, gamma, _DERIVED_GAMMA_SPREAD)
 
 
-def _warmed(points: RatedPoints, by: Coefficients, before: float, after: float) -> RatedPoints:
+def _at_temperature(
+    points: RatedPoints, by: Coefficients, before: float, after: float
+) -> RatedPoints:
     """Key points in full sun, moved between two temperatures that are given in K above 25 °C."""
     current, voltage, power = (
         (1 + share * after) / (1 + share * before) for share in (by.alpha, by.beta, by.gamma)
@@ -192,7 +202,10 @@ def _warmed(points: RatedPoints, by: Coefficients, before: float, after: float) 
 
 
 def effective_irradiance(i_sc: float, temperature: float | None, module: Datasheet) -> float | None:
-    """The irradiance (W/m²) at which the new module gives `i_sc` (A)."""
+    """The irradiance (W/m²) at which the new module gives `i_sc` (A) at `temperature` (°C).
+
+    None if the datasheet has no Isc. An unknown temperature is taken as 25 °C.
+    """
     if not module.i_sc:
         return None
     warming = 0.0 if temperature is None else temperature - STC_TEMPERATURE
@@ -200,12 +213,12 @@ def effective_irradiance(i_sc: float, temperature: float | None, module: Datashe
 
 
 def _alpha_sc(module: Datasheet, i_sc: float) -> float:
-    """In A/K: the datasheet's, or else what is typical for this Isc (A) in full sun."""
+    """The datasheet's coefficient of Isc in A/K, or else a typical one for this rated Isc (A)."""
     return TYPICAL[module.technology].alpha * i_sc if module.alpha_sc is None else module.alpha_sc
 
 
 def typical_nNsVth(cells: float) -> float:
-    """In V at 25 °C, of so many crystalline silicon cells in series."""
+    """The usual n·Ns·kT/q in V at 25 °C, for this many crystalline silicon cells in series."""
     return TYPICAL_IDEALITY * cells * thermal_voltage(STC_TEMPERATURE)
 
 

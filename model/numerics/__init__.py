@@ -1,1 +1,1 @@
-"""Arithmetic that knows nothing of modules, made quick for small arrays."""
+"""General numerical routines, written to be quick on small arrays."""

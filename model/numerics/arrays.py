@@ -25,11 +25,12 @@ def total(values: Floats) -> float:
 
 
 def differences(values: Floats) -> Floats:
-    """From each value to the next."""
+    """Each value minus the one before it, as `np.diff` gives."""
     return values[1:] - values[:-1]
 
 
 def ordered(values: Floats) -> Floats:
+    """A sorted copy of the values."""
     values = values.copy()
     values.sort()
     return values
@@ -40,17 +41,23 @@ def median(values: Floats) -> float:
 
 
 def median_of_sorted(values: Floats) -> float:
-    """The median of values that are in order."""
+    """The median of values that are already sorted."""
     return (values.item((values.size - 1) // 2) + values.item(values.size // 2)) / 2
 
 
 def deepest_fall(values: Floats) -> float:
-    """Below any earlier value. No running median moves a value further than this."""
+    """The largest amount by which a value lies below an earlier one.
+
+    No running median can move a value further than this.
+    """
     return highest(np.maximum.accumulate(values) - values)
 
 
 def running_median(values: Floats, reach: int) -> Floats:
-    """Over `reach` neighbours on each side. A monotonic series comes back unchanged."""
+    """The median of each value and `reach` neighbours on each side. The end values are repeated.
+
+    A monotonic series comes back unchanged.
+    """
     if reach == 1 and values.size > 2:
         low, high = np.minimum(values[:-2], values[2:]), np.maximum(values[:-2], values[2:])
         medians = values.copy()
@@ -64,7 +71,10 @@ def running_median(values: Floats, reach: int) -> Floats:
 
 
 def running_mean(values: Floats, reach: int) -> Floats:
-    """Over `reach` neighbours on each side, and over fewer toward the ends, to stay centred."""
+    """The mean of each value and `reach` neighbours on each side.
+
+    The window narrows toward the ends, so that it stays centred.
+    """
     if reach == 0:
         return values
     reach = min(reach, (values.size - 1) // 2)

@@ -10,12 +10,15 @@ _RIDGE = 1e-13  # so that repeated points give an answer and not a singular matr
 
 
 def regress(terms: Floats, target: Floats) -> Floats:
-    """Least squares with one row of `terms` for each coefficient, all of order one."""
+    """The coefficients with which the rows of `terms` best add up to `target`.
+
+    The terms should all be of order one, since the normal equations square their condition number.
+    """
     return np.array(solve_sums(cross_products(np.vstack((terms, target)), 1.0))[0])
 
 
 def cross_products(rows: Floats, weight: Floats | float) -> list[list[float]]:
-    """The weighted sum of each row times each other."""
+    """The matrix of weighted dot products of each row with each row."""
     sums: list[list[float]] = (rows * weight).dot(rows.T).tolist()
     return sums
 
@@ -27,7 +30,7 @@ def solve_sums(sums: list[list[float]]) -> tuple[list[float], float]:
 
 
 def solve_normal(sums: list[list[float]], right_side: list[float]) -> list[float]:
-    """The normal equations of such a regression, for another right side."""
+    """The solution of the normal equations in `sums`, with `right_side` in the target's place."""
     return solve([[*row[:-1], x] for row, x in zip(sums, right_side, strict=False)], _RIDGE)
 
 

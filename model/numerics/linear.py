@@ -14,24 +14,27 @@ _LEAST_PIVOT = 1e-100  # so that an unknown with no effect comes out as 0
 
 
 def dot(first: Sequence[float], second: Sequence[float]) -> float:
-    """Over the shorter of the two."""
+    """The dot product of two sequences. The excess of the longer one is ignored."""
     product: float = sum(map(mul, first, second))
     return product
 
 
 def solve(equations: Equations, ridge: float = 0.0) -> list[float]:
-    """For two to seven unknowns, by Gaussian elimination, with the diagonal times 1 + `ridge`."""
+    """The solution of two to seven equations, by Gaussian elimination.
+
+    The diagonal is first multiplied by 1 + `ridge`, which the solvers below get as `gain`.
+    """
     size = len(equations)
     if size % 2:
         return _SOLVERS[size](equations, 1 + ridge)
-    # One more unknown, which is 0 and touches nothing, makes it a size that is written out.
+    # Only odd sizes have a solver, so add an independent unknown whose value is 0.
     padded = [*([*row[:-1], 0.0, row[-1]] for row in equations), [0.0] * (size + 2)]
     return solve(padded, ridge)[:-1]
 
 
-def _solve_three(equations: Equations, grow: float) -> list[float]:
+def _solve_three(equations: Equations, gain: float) -> list[float]:
     (aa, ab, ac, a), (_, bb, bc, b), (_, _, cc, c) = equations
-    aa, bb, cc = aa * grow + _LEAST_PIVOT, bb * grow + _LEAST_PIVOT, cc * grow + _LEAST_PIVOT
+    aa, bb, cc = aa * gain + _LEAST_PIVOT, bb * gain + _LEAST_PIVOT, cc * gain + _LEAST_PIVOT
     ba, ca = ab / aa, ac / aa
     bb, bc, b = bb - ba * ab, bc - ba * ac, b - ba * a
     cb = bc / bb
@@ -40,29 +43,29 @@ def _solve_three(equations: Equations, grow: float) -> list[float]:
     return [a / aa - ba * b - ca * c, b, c]
 
 
-def _solve_five(equations: Equations, grow: float) -> list[float]:
+def _solve_five(equations: Equations, gain: float) -> list[float]:
     first, second, (_, _, cc, cd, ce, c), (_, _, _, dd, de, d), (_, _, _, _, ee, e) = equations
     (aa, ab, ac, ad, ae, a), (_, bb, bc, bd, be, b) = first, second
-    aa, bb = aa * grow + _LEAST_PIVOT, bb * grow + _LEAST_PIVOT
+    aa, bb = aa * gain + _LEAST_PIVOT, bb * gain + _LEAST_PIVOT
     ba, ca, da, ea = ab / aa, ac / aa, ad / aa, ae / aa
     bb, bc, bd, be, b = bb - ba * ab, bc - ba * ac, bd - ba * ad, be - ba * ae, b - ba * a
     cb, db, eb = bc / bb, bd / bb, be / bb
     cd, ce, de = cd - ca * ad - cb * bd, ce - ca * ae - cb * be, de - da * ae - db * be
     rest = (
-        (cc * grow - ca * ac - cb * bc, cd, ce, c - ca * a - cb * b),
-        (cd, dd * grow - da * ad - db * bd, de, d - da * a - db * b),
-        (ce, de, ee * grow - ea * ae - eb * be, e - ea * a - eb * b),
+        (cc * gain - ca * ac - cb * bc, cd, ce, c - ca * a - cb * b),
+        (cd, dd * gain - da * ad - db * bd, de, d - da * a - db * b),
+        (ce, de, ee * gain - ea * ae - eb * be, e - ea * a - eb * b),
     )
     c, d, e = _solve_three(rest, 1.0)
     b = b / bb - cb * c - db * d - eb * e
     return [a / aa - ba * b - ca * c - da * d - ea * e, b, c, d, e]
 
 
-def _solve_seven(equations: Equations, grow: float) -> list[float]:
+def _solve_seven(equations: Equations, gain: float) -> list[float]:
     (aa, ab, *first), (_, bb, *second), *others = equations
-    aa = aa * grow + _LEAST_PIVOT
+    aa = aa * gain + _LEAST_PIVOT
     ba = ab / aa
-    bb = bb * grow + _LEAST_PIVOT - ba * ab
+    bb = bb * gain + _LEAST_PIVOT - ba * ab
     a2, a3, a4, a5, a6, a = first
     b2, b3, b4, b5, b6, b = second = [x - ba * y for x, y in zip(second, first, strict=True)]
     rest = []
@@ -76,7 +79,7 @@ def _solve_seven(equations: Equations, grow: float) -> list[float]:
             x6 - p * a6 - q * b6,
             x - p * a - q * b,
         ]
-        row[k] += (grow - 1) * others[k][k + 2]
+        row[k] += (gain - 1) * others[k][k + 2]
         rest.append(row)
     known = _solve_five(rest, 1.0)
     b = (b - dot(second, known)) / bb

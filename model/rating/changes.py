@@ -1,4 +1,4 @@
-"""Finding that a module, or its sensor, was not the same throughout a period."""
+"""Finding a lasting change in a module, or in its sensor, within a rated period."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -22,9 +22,9 @@ _SHAPE_DAYS, _CURRENT_DAYS = 3, 5  # bright days on each side; snow or dust last
 
 
 class Change(NamedTuple):
-    """From `time` (Unix seconds) on, the power differs by the share `size`.
+    """A change in the power by the fraction `size`, from `time` (Unix seconds) on.
 
-    A change `in_current` lies between Isc and the sensor, so dirt on either can be its cause.
+    If it is `in_current`, Isc has moved against the sensor, so dirt on either can be its cause.
     """
 
     time: float
@@ -89,10 +89,11 @@ def _best_split(
 
 
 def _daily_medians(values: Floats, firsts: NDArray[np.intp]) -> Floats:
+    """The median of each day's values. `firsts` holds the index at which each day begins."""
     return np.array([np.median(day) for day in np.split(values, firsts[1:])])
 
 
 def _running_median(values: Floats, reach: int) -> Floats:
-    """Without any excursion of `reach` days or fewer, also at the ends."""
+    """The values with every excursion of `reach` days or fewer removed, also at the ends."""
     windows = np.lib.stride_tricks.sliding_window_view(values, 2 * reach + 1)
     return np.pad(np.median(windows, axis=1), reach, mode="edge")

@@ -48,7 +48,7 @@ class Performance:
     warming: Floats
 
     def power_per_ampere(self, *extra: Term) -> Regression:
-        """Of Pmp/Isc, in V. Its first slope is γ − α."""
+        """The regression of Pmp/Isc (V) on light and temperature. Its first slope is γ − α."""
         typical, expected = TYPICAL[self.technology], self.expected
         # The prior on γ is twice as wide as its uncertainty, so that the data soon outweighs it.
         return regress(
@@ -62,7 +62,7 @@ class Performance:
         )
 
     def voltage(self) -> Regression:
-        """Of Voc, in V. Its first slope is β."""
+        """The regression of Voc (V) on light and temperature. Its first slope is β."""
         return regress(
             self.curves.v_oc,
             self.curves.weights,
@@ -72,7 +72,7 @@ class Performance:
         )
 
     def knee_current(self) -> Regression:
-        """Of Imp/Isc."""
+        """The regression of Imp/Isc on light and temperature."""
         return regress(
             self.curves.i_mp / self.curves.i_sc,
             self.curves.weights,
@@ -81,7 +81,7 @@ class Performance:
         )
 
     def _junction_terms(self, slope: float) -> tuple[Term, Term]:
-        """The voltage a·ln(suns), in which a grows with the absolute temperature."""
+        """Two regressors for the voltage a·ln(suns), where a grows with absolute temperature."""
         ln_suns = np.log(self.suns)
         return (
             Term(ln_suns, slope, _VOC_SLOPE_SIGMA),
@@ -91,7 +91,7 @@ class Performance:
     def _season_terms(self) -> tuple[Term, ...]:
         """For a thin film, the K by which the weeks round each sweep were warmer than the period.
 
-        Summer improves a film, which would otherwise pass for a smaller temperature coefficient.
+        Summer improves a film, which would otherwise look like a smaller temperature coefficient.
         """
         if self.technology == Technology.SILICON:
             return ()
@@ -102,10 +102,11 @@ class Performance:
 
 
 def fit_performance(sweeps: RatedSweeps, module: Datasheet, temperature_rise: float) -> Performance:
-    """`sweeps` are in time order. At 1000 W/m² the cells are `temperature_rise` K above the probe.
+    """The module's Isc at STC, and each curve's light and cell temperature for the regressions.
 
-    The datasheet gives only its temperature coefficients, and only α is not measured again. Against
-    a sensor, the seasons' spectrum would pass for α.
+    `sweeps` are in time order. At 1000 W/m² the cells are `temperature_rise` K warmer than the
+    probe. The datasheet gives only the priors of the temperature coefficients. α stays at its
+    prior, because against a sensor the seasons' changing spectrum would be mistaken for it.
     """
     bright = np.sort(sweeps.irradiance[sweeps.irradiance >= BRIGHT])
     full_sun = min(float(np.percentile(bright, 95)), STC_IRRADIANCE)

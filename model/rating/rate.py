@@ -10,8 +10,7 @@ from ..diagnosis import Observation
 from ..diode.technology import TYPICAL
 from ..diode.translation import STC_IRRADIANCE, STC_TEMPERATURE, RatedPoints
 from ..sweep import Datasheet
-from .budget import Budget, instrument_budget
-from .instruments import Instruments
+from .instruments import Budget, Instruments, instrument_budget
 from .performance import Performance, fit_performance
 from .regression import Regression
 from .sweeps import FEWEST_BRIGHT, rated_sweeps
@@ -19,7 +18,7 @@ from .sweeps import FEWEST_BRIGHT, rated_sweeps
 # Errors of γ that no regression shows, at 95 %.
 _ALPHA_UNCERTAINTY = 0.0003  # per K; α is the datasheet's or a typical one
 _PROBE_GAIN = 0.05  # of γ; the wind that cools a module also cools the probe below the cells
-_SEASONAL_DRIFT = 0.00012  # per K, for silicon; aging in step with the year passes for γ
+_SEASONAL_DRIFT = 0.00012  # per K, for silicon; aging that follows the seasons looks like γ
 _MOSTLY_MEASURED = 0.9  # the data's share in γ, beside the prior's
 _COVERED = 0.15  # of the current; a month that is further off had snow or shade
 _DAY_SCATTER = 0.01  # at 95 %, of one day's current against the sensor, however smooth that day
@@ -27,6 +26,8 @@ _DAY_SCATTER = 0.01  # at 95 %, of one day's current against the sensor, however
 
 @dataclass(frozen=True)
 class Estimate:
+    """A value at STC, with the sources of its uncertainty."""
+
     value: float
     budget: Budget
 
@@ -38,7 +39,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Rating:
-    """At 1000 W/m² and 25 °C, in W, A and V, and with γ in %/K. Times are in Unix seconds.
+    """A module at 1000 W/m² and 25 °C, in W, A and V, with γ in %/K and times in Unix seconds.
 
     `is_gamma_measured` is false if the temperature varied so little that γ is mostly its prior.
     `stepped_share` is the share of the sweeps that have a step. `probe_scatter` (K) and
@@ -95,7 +96,7 @@ def rate(
     def extrapolation(regression: Regression, bias: float) -> float:
         return math.hypot(2 * regression.extrapolation, bias * warming)
 
-    # Nothing says which month's light is the standard one, so a swing between them stays in full.
+    # It is unknown which month had the standard spectrum, so their swing is not averaged down.
     swing = 100 * _monthly_swing(model) / TYPICAL[module.technology].spectral
     if swing > instruments.spectrum_uncertainty:
         instruments = replace(instruments, spectrum_uncertainty=swing)

@@ -1,4 +1,4 @@
-"""Robust linear regression with a prior on each coefficient, and the scatter of what it leaves."""
+"""Robust linear regression with a prior on each coefficient, and the scatter of its residuals."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..numerics.arrays import MAD_TO_SIGMA
 from ..sweep import Floats
 
-_SIGMAS_PER_MAD = 1.4826
 _HUBER, _TUKEY = 1.345, 4.685  # in sigmas; each keeps 95 % of the efficiency on normal errors
-_ROUNDS = 12  # with each of the two
+_ROUNDS = 12  # of reweighting, first with Huber's weights and then with Tukey's
 _LEAST_SIGMA = 0.002  # no outdoor value repeats better, whatever a few sweeps suggest
-_BATCHES, _STUDENT_T = 6, 2.571  # and the 95 % point of Student's t for them
+_BATCHES, _STUDENT_T = 6, 2.571  # t is for a 95 % interval with five degrees of freedom
 
 
 class Term(NamedTuple):
@@ -25,7 +25,7 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Regression:
-    """`level` is the value where all regressors are 0. All else is a share of it.
+    """A fit whose value is `level` where all regressors are 0. The rest is relative to that.
 
     `slopes` and their standard `errors` are in the order of the terms. `extrapolation` is the
     standard error that the slopes give the level. `weights` are 0 for outliers.
@@ -56,7 +56,7 @@ class Regression:
 
 def robust_sigma(residuals: Floats) -> float:
     """The standard deviation about zero, from the median size, so that outliers do not count."""
-    return _SIGMAS_PER_MAD * float(np.median(np.abs(residuals)))
+    return MAD_TO_SIGMA * float(np.median(np.abs(residuals)))
 
 
 def regress(values: Floats, weights: Floats, *terms: Term) -> Regression:

@@ -13,9 +13,7 @@ from ..sweep import Floats, Quality
 DAY = 86400.0
 BRIGHT = 400.0  # W/m²; from dimmer light, full sun is too far an extrapolation
 FEWEST_BRIGHT = 5
-_DIMMEST = (
-    250.0  # W/m²; down to here a curve still helps to tell the light's effect from the heat's
-)
+_DIMMEST = 250.0  # W/m²; down to here a curve helps to separate the effects of light and heat
 _WHOLE_CURVES = (Quality.GOOD, Quality.MISMATCH, Quality.POOR_FIT)
 # Of a day's bright sweeps. Damage shows all day, so this many smooth ones mean that it was shade.
 _SMOOTH_SHARE = 0.2
@@ -30,7 +28,10 @@ class NoRating(Exception):
 
 @dataclass(frozen=True)
 class RatedSweeps:
-    """One entry a sweep, in Unix seconds, W/m², °C, A, V and W. `day` numbers the solar days."""
+    """Arrays with one entry a sweep, in Unix seconds, W/m², °C, A, V and W.
+
+    `day` numbers the solar days.
+    """
 
     time: Floats
     day: NDArray[np.int64]
@@ -47,13 +48,13 @@ class RatedSweeps:
 
     @property
     def weights(self) -> Floats:
-        """How much of an independent measurement each sweep is."""
+        """Each sweep's weight, up to 1. It is less on a day with many, which share its weather."""
         _, day, counts = np.unique(self.day, return_inverse=True, return_counts=True)
         return np.minimum(1.0, _INDEPENDENT_A_DAY / counts[day])
 
     @property
     def month(self) -> NDArray[np.int64]:
-        """Counted from 0, without those that have no sweeps."""
+        """Each sweep's month, numbered from 0 without the months that have no sweeps."""
         return np.unique((self.day - self.day[0]) // _MONTH, return_inverse=True)[1]
 
     @property
@@ -96,7 +97,7 @@ def rated_sweeps(observations: Sequence[Observation]) -> RatedSweeps:
 
 
 def _with_sensors(observations: list[Observation]) -> list[Observation]:
-    """Those with a measured irradiance and temperature. Raises NoRating if there are none."""
+    """The observations with measured irradiance and temperature. Raises NoRating if none has."""
     lit = [each for each in observations if each.result.irradiance_source == Source.MEASURED]
     if both := [each for each in lit if each.result.temperature_source == Source.MEASURED]:
         return both

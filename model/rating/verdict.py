@@ -1,4 +1,4 @@
-"""A measured power against the label's."""
+"""Comparing a measured power with the power on the module's label."""
 
 from enum import StrEnum
 
@@ -33,7 +33,7 @@ def least_power(label: float, tolerance: float) -> float:
 
 
 def judge(p_mp: float, uncertainty: float, least: float) -> Verdict:
-    """A verdict needs the whole 95 % interval on one side of the `least` power. All are in W."""
+    """Whether the 95 % interval of `p_mp` lies above, across or below `least`. All are in W."""
     if p_mp - uncertainty >= least:
         return Verdict.MEETS
     return Verdict.FALLS_SHORT if p_mp + uncertainty < least else Verdict.CANNOT_TELL

@@ -64,12 +64,12 @@ class Cell:
 
     @property
     def v_oc(self) -> float:
-        """What the first diode alone would give: within about 1 % of a sound cell's Voc."""
+        """Voc in V at 1000 W/m² and 25 °C from the first diode alone, which is within about 1 %."""
         slope = self.absorber.ideality * _REFERENCE_THERMAL
         return slope * math.log1p(self.photocurrent / self.diffusion)
 
     def with_voltage_raised(self, volts: float) -> "Cell":
-        """Both diodes carry the same currents as before at a voltage that much higher."""
+        """A copy whose diodes carry the same currents at a voltage that is `volts` higher."""
         exponent = -volts / _REFERENCE_THERMAL
         return replace(
             self,
@@ -78,7 +78,7 @@ class Cell:
         )
 
     def in_season(self, light: float, warmth: float) -> "Cell":
-        """After weeks of that light and warmth, each from −1 in winter to 1 in summer."""
+        """A copy after weeks of this light and warmth, each from −1 in winter to 1 in summer."""
         film = self.absorber
         soaked = math.exp(-film.light_soaking * light)
         return replace(
@@ -91,7 +91,7 @@ class Cell:
     def curves(
         self, suns: float, light: Floats, leakage: Floats, temperature: float
     ) -> list[Curve]:
-        """From breakdown to beyond open circuit at `temperature` (°C), for several such cells.
+        """The I-V curves of several such cells at `temperature` (°C), from breakdown to past Voc.
 
         Each gets its own share `light` of `suns`, and has its own ohmic `leakage` (S) beside the
         shunt. The current is explicit in the junction voltage, so no equation is solved. Breakdown

@@ -171,7 +171,7 @@ class OpenDiode(Fault):
 
 @dataclass(frozen=True, kw_only=True)
 class Swap(Fault):
-    """The module gives way to one whose current, voltage and resistance differ by so much."""
+    """The module is replaced by one whose current, voltage and resistance differ as given."""
 
     current_percent: float = within(-7.0, -50, 50)
     voltage_percent: float = within(-2.0, -10, 10)
@@ -192,6 +192,6 @@ class Swap(Fault):
 
 @lru_cache(maxsize=16)
 def _log_normal(seed: int, count: int, spread: float) -> Floats:
-    """Numbers whose mean is 1."""
+    """`count` log-normal numbers, scaled to a mean of 1. `spread` is the sigma of their logs."""
     draws = np.random.default_rng(seed).lognormal(sigma=spread, size=count)
     return draws / float(draws.mean())

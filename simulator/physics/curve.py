@@ -28,9 +28,9 @@ class Curve:
 
 
 def in_series(curves: Sequence[Curve], counts: Iterable[int], most_points: int = 0) -> Curve:
-    """Add the voltages, each `counts` times, at every current that all the curves reach.
+    """The curve of devices in series, with `counts` of each, over the currents that all reach.
 
-    With `most_points`, only every so many currents are taken, which keeps them dense at the knees.
+    `most_points` thins the points evenly by their index, which keeps them dense at the knees.
     """
     drawn = [-curve.current for curve in curves]  # negated, as np.interp needs a rising axis
     points = _shared_points(drawn)
@@ -43,7 +43,7 @@ def in_series(curves: Sequence[Curve], counts: Iterable[int], most_points: int =
 
 
 def in_parallel(curves: Sequence[Curve]) -> Curve:
-    """Add the currents at every voltage that all the curves reach."""
+    """The curve of devices in parallel, over the voltages that all of them reach."""
     voltage = _shared_points([curve.voltage for curve in curves])
     current = np.zeros(voltage.size)
     for curve in curves:
@@ -52,7 +52,7 @@ def in_parallel(curves: Sequence[Curve]) -> Curve:
 
 
 def generating_part(curve: Curve) -> Curve:
-    """From short circuit to open circuit, both included."""
+    """The part of a curve from short circuit to open circuit, with a point exactly at each."""
     zero = np.zeros(1)
     inside = (curve.voltage > _NEARLY_ZERO) & (curve.current > _NEARLY_ZERO)
     return Curve(
@@ -62,6 +62,7 @@ def generating_part(curve: Curve) -> Curve:
 
 
 def _shared_points(rising: Sequence[Floats]) -> Floats:
+    """All the points of several rising axes, in order, within the range that they all cover."""
     if len(rising) == 1:
         return rising[0]
     points = np.unique(np.concatenate(rising))

@@ -1,4 +1,4 @@
-"""What a fault is: from its `day` on, it changes the setup according to the moment."""
+"""The base class of the faults, and the state of module and sensors that they change."""
 
 import math
 from abc import ABC, abstractmethod
@@ -43,7 +43,7 @@ class Setup:
 
 @dataclass(frozen=True)
 class Moment:
-    """Unix time, the days since the fault began, the weather, and the light at that time."""
+    """What a fault may depend on: the Unix `time`, its own `age` in days, and the weather."""
 
     time: float
     age: float
@@ -55,18 +55,21 @@ class Moment:
         return self.age * DAY / YEAR
 
     def progress(self, over_days: float) -> float:
-        """From 0 to 1, for a fault that takes so long to develop."""
+        """How far a fault that takes `over_days` to develop has come, from 0 to 1."""
         return min(self.age / over_days, 1.0) if over_days else 1.0
 
 
 def within(default: float, least: float, most: float) -> float:
-    """A fault's key, with the range that a scenario file may give it."""
+    """A dataclass field for a fault's key, with the range that a scenario file may give it."""
     return field(default=default, metadata={"range": (least, most)})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Fault(ABC):
-    """`day` and `until`, when it is repaired, count days from the start of the scenario."""
+    """A change to the module or its sensors, which begins on `day` and is repaired on `until`.
+
+    Both count days from the start of the scenario.
+    """
 
     # Whether a flash test of the cleaned module's front would show it.
     changes_rating: ClassVar[bool] = True
@@ -78,5 +81,5 @@ class Fault(ABC):
     def apply(self, setup: Setup, moment: Moment) -> Setup: ...
 
     def unsuitable_reason(self, module: Module) -> str | None:
-        """Why `module` cannot have this fault, and what to do."""
+        """Why `module` cannot have this fault, with the fix. None if it can."""
         return None

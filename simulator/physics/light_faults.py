@@ -66,7 +66,7 @@ class RowShade(Fault):
     percent: float = within(10.0, -200, 90)
 
     def pitch(self, latitude: float) -> float:
-        """From row to row, in module heights. Rows are never closer than they could lie flat."""
+        """The distance from row to row in module heights, at least 1 so that none overlap."""
         tilt = math.radians(abs(latitude))
         noon = max(math.pi / 2 - tilt - OBLIQUITY, _LOWEST_NOON)
         return max((1 - self.percent / 100) * math.sin(noon + tilt) / math.sin(noon), 1.0)

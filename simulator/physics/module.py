@@ -105,7 +105,7 @@ class Module:
 
     @property
     def rows(self) -> int:
-        """Of cells or half cells, from the foot to the top."""
+        """The number of rows of cells or half cells, from the module's foot to its top."""
         if self.is_film:
             return _FILM_ROWS
         if self.landscape:
@@ -113,7 +113,7 @@ class Module:
         return self.strings * self.cells // self.sections // _COLUMNS
 
     def curve(self, irradiance: float, temperature: float) -> Curve:
-        """From short circuit to open circuit, at W/m² and °C."""
+        """The I-V curve from 0 V to Voc, at `irradiance` (W/m²) and cell `temperature` (°C)."""
         # Cells, strings and sections that are alike are each worked out once.
         sections = Counter(self._sections())
         strings = {string: Counter(string) for each in sections for string in each.strings}
@@ -169,7 +169,10 @@ class Module:
         return sections
 
     def _row_lights(self) -> list[float]:
-        """A cell that is partly covered gives the current of its mean light."""
+        """The fraction of the light that each row gets, from the foot up.
+
+        A cell that is partly covered gives the current of its mean light.
+        """
         lights = [1.0] * self.rows
         for band in self.bands:
             for row in range(max(int(band.low), 0), min(math.ceil(band.high), len(lights))):
@@ -178,6 +181,7 @@ class Module:
         return lights
 
     def _string(self, section: int, string: int, rows: list[float]) -> _String:
+        """Each cell of one string, as its fraction of the light and its leakage in S."""
         count = self.cells // self.sections
         column = count // _COLUMNS
         if self.is_film:

@@ -30,7 +30,10 @@ _LONGEST_DROUGHT = 150  # days
 
 @dataclass(frozen=True)
 class Climate:
-    """Degrees north; the mean air temperature and its swings in °C; shares of all days."""
+    """A site's weather: its latitude in degrees north, and its air temperature in °C.
+
+    The swings are amplitudes in K. `cloudy_days` and `wet_days` are fractions of all days.
+    """
 
     latitude: float
     mean_temperature: float
@@ -70,7 +73,7 @@ class Sky:
 
     @property
     def direct_share(self) -> float:
-        """Of the light in the module's plane: the most that a shadow can take."""
+        """The beam's fraction of the light on the module, which is the most a shadow can take."""
         total = self.in_plane
         return 1 - self.diffuse / total if total else 0.0
 
@@ -85,14 +88,17 @@ class Weather:
     seed: int
 
     def solar_days(self, time: float) -> float:
-        """Days since 1970 on the local sundial: whole at midnight, a half at noon."""
+        """The local solar time in days since 1970: a whole number at midnight, a half at noon."""
         # The usual three-term equation of time, in the angle of the year since the March equinox.
         angle = 2 * math.pi * (time / YEAR - 80 / 365)
         minutes = 9.87 * math.sin(2 * angle) - 7.53 * math.cos(angle) - 1.5 * math.sin(angle)
         return time / DAY + self.longitude / 360 + minutes / 1440
 
     def sky(self, time: float) -> Sky:
-        """At a Unix time. The air mass is 1 / cos(zenith). Cloud takes its share of the beam."""
+        """The light and the sun's position at a Unix time.
+
+        The air mass is 1 / cos(zenith). Cloud dims the beam in proportion to its cover.
+        """
         days = self.solar_days(time)
         hour_angle = 2 * math.pi * (days % 1 - 0.5)
         declination = OBLIQUITY * _northern_season(time)
@@ -108,15 +114,18 @@ class Weather:
         return Sky(beam * (1 - cover), diffuse, cos_zenith, cos_incidence)
 
     def irradiance(self, time: float) -> float:
-        """W/m² in the module's plane."""
+        """The irradiance in the module's plane at a Unix time, in W/m²."""
         return self.sky(time).in_plane
 
     def season(self, time: float) -> float:
-        """From −1 at the winter solstice to 1 at the summer solstice."""
+        """The season at a Unix time, from −1 at the winter solstice to 1 at the summer solstice."""
         return math.copysign(1, self.latitude) * _northern_season(time)
 
     def module_temperature(self, time: float, irradiance: float) -> float:
-        """°C: the air's, plus a share of the `irradiance` (W/m²). The module stores no heat."""
+        """The module's temperature in °C: the air's, plus heating by the `irradiance` (W/m²).
+
+        The module stores no heat.
+        """
         days = self.solar_days(time)
         night = math.cos(2 * math.pi * (days % 1 - _COLDEST_HOUR))
         air = self._daily_mean(days) - self.climate.daily_swing * night
@@ -146,20 +155,24 @@ class Weather:
         return _uniform(self.seed, subject, index)
 
     def smooth_noise(self, subject: str, position: float) -> float:
-        """From −1 to 1: a random value at each whole `position`, joined by smooth steps."""
+        """Noise from −1 to 1: a random value at each whole `position`, joined by smooth steps."""
         index = math.floor(position)
         part = position - index
         before, after = self.uniform(subject, index), self.uniform(subject, index + 1)
         return 2 * (before + (after - before) * part * part * (3 - 2 * part)) - 1
 
     def _daily_mean(self, days: float) -> float:
+        """The air temperature in °C without its daily cycle, at a solar time in days."""
         summer = -math.cos(2 * math.pi * (days * DAY / YEAR - _COLDEST_DAY))
         season = math.copysign(self.climate.seasonal_swing, self.latitude) * summer
         spell = _SPELL_SWING * self.smooth_noise("air", days / _SPELL_DAYS)
         return self.climate.mean_temperature + season + spell
 
     def _cloud_cover(self, days: float) -> float:
-        """From 0 to 1. A cloudy day is anything from a few passing clouds to overcast and wet."""
+        """The fraction of the beam that cloud takes, at a solar time in days.
+
+        A cloudy day is anything from a few passing clouds to overcast and wet.
+        """
         draw = self.uniform("cloud", math.floor(days))
         if draw >= self.climate.cloudy_days:
             return 0.0
@@ -169,7 +182,7 @@ class Weather:
 
 
 def _northern_season(time: float) -> float:
-    """From −1 to 1, rising through 0 at the March equinox."""
+    """A yearly sine wave from −1 to 1, which rises through 0 at the March equinox."""
     return math.sin(2 * math.pi * (time / YEAR - 79 / 365))
 
 

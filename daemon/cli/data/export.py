@@ -14,8 +14,7 @@ from ....firmware_bridge.curve import Correction, operating_point
 from ....model.sweep import Sweep
 from ...config.schema import Config
 from ...pipeline.analyst import Analyst
-from ...records import Record
-from ...spreadsheet import cell
+from ...records import Record, csv_cell
 from ...store.opening import reading
 from ...store.store import Store
 from ...store.tables.results import Selection
@@ -70,7 +69,10 @@ def command(
 
 
 def _write(stream: TextIO, store: Store, config: Config, selection: Selection) -> int:
-    """A station with an OPET gets two more columns, for the operating point before each sweep."""
+    """Write the selected curves as CSV, one row a point, and return how many curves that was.
+
+    A station with an OPET gets two more columns, for the operating point before each sweep.
+    """
     analyst = Analyst(config)
     loading = {tracer.id: tracer.correction() for tracer in config.tracers if tracer.load}
     writer = csv.writer(stream, lineterminator="\n")
@@ -96,7 +98,8 @@ def _write(stream: TextIO, store: Store, config: Config, selection: Selection) -
 
 
 def _rows(record: Record, sweep: Sweep) -> Iterator[list[object]]:
-    curve = [cell(record["module"]), record["id"], record["timestamp"]]
+    """Yield a row for each point of a sweep. A sweep without points gets one row all the same."""
+    curve = [csv_cell(record["module"]), record["id"], record["timestamp"]]
     curve += [getattr(sweep, column) for column in _CURVE_COLUMNS]
     times = [None] * len(sweep.voltage) if sweep.time is None else sweep.time.tolist()
     points = list(zip(times, sweep.voltage.tolist(), sweep.current.tolist(), strict=True))

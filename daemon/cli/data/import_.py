@@ -88,6 +88,7 @@ def command(
 
 
 def _doubts(summary: ImportSummary, module: ModuleConfig, future: str | None) -> Iterator[str]:
+    """Yield a sentence for each sign that these were the wrong files, or were read wrongly."""
     if summary.undated:
         yield (
             f"{counted(summary.undated, 'curve')} without a usable timestamp will feed no trend: "
@@ -137,6 +138,7 @@ def _undo(pipeline: Pipeline, module: str, spool: Spool, jobs: Jobs, as_json: bo
 
 
 def _catch_up(pipeline: Pipeline, module: str, jobs: Jobs) -> None:
+    """Assess again whatever the change made stale, and then the days that have since ended."""
     replay_group(pipeline, [module], jobs)
     pipeline.close_days(module, to_timestamp(time.time()), publish=False)
 

@@ -56,7 +56,7 @@ def command(config: Config, old: str, new: str, merge: bool) -> None:
         pipeline = Pipeline(store, config)
         with store.transaction(durable=True):
             count, is_joined = _rename(store, config, old, new, merge)
-            for module in (old, new):  # its group knows it by its id
+            for module in (old, new):  # the group's other modules refer to it by its id
                 pipeline.reassess_neighbours(module, since="")
         if is_joined:
             replay_group(pipeline, [new])
@@ -70,7 +70,7 @@ def command(config: Config, old: str, new: str, merge: bool) -> None:
 
 
 def _rename(store: Store, config: Config, old: str, new: str, merge: bool) -> tuple[int, bool]:
-    """The number of sweeps moved, and whether they have joined others."""
+    """Move a history to `new`. Returns the count of sweeps, and whether `new` had some too."""
     stored = {*store.results.modules(), *(entry.module for entry in store.raw.pending())}
     if old not in stored:
         known = f"Use one of: {', '.join(sorted(stored))}." if stored else "Nor is any other."
@@ -96,7 +96,10 @@ def _rename(store: Store, config: Config, old: str, new: str, merge: bool) -> tu
 
 
 def _prepare_to_join(store: Store, config: Config, old: str, new: str, merge: bool) -> None:
-    """The earlier history keeps its baseline, and the later one is to be assessed against that."""
+    """Check that two histories may be merged, and mark the later one to be assessed again.
+
+    The earlier history keeps its baseline, against which the later one is then assessed.
+    """
     old_period, new_period = renaming.period_of(store, old), renaming.period_of(store, new)
     later = new if old_period else old
     begins = END_OF_TIME  # sweeps without a time need no assessing
@@ -122,7 +125,7 @@ def _prepare_to_join(store: Store, config: Config, old: str, new: str, merge: bo
 
 
 def _is_published(store: Store, config: Config, old: str, new: str) -> bool:
-    """Whether subscribers may hold its rows, or will expect them under the new id."""
+    """True if MQTT subscribers may hold the module's rows, or expect them under the new id."""
     followed = {*store.changes.followed(), *config.swept_ids()}
     return config.mqtt is not None and (
         not followed.isdisjoint((old, new)) or renaming.was_swept(store, old)

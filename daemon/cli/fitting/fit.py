@@ -34,11 +34,11 @@ def _positive(_: click.Context, __: click.Parameter, value: float | None) -> flo
     return value
 
 
-def _rating(*names: str, unit: str, help: str) -> _Decorator:
+def _positive_option(*names: str, unit: str, help: str) -> _Decorator:
     return click.option(*names, metavar=unit, type=float, callback=_positive, help=help)
 
 
-def _coefficient(name: str, unit: str, help: str) -> _Decorator:
+def _finite_option(name: str, unit: str, help: str) -> _Decorator:
     return click.option(name, metavar=unit, type=float, callback=finite, help=help)
 
 
@@ -67,15 +67,15 @@ def _coefficient(name: str, unit: str, help: str) -> _Decorator:
     help="The estimator.",
 )
 @datasheet_options
-@_rating("--p-mp", "--pmp", "p_mp", unit="W", help="Datasheet power. Default: Imp × Vmp.")
-@_rating("--i-sc", "--isc", "i_sc", unit="A", help="Datasheet short-circuit current.")
-@_rating("--v-oc", "--voc", "v_oc", unit="V", help="Datasheet open-circuit voltage.")
-@_rating("--i-mp", "--imp", "i_mp", unit="A", help="Datasheet current at maximum power.")
-@_rating("--v-mp", "--vmp", "v_mp", unit="V", help="Datasheet voltage at maximum power.")
-@_coefficient("--alpha-sc", unit="A/K", help="Temperature coefficient of Isc.")
-@_coefficient("--beta-voc", unit="V/K", help="Temperature coefficient of Voc.")
-@_coefficient("--gamma-pmp", unit="%/K", help="Temperature coefficient of Pmp.")
-@_rating("--area", unit="M2", help="Module area in m², for the efficiency.")
+@_positive_option("--p-mp", "--pmp", "p_mp", unit="W", help="Datasheet power. Default: Imp × Vmp.")
+@_positive_option("--i-sc", "--isc", "i_sc", unit="A", help="Datasheet short-circuit current.")
+@_positive_option("--v-oc", "--voc", "v_oc", unit="V", help="Datasheet open-circuit voltage.")
+@_positive_option("--i-mp", "--imp", "i_mp", unit="A", help="Datasheet current at maximum power.")
+@_positive_option("--v-mp", "--vmp", "v_mp", unit="V", help="Datasheet voltage at maximum power.")
+@_finite_option("--alpha-sc", unit="A/K", help="Temperature coefficient of Isc.")
+@_finite_option("--beta-voc", unit="V/K", help="Temperature coefficient of Voc.")
+@_finite_option("--gamma-pmp", unit="%/K", help="Temperature coefficient of Pmp.")
+@_positive_option("--area", unit="M2", help="Module area in m², for the efficiency.")
 @click.option(
     "--technology",
     type=click.Choice([technology.value for technology in Technology]),
@@ -135,7 +135,7 @@ def command(
 
 
 def _datasheet(values: dict[str, Any]) -> Datasheet:
-    """The --datasheet file's values under those of the flags, refused if they are impossible."""
+    """The --datasheet file's values, overridden by the flags. Impossible ones are refused."""
     sheet = load_sheet(values["datasheet"], values["model"])
     given = (field.name for field in fields(Datasheet) if values.get(field.name) is not None)
     module = Datasheet(**(sheet.keys if sheet else {}) | {name: values[name] for name in given})
@@ -159,6 +159,7 @@ def _analysed(
     analysis: Callable[[Sweep], Result],
     jobs: Jobs,
 ) -> Iterator[tuple[Record, Sweep, Result]]:
+    """Yield each curve's JSON record, its sweep with the overrides, and its result, in order."""
     waiting: deque[tuple[Path, FileCurve, Sweep]] = deque()
 
     def sweeps() -> Iterator[Sweep]:

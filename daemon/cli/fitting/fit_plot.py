@@ -37,7 +37,7 @@ class _Panel:
 
 
 class Plot:
-    """Of many curves it keeps a dozen at most, spread evenly over all it is given."""
+    """The figure of `fit --plot`. Of many curves it keeps at most twelve, evenly spread."""
 
     def __init__(self, path: Path, *, names_files: bool) -> None:
         if path.suffix.lower() not in _FORMATS:
