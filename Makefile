@@ -45,6 +45,11 @@ test-firmware: firmware .venv/dev
 	$(MAKE) -C tests/firmware/rig library lint
 	$(BIN)/pytest -n auto tests/firmware
 
+# Draws the manual's charts and writes its gallery, from the simulator and the diagnosis.
+.PHONY: docs
+docs: .venv/demo
+	$(BIN)/python docs/tools/build.py
+
 lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
