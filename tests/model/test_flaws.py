@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -9,14 +10,16 @@ from support import curves
 from support.old_modules import CELLS, flash, old_module
 
 
-@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("points", [30, 120])
-def test_leaky_cells_are_named_and_the_curve_keeps_its_figures(points, seed):
-    result = analyse(flash(old_module(seed, 0.1, 0.4), points), Datasheet(cells=CELLS))
-    assert result.quality == "poor_fit"
-    assert "leaky cells" in result.reason
-    assert "dim" not in result.reason
-    assert all([result.p_mp, result.resistance_open_circuit, result.resistance_secant_error])
+def test_leaky_cells_are_named_and_the_curve_keeps_its_figures(points):
+    sweeps = (flash(old_module(seed, 0.1, 0.4), points, seed=seed) for seed in range(20))
+    results = [analyse(sweep, Datasheet(cells=CELLS)) for sweep in sweeps]
+    poor = [result for result in results if result.quality == "poor_fit"]
+    assert len(poor) >= 12  # one diode still fits about one such module in ten
+    for result in poor:
+        assert "leaky cells" in result.reason
+        assert "dim" not in result.reason
+        assert all([result.p_mp, result.resistance_open_circuit, result.resistance_secant_error])
 
 
 def test_a_good_rs_differs_from_zero():
@@ -44,8 +47,9 @@ def test_leaky_thin_film_in_bright_light_is_called_leaky(name, irradiance):
     scene = curves.cell_level_scene(name, cell=cell)
     rated = module.cell.photocurrent if irradiance == 60 else None
     sheet = Datasheet(i_sc=rated, technology=module.technology)
-    sweeps = (curves.tracer_sweep(scene, np.random.default_rng(seed)) for seed in range(6))
-    results = [analyse(replace(sweep, irradiance=irradiance), sheet) for sweep in sweeps]
-    reasons = [result.reason for result in results if result.quality == "poor_fit"]
-    assert reasons
+    sweeps = (curves.tracer_sweep(scene, np.random.default_rng(seed)) for seed in range(200))
+    results = (analyse(replace(sweep, irradiance=irradiance), sheet) for sweep in sweeps)
+    # Nine in ten of the CIGS sweeps still fit, so take as many as give two poor fits.
+    reasons = list(islice((each.reason for each in results if each.quality == "poor_fit"), 2))
+    assert len(reasons) == 2
     assert all("leaky cells" in reason and "dim" not in reason for reason in reasons)
