@@ -22,6 +22,8 @@ _USUAL_PERIOD = 366 * DAY  # all the seasons, so that their spectra even out
 _MOST_SWEEPS = 4000  # more would add time and memory, and nothing to the precision
 # Standard deviations beyond which a sensor is not measuring this module, in K and as a share.
 _MOST_PROBE_SCATTER, _MOST_SENSOR_SCATTER = 5.0, 0.1
+# K per e-fold of light. Sound probes give up to 4, and those that hang in the air 11 or more.
+_MOST_UNSEEN_HEATING = 8.0
 _MOST_STEPPED = 0.5  # of the sweeps
 _FAR_ABOVE_LABEL = 1.1  # makers sort modules into classes of a few percent
 _INSTRUMENT_ALARMS, _DAMAGE_ALARMS = {"sensor", "tracer"}, {"hot_spot", "bypass_diode"}
@@ -159,6 +161,11 @@ def _instrument_doubts(rating: Rating, alarms: set[str]) -> Iterator[str]:
     if rating.probe_scatter > _MOST_PROBE_SCATTER:
         yield (
             f"The temperature readings stray by {rating.probe_scatter:.0f} K from what Voc shows. "
+            "Check that the probe is fixed to this module's back."
+        )
+    elif rating.unseen_heating > _MOST_UNSEEN_HEATING:
+        yield (
+            "Voc shows that the sun warms the cells far more than the temperature readings say. "
             "Check that the probe is fixed to this module's back."
         )
     if rating.sensor_scatter > _MOST_SENSOR_SCATTER:

@@ -62,7 +62,7 @@ class Performance:
         )
 
     def voltage(self) -> Regression:
-        """The regression of Voc (V) on light and temperature. Its first slope is β."""
+        """The regression of Voc (V). Its first slope is β, and its second that on ln(suns)."""
         return regress(
             self.curves.v_oc,
             self.curves.weights,

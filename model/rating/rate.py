@@ -44,6 +44,8 @@ class Rating:
     `is_gamma_measured` is false if the temperature varied so little that γ is mostly its prior.
     `stepped_share` is the share of the sweeps that have a step. `probe_scatter` (K) and
     `sensor_scatter` (a share) are the standard deviations of the sensors against Voc and Isc.
+    `unseen_heating` (K) is how much more than the probe Voc says the cells warm per e-fold of
+    light. It reveals a probe that reads the air, whose scatter can be as small as a sound one's.
     """
 
     p_mp: Estimate
@@ -60,6 +62,7 @@ class Rating:
     stepped_share: float
     probe_scatter: float
     sensor_scatter: float
+    unseen_heating: float
 
     @property
     def points(self) -> RatedPoints:
@@ -128,6 +131,7 @@ def rate(
         stepped_share=float(np.average(curves.has_step, weights=power.weights)),
         probe_scatter=probe_scatter,
         sensor_scatter=current.sigma,
+        unseen_heating=(float(voltage.slopes[1]) - voc_slope) / model.expected.beta,
     )
 
 

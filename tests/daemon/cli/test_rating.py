@@ -43,6 +43,10 @@ def cracked_in_may(day, result):
     return weak if day >= 40 else result
 
 
+def probe_in_the_air(day, result):
+    return replace(result, temperature=result.temperature - 0.028 * result.irradiance)
+
+
 def test_imported_curves_are_rated_with_a_budget_that_adds_up(tmp_path):
     config = write_config(tmp_path, rest=AT_THE_CELLS)
     invoke("import", "-c", config, "--module", "east", write_history(tmp_path / "a.csv", range(6)))
@@ -108,6 +112,7 @@ def test_a_damaged_module_is_rated_as_it_is_now(tmp_path):
             "Clean",
         ),
         (lambda day, r: replace(r, temperature=25.0), None, "Check that the probe"),
+        (probe_in_the_air, None, "Check that the probe"),
         (lambda day, r: replace(r, irradiance=1000.0), None, "module's plane"),
         (lambda day, r: replace(r, irradiance=r.irradiance * 1.2), "sensor", "sensor alarm"),
     ],

@@ -57,6 +57,7 @@ def test_a_real_year_agrees_with_nrels_flash_test(name):
     assert abs(rating.p_mp.value - p_mp) < rating.p_mp.uncertainty < 0.07 * p_mp
     assert rating.gamma_pmp == pytest.approx(gamma, rel=0.15)
     assert largest_change(observations, module, Instruments()) is None
+    assert abs(rating.unseen_heating) < 4
 
 
 @pytest.mark.slow
