@@ -41,8 +41,13 @@ def command_lines(name):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("pvsweep ")]
 
 
+def commands_in_sentences(name):
+    return [words.split() for words in re.findall(r"`pvsweep\s([a-z][^`]*)`", page(name))]
+
+
 def assert_flags_exist(arguments):
     command = main.get_command(click.Context(main), arguments[0])
+    assert command, arguments
     flags = {flag for parameter in command.params for flag in parameter.opts}
     assert {word for word in arguments if re.match(r"--?[a-z]", word)} <= flags, arguments
 
@@ -83,8 +88,12 @@ def test_links_flags_and_toml_are_right(path):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-    for arguments in command_lines(name):
+    for arguments in [*command_lines(name), *commands_in_sentences(name)]:
         assert_flags_exist(arguments)
+    targets = re.findall(r"^([\w-]+):", page("Makefile"), re.MULTILINE)
+    assert set(re.findall(r"(?:^|`)make ([\w-]+)(?=`| +#| [A-Z]+=|$)", page(name), re.M)) <= {
+        *targets
+    }
     for block in blocks(name, "toml"):
         assert tomllib.loads(block)
 
