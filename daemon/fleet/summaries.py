@@ -1,6 +1,7 @@
 """Storing the stations' summaries, and closing the alarms that they no longer list."""
 
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 
 from ..timestamps import to_timestamp
 from .database import Connection
@@ -12,14 +13,14 @@ _COLUMNS = """uptime, version, time, remote_control, modules, alarms, card, cloc
 _STORE = f"""
     INSERT INTO summaries AS old (station, run, heard_at, {_COLUMNS})
     SELECT station, run, clock_timestamp(), {_COLUMNS}
-    FROM json_populate_record(NULL::summaries, %s)
+    FROM json_populate_recordset(NULL::summaries, %s) ORDER BY station
     ON CONFLICT (station, run) DO UPDATE
     SET (heard_at, {_COLUMNS}) = (SELECT heard_at, {_COLUMNS} FROM (SELECT excluded.*) new),
         returned_at = CASE
             WHEN old.heard_at < (SELECT max(heard_at) FROM summaries WHERE station = old.station)
             THEN excluded.heard_at ELSE old.returned_at END
     WHERE excluded.uptime > old.uptime"""
-_FORGET = "DELETE FROM summaries WHERE station = %s"
+_FORGET = "DELETE FROM summaries WHERE station = ANY(%s)"
 _FORGET_EARLIER_RUNS = """
     DELETE FROM summaries old WHERE station = ANY(%s) AND heard_at + interval '1 hour'
         < (SELECT max(heard_at) FROM summaries WHERE station = old.station)"""
@@ -50,12 +51,18 @@ _REOPEN_LISTED = f"""
 def store(db: Connection, contents: Sequence[Content]) -> None:
     """Store a batch's summaries in their order. Call it after the batch's alarms are stored."""
     last_words: dict[str, Summary] = {}
+    by_station: dict[str, list[Summary]] = {}
     for item in contents:
         if isinstance(item, Summary):
-            db.execute(_STORE if item.json else _FORGET, [item.json or item.station])
+            by_station.setdefault(item.station, []).append(item)
             last_words[item.station] = item
         elif last_words and isinstance(item, Change) and item.table == "alarms":
             last_words.pop(item.station, None)
+    for turn in zip_longest(*by_station.values()):  # one of each station in a statement
+        if cleared := [summary.station for summary in turn if summary and not summary.json]:
+            db.execute(_FORGET, [cleared])
+        rows = (summary.json for summary in turn if summary and summary.json)
+        db.execute(_STORE, [f"[{','.join(rows)}]"])
     if not last_words:
         return
     db.execute(_FORGET_EARLIER_RUNS, [list(last_words)])
