@@ -1,6 +1,6 @@
 """1,000 stations of 10 modules, against real mosquitto and PostgreSQL with its default settings.
 
-Run: .venv/bin/python benchmarks/fleet.py [results] [live] [shared] [views]
+Run: .venv/bin/python benchmarks/fleet.py [results] [live] [summaries] [shared] [views]
 
 `--keep FOLDER` leaves the reports of `views` there, with their screenshots.
 """
@@ -15,6 +15,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -28,7 +29,7 @@ from pvsweep.daemon.records import compact_json
 from pvsweep.daemon.timestamps import to_timestamp
 from support.browser import assert_loads_cleanly
 from support.commands import invoke, records
-from support.fleets import collector, write_fleet_config
+from support.fleets import collector, summary, write_fleet_config
 from support.made_up_fleet import make_up_fleet, names
 from support.mosquitto import Mosquitto
 from support.postgres import Postgres, values
@@ -49,11 +50,16 @@ def real_payloads(folder: Path) -> tuple[dict, dict]:
     return records("history", "-c", config)[-1], records("status", "-c", config)[0]["modules"][0]
 
 
-def traffic(folder: Path, rounds: int, with_states: bool) -> Iterator[tuple[str, str]]:
-    """Each module's next sweep, round after round."""
+def traffic(
+    folder: Path, rounds: int, with_states: bool, summaries: int
+) -> Iterator[tuple[str, str]]:
+    """Each module's next sweep, round after round, and so many summaries of each station."""
     result, state = real_payloads(folder)
     for round in range(rounds):
         timestamp = to_timestamp(time.time() - 300 * (rounds - round))
+        for turn, (station, _) in product(range(summaries), names(STATIONS, 1)):
+            topic, payload = summary(uptime=round * summaries + turn, station=station)
+            yield topic, compact_json(payload)
         for number, (station, module) in enumerate(names(STATIONS, MODULES)):
             id = round * MODULES + number % MODULES + 1
             own = {"id": id, "module": module, "timestamp": timestamp}
@@ -85,7 +91,9 @@ def mebibytes(pid: int) -> int:
     return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") >> 20
 
 
-def ingest(folder: Path, rounds: int, with_states: bool = False, collectors: int = 1) -> Figures:
+def ingest(
+    folder: Path, rounds: int, with_states: bool = False, summaries: int = 0, collectors: int = 1
+) -> Figures:
     """The broker is filled first, so that the publisher takes no CPU from what is measured."""
     total = rounds * STATIONS * MODULES
     with Postgres() as postgres, Mosquitto(folder / "broker") as broker, ExitStack() as stack:
@@ -98,7 +106,7 @@ def ingest(folder: Path, rounds: int, with_states: bool = False, collectors: int
             )
             with collector(configs[-1]):
                 pass
-        publish(broker.port, traffic(folder, rounds, with_states))
+        publish(broker.port, traffic(folder, rounds, with_states, summaries))
         figures: Figures = {"results": total, "broker MiB": mebibytes(broker.pid)}
         broker_cpu, started, memory = cpu_seconds(broker.pid), time.monotonic(), []
         pids = [stack.enter_context(collector(config, until="")).pid for config in configs]
@@ -170,6 +178,7 @@ def views(folder: Path, keep: Path | None = None) -> Figures:
 PARTS: dict[str, Callable[[Path], Figures]] = {
     "results": partial(ingest, rounds=30),
     "live": partial(ingest, rounds=10, with_states=True),
+    "summaries": partial(ingest, rounds=10, with_states=True, summaries=5),
     "shared": partial(ingest, rounds=10, collectors=2),
     "views": views,
 }

@@ -2,12 +2,14 @@
 
 import json
 import shutil
+import subprocess
 
 import pytest
 
 from pvsweep.daemon.clock import SimulatedClock
 from pvsweep.daemon.mqtt import responder
 from pvsweep.daemon.timestamps import DAY
+from support import needs
 from support.central import COLLECTOR, Central, drain
 from support.commands import invoke, records
 from support.fleets import collector, count, differences, fleet_rows, result, station_rows
@@ -198,3 +200,29 @@ def test_the_first_releases_access_list_goes_on_working_and_shows_the_gap(tmp_pa
                 assert records("status", "-c", fleet)[0]["blind"] is None
                 assert "WARNING MQTT" not in fleet.with_suffix(".log").read_text()
             assert station.station.summary().endswith("MQTT: connected")
+
+
+def test_the_manuals_backup_is_restored_and_the_station_renamed(central, url, postgres, clock):
+    def run(program, *arguments, **options):
+        command = [needs.program(program), *arguments]
+        return subprocess.run(command, check=True, stdout=subprocess.PIPE, **options).stdout
+
+    config, restored = central.station_config(), postgres.new_database()
+    with bench(config, clock) as station:
+        with collector(central.fleet_config(url)):
+            station.live_through(range(2))
+            until_complete(station, url, config)
+            dump = run("pg_dump", "--format", "custom", url)
+            station.live_through(range(2, 4))
+            heal(station, url, config)
+        run("pg_restore", "--dbname", restored, input=dump)
+        assert count(restored) == 12
+    with collector(fleet := central.fleet_config(restored)):
+        with bench(config, clock) as station:
+            heal(station, restored, config)
+        central.station_config("barn", folder="roof")
+        with bench(config, clock) as station:
+            both = [("roof", config), ("barn", config)]
+            station.until(lambda: station.station.turn(0.2) or not differences(restored, both))
+            invoke("retire", "-c", fleet, "roof")
+    assert values(restored, "SELECT station FROM module_health") == [("barn",)]

@@ -1,6 +1,8 @@
 """What a broker cannot take is named, and holds up nothing that it can."""
 
+import itertools
 import random
+import socket
 import time
 
 import numpy as np
@@ -85,15 +87,22 @@ def test_messages_beyond_the_packet_size_wait_and_block_nothing(tmp_path, clock)
 
 def test_the_size_of_a_packet_is_counted_as_paho_writes_it():
     client = paho.Client(paho.CallbackAPIVersion.VERSION2, protocol=paho.MQTTv5)
-    client._sock, packets = object(), []
-    client._packet_queue = lambda _command, packet, *_: packets.append(packet)
-    rng = random.Random(0)
-    for length in [*range(110, 130), *range(16365, 16385), *rng.sample(range(30000), 20)]:
-        for qos in (0, 1):
-            message = Message("süd", "x" * length)
-            client._send_publish(1, message.topic.encode(), message.payload.encode(), qos)
-            assert Limits(qos=qos).size_of(message) == len(packets[-1])
-    client._sock = None
+    client.max_inflight_messages_set(0)
+    lengths = [*range(110, 130), *range(16365, 16385), *random.Random(0).sample(range(30000), 20)]
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        client.connect(*server.getsockname())
+        with server.accept()[0] as peer:
+            peer.recv(4096)  # its CONNECT
+            peer.sendall(bytes.fromhex("2003000000"))
+            client.loop(5)
+            for length, qos in itertools.product(lengths, (0, 1)):
+                message = Message("süd", "x" * length + "!")
+                client.publish(message.topic, message.payload, qos)
+                packet = b""
+                while not packet.endswith(b"x!"):
+                    packet += peer.recv(65536)
+                assert Limits(qos=qos).size_of(message) == len(packet)
+            client.disconnect()
 
 
 def queue_a_long_alarm_and_its_end(folder):
