@@ -84,7 +84,7 @@ def _module_components(topics: Topics, module: str, *, commands: bool) -> dict[s
     components["health"] = _sensor(
         state, "health", "Health", device_class="enum", options=_HEALTH_OPTIONS
     )
-    for kind in (*Kind, "no_data"):
+    for kind in Kind:
         components[f"{kind}_alarm"] = _problem(kind, state)
     # A component with nothing but its platform removes a button that was there before.
     components["sweep"] = {"platform": "button"}
