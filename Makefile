@@ -13,10 +13,10 @@ test: lint types
 test-slow: .venv/dev
 	$(BIN)/pytest -n auto -m slow
 
-# Needs Debian's mosquitto and postgresql, which it starts on loopback.
+# Needs Debian's mosquitto and postgresql, which it starts on loopback. The tests mostly wait.
 .PHONY: test-fleet
 test-fleet: .venv/dev
-	$(BIN)/pytest tests/daemon/fleet
+	$(BIN)/pytest -n 4 tests/daemon/fleet
 	$(BIN)/python tests/platforms/fleet/trial.py
 
 # Emulation is nine times slower, so the diagnosis, whose tests simulate years, is left out.
