@@ -68,8 +68,11 @@ def test_a_shadow_leaves_the_diffuse_light(fault):
     noons = NEW_YEAR + DAY * (np.arange(25) + 0.5)
     diffuse = [sky.diffuse / sky.in_plane for sky in map(CLOUDY.weather.sky, noons)]
     assert min(diffuse) < 0.1 < max(diffuse) == 1
-    left = [current_left(CLOUDY, fault, noon, volts=26) for noon in noons]
-    assert left == pytest.approx(diffuse, abs=0.005)
+    for noon, share in zip(noons, diffuse, strict=True):
+        # At 26 V a sound cell's diode takes a little of its current, and a reversed cell's none.
+        sound = CLOUDY.scene(noon)
+        most = share * sound.current[0] / np.interp(26, sound.voltage, sound.current)
+        assert share - 0.001 < current_left(CLOUDY, fault, noon, volts=26) < most + 0.001
 
 
 def test_rear_light_adds_what_the_ground_gets_and_no_sensor_sees_it():
