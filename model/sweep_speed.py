@@ -27,6 +27,7 @@ _COLDEST_CELL_VOC = 0.87  # V; that cell at −30 °C. With more, the count of c
 # The cells' storage time over the sweep's rise time. In a simulated charge, the first ratio costs
 # 2 % of the power and adds 10 % to Rs. The advice aims for the second.
 _TOO_FAST, _SLOW_ENOUGH = 0.025, 0.0125
+_LARGEST_FACTOR = 1000  # on the capacitor; a wrong unit of time would ask for any number
 _DURATION_PER_RISE_TIME = 1.6  # the current tapers off, so the whole charge takes this much longer
 # A far too fast sweep also sharpens the knee beyond what a diode can do, which shows in an untimed
 # curve. Only cells that store much charge are suspected, since a wrong count of cells does it too.
@@ -66,9 +67,11 @@ def speed_warning(sweep: Sweep, result: Result, module: Datasheet) -> str | None
         )
     if storage < _TOO_FAST * rise:
         return None
-    factor = math.ceil(storage / rise / _SLOW_ENOUGH)
+    factor = math.ceil(min(storage / rise / _SLOW_ENOUGH, _LARGEST_FACTOR))
+    milliseconds = 1000 * _DURATION_PER_RISE_TIME * rise
+    duration = f"{milliseconds:.0f} ms" if milliseconds >= 1 else "under 1 ms"
     return (
-        f"a sweep of {1000 * _DURATION_PER_RISE_TIME * rise:.0f} ms is too fast for this module's "
+        f"a sweep of {duration} is too fast for this module's "
         "own capacitance, so Pmp probably reads 2 % or more low and Rs is off: use a capacitor at "
         f"least {factor} times as large"
     )

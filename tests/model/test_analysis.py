@@ -138,7 +138,8 @@ def test_any_samples_give_a_sane_result(seed):
 
         json.dumps(asdict(result), allow_nan=False)
         assert not any(isinstance(value, np.generic) for value in astuple(result))
-        assert (result.reason is None) == (result.quality == "good")
+        is_only_too_fast = result.quality == "good" and "too fast" in (result.reason or "")
+        assert (result.reason is None or is_only_too_fast) == (result.quality == "good")
         assert "defeat" not in (result.reason or "")
         resistances = [value for key, value in asdict(result).items() if "resistance" in key]
         assert all(value is None or value >= 0 for value in resistances[:4] + resistances[5:])

@@ -54,6 +54,12 @@ def test_the_sweep_stays_good_and_the_advised_capacitor_ends_the_warning():
     assert analyse(charge(0.72, 0.5e-3, 5 * 2000e-6), MODULE).reason is None
 
 
+def test_times_in_a_wrong_unit_still_give_a_readable_warning():
+    sweep = charge(0.72, 0.5e-3, 2000e-6)
+    reason = analyse(replace(sweep, time=sweep.time * 1e-6), MODULE).reason
+    assert "a sweep of under 1 ms" in reason and "at least 1000 times" in reason
+
+
 def test_heat_does_not_hide_it_and_frost_does_not_cause_it():
     hot = charge(0.72, 0.5e-3, 2000e-6, temperature=65)
     assert is_warned(hot)
