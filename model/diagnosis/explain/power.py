@@ -102,7 +102,7 @@ def total_loss(evidence: Evidence) -> Verdict | None:
     )
     if not holds:
         # Without its sensor the module would only seem to have recovered.
-        return None if "irradiance" in evidence.memory.trust.sensors and loss < 0.5 else ABSENT
+        return None if "irradiance" in evidence.memory.trust.sensors else ABSENT
     dirt, loss = comparison.losses.total - loss, evidence.as_in_status(loss)
     what = (
         f"the power in full sun is {100 * loss:.0f} % below its baseline, a loss of "
