@@ -34,7 +34,8 @@ from support.monitoring import DAY, Monitor, midnight, monitor_group
 from support.random_damage import LEAST_LOSS, SUNNY_DAYS_ALLOWED, damaged_run
 from support.sites import TRIALS, Site, group_site, healthy_site, observe_group, plain_neighbours
 
-SCORECARD_SEED = 40000  # the rules were made on lower seeds; after changing one, take new seeds
+# No rule was changed after these seeds were run. After changing one, take new seeds with --seed.
+SITE_SEEDS, DAMAGE_SEEDS, FAULT_SEEDS = 40020, 50200, 60000
 HEALTHY_DAYS = 731
 RESISTORS = (0.5, 0.3)  # percent of the power
 DATES, DAYS_ALLOWED = 10, 7
@@ -53,6 +54,9 @@ class Options:
     runs: int
     modules: int
     cache: Path | None
+
+    def seeds(self, first: int, count: int) -> range:
+        return range(self.seed + first, self.seed + first + count)
 
     def kept(self, name: str, make: Callable[[], T]) -> T:
         """Analysing the sweeps takes nearly all the time, and the diagnosis does not affect it."""
@@ -141,7 +145,7 @@ class Healthy(NamedTuple):
 
 
 def healthy(options: Options, mapped: Map) -> None:
-    seeds = range(options.seed, options.seed + options.sites)
+    seeds = options.seeds(SITE_SEEDS, options.sites)
     runs: list[Healthy] = list(mapped(partial(_healthy_run, options), seeds))
     for sensors in SENSORS:
         false = [text for run in runs for text in run.warnings[sensors]]
@@ -209,7 +213,7 @@ class Outcome(NamedTuple):
 def faults(options: Options, mapped: Map) -> None:
     print("| Fault | Alarm | Named | Delay: median, worst | Also raised |\n|---|---|---|---|---|")
     for row, (name, trial) in enumerate(TRIALS.items()):
-        first = options.seed + 20000 + 100 * (row + 1)
+        first = options.seed + FAULT_SEEDS + 100 * (row + 1)
         runs = mapped(partial(_fault_run, options, name), range(first, first + options.runs))
         outcomes: list[Outcome] = [outcome for run in runs for outcome in run]
         delays = [outcome.delay for outcome in outcomes if outcome.delay]
@@ -233,7 +237,7 @@ def _fault_run(options: Options, name: str, seed: int) -> list[Outcome]:
 
 
 def damage(options: Options, mapped: Map) -> None:
-    seeds = range(options.seed + 10000, options.seed + 10000 + options.modules)
+    seeds = options.seeds(DAMAGE_SEEDS, options.modules)
     runs = [outcome for run in mapped(partial(_damage_run, options), seeds) for outcome in run]
     for sensors in SENSORS:
         missed = [miss for name, miss in runs if name == sensors]
@@ -260,7 +264,7 @@ def _damage_run(options: Options, seed: int) -> list[tuple[str, str | None]]:
 
 
 def groups(options: Options, mapped: Map) -> None:
-    seeds = range(options.seed, options.seed + 2 * options.runs)
+    seeds = options.seeds(SITE_SEEDS, 2 * options.runs)
     delays, accused = zip(*mapped(partial(_sudden_in_group, options), seeds), strict=True)
     named = [delay for delay in delays if delay and delay <= GROUP_DAYS_ALLOWED]
     print(
@@ -268,7 +272,7 @@ def groups(options: Options, mapped: Map) -> None:
         f"{len(named)} of {len(delays)} runs (median {median(named):g}); {sum(accused)} warnings "
         "about the others"
     )
-    seeds = range(options.seed, options.seed + options.runs // 2)
+    seeds = options.seeds(SITE_SEEDS, options.runs // 2)
     errors, accused = zip(*mapped(partial(_steady_in_group, options), seeds), strict=True)
     print(
         f"2 % a year more than the rest: the rate is off by {np.mean(np.abs(errors)):.2f} points "
@@ -279,7 +283,7 @@ def groups(options: Options, mapped: Map) -> None:
 
 def healthy_groups(options: Options, mapped: Map) -> None:
     """The healthy sites' shade, dirt and rear light, where the neighbours have none of it."""
-    seeds = range(options.seed, options.seed + options.sites)
+    seeds = options.seeds(SITE_SEEDS, options.sites)
     false = [text for run in mapped(partial(_healthy_in_group, options), seeds) for text in run]
     years = len(seeds) * HEALTHY_DAYS / 365.25
     print(f"Healthy in a group: {len(false)} warnings in {years:.0f} module-years")
@@ -339,7 +343,7 @@ PARTS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
-    parser.add_argument("--seed", type=int, default=SCORECARD_SEED)
+    parser.add_argument("--seed", type=int, default=0, help="added to every seed")
     parser.add_argument("--sites", type=int, default=50, help="healthy ones, two years each")
     parser.add_argument("--runs", type=int, default=10, help="sites for each fault")
     parser.add_argument("--modules", type=int, default=300, help="with damage drawn at random")

@@ -31,6 +31,7 @@ def unjudged_after(evidence: Evidence, results: Sequence[Result]) -> Unjudged | 
     has_sensor = "irradiance" not in memory.trust.sensors
     light = [_suns(result, full_sun, has_sensor=has_sensor) for result in results]
     bright = [result.quality for result, suns in zip(results, light, strict=True) if suns >= BRIGHT]
+    is_shaded = evidence.shade and evidence.shade.share
     failed = [quality for quality in bright if quality not in WHOLE_CURVES]
     if len(bright) < QUALIFYING_SWEEPS and len(results) < _FEWEST_A_DAY and max(light) > 2 * BRIGHT:
         reason = f"a day has fewer than {QUALIFYING_SWEEPS} sweeps in sunshine"
@@ -38,7 +39,7 @@ def unjudged_after(evidence: Evidence, results: Sequence[Result]) -> Unjudged | 
         return memory.unjudged
     elif len(bright) - len(failed) < QUALIFYING_SWEEPS:
         reason = f"too many sweeps in sunshine were `{mode(failed)}`"
-    elif evidence.shade and evidence.shade.share:
+    elif evidence.day and (evidence.day.bright.sum() < QUALIFYING_SWEEPS or is_shaded):
         return memory.unjudged
     else:
         reason = "the curves give no steady key points"

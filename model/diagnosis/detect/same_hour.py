@@ -36,13 +36,14 @@ class SunlitSweep(NamedTuple):
     """The latest bright sweep at one time of day, with its share of the power lost, and °C.
 
     `proofs` counts the days that have shown this loss to be shade. It is negative after a day of
-    cloud under which the loss stayed.
+    cloud under which the loss stayed. Under snow or frost, `is_comparable` is False.
     """
 
     time: float
     loss: float
     suns: float
     temperature: float
+    is_comparable: bool
     proofs: int
 
 
@@ -64,7 +65,7 @@ def with_cloud_evidence(
     """Return the known sweeps, proven if today's cloud lifted their loss and doubted if not."""
     if not known or dim.sum() < FEWEST_SWEEPS:
         return known
-    _, loss, suns, _, proofs = np.array(known).T
+    _, loss, suns, *_, proofs = np.array(known).T
     proofs[loss > damage_limit(day, losses, dim, suns) + LEAST_SHADE] = _PROVEN
     if (overcast := dim & ~may_be_in_shadow(day, known)).sum() > FEWEST_SWEEPS:
         proofs[loss < LEEWAY * losses.total[overcast].min()] = -2 * _PROVEN
@@ -85,7 +86,9 @@ def compared_with_earlier_days(
     earlier, today, jumps, pairs = list(known), [], [], 0
     for time, is_counted, is_shaded, loss, suns, celsius in rows[firsts].tolist():
         proofs = int(is_shaded) * (1 if day.model else _PROVEN)
-        new = SunlitSweep(time, rounded(loss), rounded(suns), rounded(celsius), proofs)
+        new = SunlitSweep(
+            time, rounded(loss), rounded(suns), rounded(celsius), bool(is_counted), proofs
+        )
         old = min(earlier, key=lambda each: apart_on_the_clock(time - each.time), default=None)
         if old and apart_on_the_clock(time - old.time) < SAME_SUN:
             low, high = sorted((old, new), key=lambda each: each.loss)
@@ -94,7 +97,7 @@ def compared_with_earlier_days(
             is_clouded = is_jump and low.suns * ALIKE < high.suns  # which lifts a shadow too
             if is_clouded and low is new:
                 continue
-            if is_counted and not is_clouded:
+            if is_counted and old.is_comparable and not is_clouded:
                 pairs += 1
                 size = rounded(new.loss - old.loss)
                 jumps += [Jump(time, size, high.temperature, low.temperature)] * is_jump

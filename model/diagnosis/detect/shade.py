@@ -22,11 +22,11 @@ from . import same_hour
 from .same_hour import ALIKE, SunlitSweep, near_shadows
 from .shaded_sweeps import (
     FEWEST_SWEEPS,
-    LEAST_SHADE,
     PLAIN_LOSS,
     WHOLE_BEAM,
     SweepLosses,
     damage_limit,
+    least_shade,
     shaded_sweeps,
 )
 from .two_levels import KEPT_JUMPS, Jump
@@ -128,8 +128,10 @@ def find_shade(
     shaded, own = bright & (shaded | bool(obstruction)), own & (obstruction is None)
     in_shadow = shaded & (obstruction != Obstruction.SNOW)
 
-    # Until the draft has served for a day, the earlier losses were only depths of notches.
-    counted = bright & (obstruction is None and day.model is not None and day.model.days > 2)
+    counted = bright & (obstruction is None and day.model is not None)
+    # Uneven rear light hides a little current too, and changes with the clouds.
+    is_slight = (losses.hidden > 2 * np.fmax(day.loss, 0.01)) & (losses.hidden < WHOLE_BEAM / 4)
+    counted &= ~is_slight | (losses.sensed > losses.hidden / 2)
     if may_snow:  # snow and frost are there from dawn, and go during the day
         counted &= losses.hidden < WHOLE_BEAM
         counted[bright] &= ~np.logical_and.accumulate(losses.total[bright] > PLAIN_LOSS)
@@ -187,7 +189,7 @@ def _is_shadow_all_day(
     least = quantile(loss, 0.15)
     comes_and_goes = len(history.falls_since(times[0] - _FORGOTTEN / 2)) > FEWEST_SWEEPS
     is_resistive = median(day.series_loss[bright]) > median(loss) / 2  # which cloud lifts too
-    if least < LEAST_SHADE or comes_and_goes or is_resistive:
+    if least < least_shade(day) or comes_and_goes or is_resistive:
         return False
     is_even = median(loss) < ALIKE * least and median(depth) <= ALIKE * quantile(depth, 0.15)
     is_halved = median(losses.hidden[bright]) > WHOLE_BEAM / 2 > median(depth)

@@ -68,13 +68,22 @@ class SweepLosses(NamedTuple):
         return cls(loss + hidden / 2, hidden, sensed, has_resistor)
 
 
+def least_shade(day: Day) -> float:
+    """Return the least share of the power that counts as shade. A thin film drifts by more."""
+    seasonal = TYPICAL[day.model.datasheet.technology].seasonal if day.model else 1.0
+    return LEAST_SHADE * math.sqrt(seasonal)
+
+
 def damage_limit(day: Day, losses: SweepLosses, witnesses: Mask, suns: Floats) -> Floats:
     """Return the most that damage can cost in each of these `suns`, by what the witnesses lost."""
     count = int(witnesses.sum())
     if count < 2:
         return np.full(suns.size, np.inf)
     ratio = day.suns[witnesses] / suns[:, None]
-    limits = (LEEWAY * losses.total + day.loss_noise)[witnesses] * np.maximum(ratio, 1 / ratio)
+    # In dim light hidden current is lost in the noise, so a notch there must stand in for it.
+    notch = day.sweeps.depth * (~day.bright & (day.sweeps.depth >= HARMLESS_DEPTH))
+    lost = np.maximum(losses.total, notch / 2)
+    limits = (LEEWAY * lost + day.loss_noise)[witnesses] * np.maximum(ratio, 1 / ratio)
     # One freak sweep in twenty is passed over, and always the very best.
     return np.asarray(np.sort(limits, axis=1)[:, max(count // 20, 1)])
 
@@ -88,8 +97,7 @@ def shaded_sweeps(
     was shaded on the days before.
     """
     depth = day.sweeps.depth
-    seasonal = TYPICAL[day.model.datasheet.technology].seasonal if day.model else 1.0
-    shaded = excess > np.maximum(LEAST_SHADE * math.sqrt(seasonal), 4 * day.loss_noise)
+    shaded = excess > np.maximum(least_shade(day), 4 * day.loss_noise)
     shaded &= familiar | (((depth > 0) | (excess > PLAIN_LOSS)) & ~losses.is_resistor)
     # On a damaged module a familiar shadow may cost little more, though it may deepen the notch.
     others = day.bright & ~familiar

@@ -42,7 +42,7 @@ def leaky_diode(evidence: Evidence) -> Verdict | None:
     amps = share * evidence.memory.full_sun_current(evidence.scale)
     heat, loss = amps * evidence.scale.v_mp / sections, evidence.mismatch_watts
     what = (
-        f"one section loses {amps:.1f} A in any light, as through a leaky bypass diode. That puts "
+        f"one section loses {amps:.1f} A in any light, as through a leaky bypass diode, which puts "
         f"about {watts(heat)} of heat into the junction box. {cost_sentence(loss)}{_TEST}, soon."
     )
     figures: Figures = {

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..assess.comparison import Comparison
 from ..expect.channels import Channel
-from ..expect.losses import KINK, Losses
+from ..expect.losses import KINK, LARGE_RESISTOR, Losses
 from ..records import Figures
 from ..solar_day import DAY, YEAR
 from ..statistics import quantile
@@ -18,7 +18,7 @@ _DAYS_TO_OUTLAST_DUST = 7
 _LONGEST_DRY_SEASON = 240 * DAY
 _LEAST_SWAP = 1.0  # percent; with a step in the slope at short circuit too, it is another module
 _RATE_DAYS = 14  # a rate is worked out anew each fortnight, and must survive that
-_INSPECT = "Inspect the glass, the cells, the junction box and the leads"
+_INSPECT = "Inspect the junction box, the leads, the cells and the glass"
 
 
 def unexplained_loss(evidence: Evidence) -> Verdict | None:
@@ -104,11 +104,12 @@ def total_loss(evidence: Evidence) -> Verdict | None:
         # Without its sensor the module would only seem to have recovered.
         return None if "irradiance" in evidence.memory.trust.sensors else ABSENT
     dirt, loss = comparison.losses.total - loss, evidence.as_in_status(loss)
+    is_dirty = dirt > 0.01 and losses.series < LARGE_RESISTOR  # which lowers Isc itself
     what = (
         f"the power in full sun is {100 * loss:.0f} % below its baseline, a loss of "
         f"{watts(loss * evidence.power)}, "
-        + ("for no known reason. " if cause == "unexplained" else f"mostly through {cause}. ")
-        + (f"Another {100 * dirt:.0f} % is lost to what may be dirt. " if dirt > 0.01 else "")
+        + f"{_because(cause, evidence)}. "
+        + (f"Another {100 * dirt:.0f} % is lost to what may be dirt. " if is_dirty else "")
         + f"{_INSPECT}, and compare the loss with the warranty."
     )
     is_datable = raises and comparison.working_share == 1
@@ -119,13 +120,15 @@ def total_loss(evidence: Evidence) -> Verdict | None:
 def degradation_rate(evidence: Evidence) -> Verdict | None:
     """Grade the yearly loss of power, or of fill factor where no sensor gives the power's.
 
-    It takes a second year, which tells dirt and seasons from age. A faster loss is found sooner by
-    the other signatures.
+    The power's rate takes a second year, which tells dirt from age. Until then the fill factor
+    stands in, and must also have lost `power_loss_step`.
     """
     comparison, trends = evidence.against_baseline, evidence.memory.trends
-    if comparison is None or comparison.doubt.any() or not evidence.memory.history.has_second_year:
+    if comparison is None or comparison.doubt.any():
         return None
-    sees_power = trends["p_mp"].rate is not None and not comparison.losses.has_edge_dirt
+    is_year_on_year = evidence.memory.history.has_second_year
+    sees_power = is_year_on_year and trends["p_mp"].rate is not None
+    sees_power = sees_power and not comparison.losses.has_edge_dirt
     trend = trends["p_mp" if sees_power else "fill_factor"]
     if trend.rate_percent is None or not trend.rate or trend.rate_high is None:
         return None
@@ -136,7 +139,13 @@ def degradation_rate(evidence: Evidence) -> Verdict | None:
         return None if evidence.memory.trust.sensors else ABSENT
     if loss <= 0:
         return None
-    if 100 * _lasting_losses(evidence, comparison).total < evidence.settings.power_loss_rate:
+    if not is_year_on_year:
+        margin = 100 * comparison.margin[Channel.KNEE]
+        is_large, is_nearly = grade(100 * loss, evidence.settings.power_loss_step, margin=margin)
+        if not is_nearly:
+            return ABSENT
+        raises = is_large and raises
+    elif 100 * _lasting_losses(evidence, comparison).total < evidence.settings.power_loss_rate:
         raises = None  # the dust of one long dry spell falls as steadily
     what = (
         f"the {'power' if sees_power else 'fill factor'} has been falling by "
@@ -145,7 +154,8 @@ def degradation_rate(evidence: Evidence) -> Verdict | None:
     )
     figures = _figures(loss, main_cause(comparison.losses, comparison), evidence)
     since = evidence.onset(lambda each: each.total) if raises else None
-    return Verdict(raises, holds, what, figures | {"rate_percent": -rate}, since, _RATE_DAYS)
+    days = _RATE_DAYS if is_year_on_year else None
+    return Verdict(raises, holds, what, figures | {"rate_percent": -rate}, since, days)
 
 
 def lasting_deficit(evidence: Evidence, comparison: Comparison) -> float:
@@ -178,6 +188,15 @@ def main_cause(losses: Losses, comparison: Comparison) -> str:
         "mismatch": losses.mismatch,
     }
     return max(parts, key=lambda name: parts[name])
+
+
+def _because(cause: str, evidence: Evidence) -> str:
+    memory = evidence.memory
+    if cause == "mismatch" and memory.working_share < 1:
+        return "mostly through a shorted section"
+    if cause == "mismatch" and memory.mismatch and memory.mismatch.leaked_suns:
+        return "mostly through one section that leaks"
+    return "for no known reason" if cause == "unexplained" else f"mostly through {cause}"
 
 
 def _lasting_losses(evidence: Evidence, comparison: Comparison) -> Losses:

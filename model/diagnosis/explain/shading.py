@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from ...sweep import Technology
 from ..detect.shade import Obstruction, ShadeDay
 from ..expect.channels import Channel
 from ..records import Figures, Severity
@@ -33,7 +34,7 @@ def shadow(evidence: Evidence) -> Verdict | None:
     local_hours = f"{_clock(hours, today.utcoffset())} {zone_name(today)}"
     what = (
         f"part of the module is shaded at the same hours on sunny days: {local_hours}. "
-        f"{cost}Look for what casts a shadow then."
+        f"{cost}Look for what casts the shadow."
     )
     raises, figures = Severity.INFO if raising else None, figures | {"hours_utc": _clock(hours)}
     return Verdict(raises, Severity.INFO, what, figures, days[0].starts, days=1)
@@ -78,7 +79,9 @@ def even_dirt(evidence: Evidence) -> Verdict | None:
         return None
     change = (comparison.of(Channel.CURRENT) or 0.0) + lasting_deficit(evidence, comparison)
     percent = -100 * math.expm1(change)
-    margin, doubt = (100 * each[Channel.CURRENT] for each in (comparison.margin, comparison.doubt))
+    is_film = evidence.module.technology != Technology.SILICON
+    margin = 100 * comparison.margin[Channel.CURRENT] * is_film
+    doubt = 100 * comparison.doubt[Channel.CURRENT]
     raises, holds = grade(percent, evidence.settings.power_loss_warning, margin=margin, doubt=doubt)
     if not holds or comparison.losses.has_edge_dirt:
         return ABSENT
@@ -98,7 +101,7 @@ def _cost(cause: str, days: Sequence[ShadeDay]) -> tuple[str, Figures]:
     figures: Figures = {"cause": cause, "depth_percent": depth and 100 * depth, "loss_watts": lost}
     if not (loss and lost and lost > 0):
         return "", figures | {"loss_watts": None}
-    return f"That takes about {100 * loss:.0f} % of the power then, or {watts(lost)}. ", figures
+    return f"While it lasts, it takes about {100 * loss:.0f} %, or {watts(lost)}. ", figures
 
 
 def _clock(mask: int, offset: timedelta | None = None) -> str:
