@@ -51,7 +51,7 @@ def kills(folder: Path) -> None:
         stop.set()
         writer.join()
         with running(PVSWEEP, "run", "-c", config, stderr=log):
-            wait_for(lambda: _count(config) >= len(written))
+            wait_for(lambda: _count(config) >= len(written), timeout=600)
             time.sleep(70)  # for any repeat, and any sweep that a kill left unanalysed
     stored = Counter(column(config, "SELECT timestamp FROM sweeps"))
     print(
