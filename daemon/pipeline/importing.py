@@ -30,6 +30,18 @@ class Incoming:
     time: float
     is_dated: bool
 
+    @property
+    def timestamp(self) -> str:
+        return to_timestamp(self.time)
+
+    @property
+    def fingerprint(self) -> int:
+        """A 64-bit hash of the samples, and of the time if it is the curve's own."""
+        digest = hashlib.blake2b(self.timestamp.encode() if self.is_dated else b"", digest_size=8)
+        digest.update(self.sweep.voltage.astype("<f8").tobytes())
+        digest.update(self.sweep.current.astype("<f8").tobytes())
+        return int.from_bytes(digest.digest(), "little", signed=True)
+
 
 class Packed(NamedTuple):
     """A curve in the form in which it is stored."""
@@ -40,7 +52,7 @@ class Packed(NamedTuple):
     @classmethod
     def of(cls, curve: Incoming) -> "Packed":
         stamp = Stamp(curve.time, uptime=0.0, boot="", synced=False)
-        raw = RawSweep.of(_capture(curve.sweep), None, stamp, _fingerprint(curve))
+        raw = RawSweep.of(_capture(curve.sweep), None, stamp, curve.fingerprint)
         return cls(raw, ClockStatus.IMPORTED if curve.is_dated else ClockStatus.WRONG)
 
     @property
@@ -50,6 +62,10 @@ class Packed(NamedTuple):
     @property
     def timestamp(self) -> str:
         return to_timestamp(self.raw.stamp.time)
+
+    @property
+    def fingerprint(self) -> int | None:
+        return self.raw.fingerprint
 
 
 @dataclass
@@ -93,57 +109,56 @@ class Spool:
         self._db.close()
 
 
+def without_repeats(
+    store: Store, module: str, curves: Iterable[Incoming], summary: ImportSummary
+) -> Iterator[Incoming]:
+    """Yield the curves that are not stored yet, and count the others in `summary`."""
+    for curve in curves:
+        if is_stored(store, module, curve):
+            summary.repeated += 1
+        else:
+            yield curve
+
+
 def import_curves(
-    pipeline: Pipeline, module: str, curves: Iterable[Packed], jobs: Jobs, *, publish: bool
-) -> ImportSummary:
-    """The workers analyse the curves. Storing and assessing them goes in order, here."""
-    summary = ImportSummary()
-
-    def unseen() -> Iterator[Packed]:
-        for curve in curves:
-            if is_stored(pipeline.store, module, curve):
-                summary.repeated += 1
-            else:
-                yield curve
-
-    to_store, to_analyse = tee(unseen())
+    pipeline: Pipeline,
+    module: str,
+    curves: Iterable[Packed],
+    jobs: Jobs,
+    summary: ImportSummary,
+    *,
+    publish: bool,
+) -> None:
+    """Store and assess the curves in order, and count them in `summary`. Workers analyse ahead."""
+    to_store, to_analyse = tee(curves)
     tasks = ((curve.raw, pipeline.reference(module)) for curve in to_analyse)
     precomputed = jobs.map(pipeline.analyst.precompute, tasks)
     for ahead, curve in zip(precomputed, to_store, strict=True):
         entry = Entry(0, module, curve.timestamp, curve.clock, publish)
         try:
             entry = pipeline.admit(entry, curve.raw)
-        except Repeat:  # of one that was still under way
+        except Repeat:  # the files hold it twice, or another import has just stored it
             summary.repeated += 1
         else:
             summary.count(pipeline.finish(entry, curve.raw, ahead))
-    return summary
 
 
-def is_stored(store: Store, module: str, curve: Packed) -> bool:
-    """Asked before the analysis, to spare it. Only `admit` can tell for certain."""
+def is_stored(store: Store, module: str, curve: Incoming | Packed) -> bool:
+    """True if the curve has been imported before. Only `admit` can tell for certain."""
     if curve.is_dated and store.results.has_unfingerprinted(module, curve.timestamp):
         return True
-    return bool(store.raw.with_fingerprint(module, curve.raw.fingerprint))
+    return bool(store.raw.with_fingerprint(module, curve.fingerprint))
 
 
 def withdraw_curve(store: Store, module: str, curve: Packed) -> int:
     """Remove what importing this curve had stored. Returns the number of sweeps removed."""
     with store.transaction():
-        ids = store.raw.with_fingerprint(module, curve.raw.fingerprint)
+        ids = store.raw.with_fingerprint(module, curve.fingerprint)
         for id in ids:
             store.raw.remove_with_result(id)
             if curve.is_dated:
                 store.assessments.mark_stale(module, curve.timestamp)
     return len(ids)
-
-
-def _fingerprint(curve: Incoming) -> int:
-    timestamp = to_timestamp(curve.time) if curve.is_dated else ""
-    digest = hashlib.blake2b(timestamp.encode(), digest_size=8)
-    digest.update(curve.sweep.voltage.astype("<f8").tobytes())
-    digest.update(curve.sweep.current.astype("<f8").tobytes())
-    return int.from_bytes(digest.digest(), "little", signed=True)
 
 
 def _capture(sweep: Sweep) -> Capture:

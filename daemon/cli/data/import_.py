@@ -21,6 +21,7 @@ from ...pipeline.importing import (
     Spool,
     import_curves,
     withdraw_curve,
+    without_repeats,
 )
 from ...pipeline.pipeline import Pipeline
 from ...store.opening import writing
@@ -63,7 +64,8 @@ def command(
     if publish and config.mqtt is None:
         raise InputError("--publish needs an [mqtt] section in the configuration.")
     with closing(Spool()) as spool, writing(config.station.database) as store:
-        spool.extend(_read(files, options, file_times), jobs)
+        curves, summary = _read(files, options, file_times), ImportSummary()
+        spool.extend(curves if undo else without_repeats(store, module, curves, summary), jobs)
         pipeline = Pipeline(store, config)
         if undo:
             _undo(pipeline, module, spool, jobs, as_json)
@@ -74,7 +76,7 @@ def command(
                 f"a curve is dated {future}, which would put it after this module's coming "
                 "sweeps. Check the files' dates and this machine's clock."
             )
-        summary = _import(pipeline, module, spool, jobs, publish)
+        _import(pipeline, module, spool, jobs, summary, publish)
         open_alarms = [alarm.kind for alarm in store.alarms.open_for(module)]
     if as_json:
         counts = {"imported": summary.qualities.total(), "repeated": summary.repeated}
@@ -112,18 +114,17 @@ def _read(files: Sequence[Path], options: ReadOptions, file_times: bool) -> Iter
 
 
 def _import(
-    pipeline: Pipeline, module: str, spool: Spool, jobs: Jobs, publish: bool
-) -> ImportSummary:
+    pipeline: Pipeline, module: str, spool: Spool, jobs: Jobs, summary: ImportSummary, publish: bool
+) -> None:
     pipeline.finish_pending()
     with progress() as bar:
         curves = bar.track(spool.in_time_order(), spool.count, description="Importing")
-        summary = import_curves(pipeline, module, curves, jobs, publish=publish)
+        import_curves(pipeline, module, curves, jobs, summary, publish=publish)
     _catch_up(pipeline, module, jobs)
     if publish:
         with pipeline.store.transaction():
             announce(pipeline.store, module, to_timestamp(time.time()))
             pipeline.store.changes.follow([module])
-    return summary
 
 
 def _undo(pipeline: Pipeline, module: str, spool: Spool, jobs: Jobs, as_json: bool) -> None:
