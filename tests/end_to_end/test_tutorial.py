@@ -18,15 +18,17 @@ def wording(text):
     return " ".join(re.sub(NUMBER, "0", text).split())
 
 
-def numbers(text):
-    return [float(number) for number in re.findall(NUMBER, text)]
+def with_noise(number):
+    """A figure with decimals may be off by five in its last digit. Whole numbers are exact."""
+    decimals = len(number.partition(".")[2])
+    return pytest.approx(float(number), abs=5.5 * 10**-decimals if decimals else 0)
 
 
 def is_shown(line, printed):
     """Whether a printed line has the same words, and the same figures but for noise."""
-    expected = pytest.approx(numbers(line), rel=2e-4, abs=0.6)
-    lines = printed.splitlines()
-    return any(wording(each) == wording(line) and numbers(each) == expected for each in lines)
+    expected = [with_noise(number) for number in re.findall(NUMBER, line)]
+    alike = [each for each in printed.splitlines() if wording(each) == wording(line)]
+    return any(list(map(float, re.findall(NUMBER, each))) == expected for each in alike)
 
 
 @pytest.mark.slow
