@@ -173,6 +173,9 @@ def test_status_lists_the_stations_and_station_narrows_the_commands(tmp_path, ur
     (listed,) = records("alarms", "-c", config, "--station", "barn")
     assert (listed["kind"], listed["raised_at"]) == ("hot_spot", NOON)
     assert "no station" in invoke("alarms", "-c", config, "--station", "x", exit_code=2).output
+    invoke("report", "-c", config, "--station", "barn", "-o", tmp_path / "barn.html")
+    page = (tmp_path / "barn.html").read_text()
+    assert "barn · east" in page and "roof · east" not in page
     own = write_config(tmp_path)
     assert "fleet's" in invoke("status", "-c", own, "--station", "barn", exit_code=2).output
 
