@@ -46,9 +46,15 @@ def test_a_sweep_that_stops_early_has_no_secant():
 @pytest.mark.parametrize("points", [30, 120])
 @pytest.mark.parametrize("cells", [(0.05, 5), (0.06, 1), (0.1, 1)], ids=str)
 def test_the_secant_finds_a_resistor_behind_old_cells(cells, points):
-    for seed in range(3):
+    rises = []
+    for seed in range(7):
         before, *after = (
-            analyse(flash(old_module(seed, *cells, added), points, seed=k)).resistance_secant
+            analyse(
+                flash(old_module(seed, *cells, added), points, seed=3 * seed + k)
+            ).resistance_secant
             for k, added in enumerate((0, 0.2, 1))
         )
-        assert np.subtract(after, before) == pytest.approx([0.2, 1], rel=0.1)
+        rises.append(np.subtract(after, before))
+    # On 30 points a single secant scatters by a tenth of the smaller resistor.
+    assert np.median(rises, axis=0) == pytest.approx([0.2, 1], rel=0.1)
+    assert np.array(rises)[:, 1] == pytest.approx(1, rel=0.1)
