@@ -11,7 +11,7 @@ from ..files import ReadLog
 from ..folder.listing import CurveFile, Folder, printable
 from ..folder.reading import Reading, packed
 from ..folder.watcher import folder_of
-from ..pipeline.analyst import Analyst
+from ..pipeline.analyser import SweepAnalyser
 from ..records import ClockStatus
 from .mistakes import measured_mistakes
 from .verdict import Verdict
@@ -67,7 +67,7 @@ def _newest_file(
         yield Verdict(subject, "failed", reading.problem or f"{name} holds no curve.")
         return
     curve = packed(reading.last, file, clock.stamp(), file_times=tracer.file_times)
-    result = Analyst(config).result(curve.raw, module.datasheet())
+    result = SweepAnalyser(config).result(curve.raw, module.datasheet())
     finding = f"The last curve of {name}, dated {curve.timestamp}, is {result.quality}"
     if curve.clock == ClockStatus.WRONG:
         fix = "Check the tracer's clock, time_zone and file_times."

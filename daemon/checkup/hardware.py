@@ -15,7 +15,7 @@ from ..clock import Clock, SystemClock
 from ..config.hardware import TracerConfig
 from ..config.schema import Config, ModuleConfig
 from ..errors import Failure
-from ..pipeline.analyst import Analyst
+from ..pipeline.analyser import SweepAnalyser
 from ..store.opening import reading, writing
 from ..store.store import Store
 from ..store.tables.raw_sweeps import RawSweep
@@ -77,7 +77,7 @@ def _tracer(rig: Rig, config: Config, tracer: TracerConfig) -> Iterator[Verdict]
         else:
             _count_relay(config, tracer, operated_relay(measured.capture))
             details |= measured.capture.details
-            yield from _trial_sweep(measured, Analyst(config), module)
+            yield from _trial_sweep(measured, SweepAnalyser(config), module)
             if rig.has_load(tracer.id) and not measured.overload:
                 yield _load(rig, tracer, measured)
     yield from (Verdict(subject, "warning", caution) for caution in cautions(tracer, details))
@@ -113,10 +113,12 @@ def _count_relay(config: Config, tracer: TracerConfig, has_operated: bool) -> No
             store.facts.count_relay_operation(tracer.id)
 
 
-def _trial_sweep(measured: Measured, analyst: Analyst, module: ModuleConfig) -> Iterator[Verdict]:
+def _trial_sweep(
+    measured: Measured, analyser: SweepAnalyser, module: ModuleConfig
+) -> Iterator[Verdict]:
     subject = f"module {module.id}"
     raw = RawSweep.of(measured.capture, measured.tracer, measured.stamp)
-    result = analyst.result(raw, module.datasheet())
+    result = analyser.result(raw, module.datasheet())
     if measured.overload:
         yield Verdict(subject, "failed", sentence(measured.overload))
     elif result.quality == Quality.GOOD:

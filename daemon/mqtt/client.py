@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable
 
 from ..config.mqtt import MqttConfig
 from ..config.schema import Config
+from ..pipeline.change_outbox import queue_some_changes
 from ..pipeline.pipeline import Pipeline
-from ..pipeline.publishing import queue_some_changes
 from ..records import Alarm, Record, alarm_record
 from ..store.store import Store
 from .home_assistant import BIRTH_TOPIC, discovery

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from ...model.sweep import Floats
 from ..config.schema import Config
 from ..overview import module_overview
-from ..pipeline.analyst import Analyst
+from ..pipeline.analyser import SweepAnalyser
 from ..records import CHANGED_TABLES, Alarm, Record, compact_json
 from ..store.store import Store
 from ..store.tables.outbox import Queued
@@ -16,7 +16,7 @@ from .topics import Message, Topics
 class Payloads:
     def __init__(self, config: Config) -> None:
         self.topics = Topics(config.station.id)
-        self._analyst = Analyst(config)
+        self._analyser = SweepAnalyser(config)
         self._configured = {None, *(module.id for module in config.modules)}
         self._last_states: dict[str, int] = {}
         self._stored_station_alarms: list[Alarm] = []
@@ -68,7 +68,7 @@ class Payloads:
         raw = store.raw.get(record["id"])
         if raw is None:
             return None
-        sweep = self._analyst.sweep(raw)
+        sweep = self._analyser.sweep(raw)
         curve = {key: record[key] for key in ("id", "module", "timestamp")} | {
             "voltage": _numbers(sweep.voltage),
             "current": _numbers(sweep.current),

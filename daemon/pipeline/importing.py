@@ -132,7 +132,7 @@ def import_curves(
     """Store and assess the curves in order, and count them in `summary`. Workers analyse ahead."""
     to_store, to_analyse = tee(curves)
     tasks = ((curve.raw, pipeline.reference(module)) for curve in to_analyse)
-    precomputed = jobs.map(pipeline.analyst.precompute, tasks)
+    precomputed = jobs.map(pipeline.analyser.precompute, tasks)
     for ahead, curve in zip(precomputed, to_store, strict=True):
         entry = Entry(0, module, curve.timestamp, curve.clock, publish)
         try:

@@ -14,9 +14,9 @@ from ..store.store import Store
 from ..store.tables.raw_sweeps import Entry, RawSweep
 from ..store.tables.results import entry_record
 from ..timestamps import to_seconds
-from .analyst import Analyst, Precomputed
-from .announcing import announce
-from .assessor import Assessor
+from .alarm_outbox import announce
+from .analyser import Precomputed, SweepAnalyser
+from .diagnosis_runner import DiagnosisRunner
 
 log = logging.getLogger(__name__)
 
@@ -28,12 +28,12 @@ class Repeat(Exception):
 class Pipeline:
     def __init__(self, store: Store, config: Config) -> None:
         self.store = store
-        self.analyst = Analyst(config)
+        self.analyser = SweepAnalyser(config)
         self._mqtt = config.mqtt
         self.modules = [module.id for module in config.modules]
         self.publishes = config.mqtt is not None
         self._swept = set(config.swept_ids())
-        self._assessors: dict[str, Assessor] = {}
+        self._runners: dict[str, DiagnosisRunner] = {}
         self._foreign_writes = store.foreign_writes()
 
     def admit(self, entry: Entry, raw: RawSweep, *, operated_relay: bool = False) -> Entry:
@@ -57,12 +57,12 @@ class Pipeline:
         """Analyse and assess a stored raw sweep, and return its result."""
         if entry.clock != ClockStatus.WRONG:
             self.close_days(entry.module, entry.timestamp, publish=entry.publish)
-        result = self.analyst.result(raw, self.reference(entry.module), ahead)
+        result = self.analyser.result(raw, self.reference(entry.module), ahead)
         record = entry_record(entry, result)
-        with self._assessing(entry.module, entry.timestamp, publish=entry.publish) as assessor:
+        with self._assessing(entry.module, entry.timestamp, publish=entry.publish) as runner:
             if self.store.raw.take_pending(entry.id):
                 self.store.results.add(record)
-                self._assess(assessor, entry, result)
+                self._assess(runner, entry, result)
                 self._queue(entry)
         return record
 
@@ -79,15 +79,15 @@ class Pipeline:
 
     def close_days(self, module: str, timestamp: str, *, publish: bool) -> bool:
         """Assess the module's open day if it has ended by `timestamp`."""
-        if not self._assessor(module).is_due(timestamp):
+        if not self._runner(module).is_due(timestamp):
             return False
-        with self._assessing(module, timestamp, publish=publish) as assessor:
-            assessor.advance_to(timestamp)
+        with self._assessing(module, timestamp, publish=publish) as runner:
+            runner.advance_to(timestamp)
         return True
 
     def reference(self, module: str) -> Datasheet:
         """The module's datasheet, with its gaps filled from the baseline."""
-        return self._assessor(module).reference()
+        return self._runner(module).reference()
 
     def is_followed(self, module: str) -> bool:
         """Whether subscribers expect to hear of this module's alarms."""
@@ -97,45 +97,47 @@ class Pipeline:
 
     def reassess_neighbours(self, module: str, since: str) -> None:
         """Have the modules that are compared with this one assessed again from `since` on."""
-        for other in self.analyst.compared_with(module):
+        for other in self.analyser.compared_with(module):
             self.store.assessments.mark_for_assessing(other, since)
 
     def forget(self, module: str) -> None:
         """Drop what is remembered of a module whose stored assessment has been replaced."""
-        self._assessors.pop(module, None)
+        self._runners.pop(module, None)
 
-    def _assessor(self, module: str) -> Assessor:
+    def _runner(self, module: str) -> DiagnosisRunner:
         if (writes := self.store.foreign_writes()) != self._foreign_writes:
             self._foreign_writes = writes
-            self._assessors.clear()
-        if module not in self._assessors:
-            self._assessors[module] = Assessor.current(self.store, self.analyst, module)
-        return self._assessors[module]
+            self._runners.clear()
+        if module not in self._runners:
+            self._runners[module] = DiagnosisRunner.current(self.store, self.analyser, module)
+        return self._runners[module]
 
     @contextmanager
-    def _assessing(self, module: str, timestamp: str, *, publish: bool) -> Iterator[Assessor]:
+    def _assessing(
+        self, module: str, timestamp: str, *, publish: bool
+    ) -> Iterator[DiagnosisRunner]:
         try:
             with self.store.transaction():
-                assessor = self._assessor(module)
-                before = assessor.open_alarms()
-                yield assessor
-                assessor.save()
+                runner = self._runner(module)
+                before = runner.open_alarms()
+                yield runner
+                runner.save()
                 if publish and self._mqtt:
                     announce(self.store, module, timestamp)
         except BaseException:
             self.forget(module)  # it has run ahead of the database
             raise
-        _log_changes(module, before, assessor.open_alarms())
+        _log_changes(module, before, runner.open_alarms())
 
-    def _assess(self, assessor: Assessor, entry: Entry, result: Result) -> None:
+    def _assess(self, runner: DiagnosisRunner, entry: Entry, result: Result) -> None:
         if entry.clock == ClockStatus.WRONG:
             return
         if result.p_mp:
             self.reassess_neighbours(entry.module, entry.timestamp)
-        if assessor.is_late(entry.timestamp):
+        if runner.is_late(entry.timestamp):
             self.store.assessments.mark_stale(entry.module, entry.timestamp)
         else:
-            assessor.observe(Observation(to_seconds(entry.timestamp), result))
+            runner.observe(Observation(to_seconds(entry.timestamp), result))
 
     def _queue(self, entry: Entry) -> None:
         if entry.publish and self._mqtt:

@@ -8,7 +8,7 @@ from ..store import retiming
 from ..store.damage.inspector import Damage
 from ..store.store import Store
 from ..timestamps import to_timestamp
-from .announcing import announce
+from .alarm_outbox import announce
 from .pipeline import Pipeline
 
 log = logging.getLogger(__name__)

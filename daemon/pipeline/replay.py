@@ -11,9 +11,9 @@ from ..store.tables.assessments import Staleness
 from ..store.tables.raw_sweeps import RawSweep
 from ..store.tables.results import Position, entry_record, to_entry, to_result
 from ..timestamps import END_OF_TIME, to_seconds
-from .analyst import Precomputed
-from .announcing import announce
-from .assessor import Assessor, is_diagnosed
+from .alarm_outbox import announce
+from .analyser import Precomputed
+from .diagnosis_runner import DiagnosisRunner, is_diagnosed
 from .pipeline import Pipeline
 
 _BATCH = 50  # sweeps in a step, which a new sweep waits for
@@ -39,7 +39,7 @@ class _Replay:
         self._module = module
         self._staleness = staleness
         self._start = store.assessments.checkpoint_before(module, staleness.since)
-        self._assessor = Assessor.rewound(store, pipeline.analyst, module, self._start)
+        self._runner = DiagnosisRunner.rewound(store, pipeline.analyser, module, self._start)
         self._position: Position = (self._start.timestamp, 0)
         self._revised: list[Record] = []
 
@@ -47,8 +47,8 @@ class _Replay:
         size = _BATCH if jobs is ONE_JOB else _SHARED_BATCH
         records = self._store.results.after(self._module, self._position, size)
         raws, raws_ahead = tee(map(self._raw_to_redo, records))
-        tasks = ((raw, self._assessor.reference()) for raw in raws_ahead)
-        precomputed = jobs.map(self._pipeline.analyst.precompute, tasks)
+        tasks = ((raw, self._runner.reference()) for raw in raws_ahead)
+        precomputed = jobs.map(self._pipeline.analyser.precompute, tasks)
         for record, raw, ahead in zip(records, raws, precomputed, strict=True):
             self._redo(record, raw, ahead)
             self._position = (record["timestamp"], record["id"])
@@ -64,13 +64,13 @@ class _Replay:
                 return False
             if store.assessments.staleness(self._module) != self._staleness:
                 return True  # history changed again meanwhile; start over
-            self._assessor.apply_remaining_restarts()
+            self._runner.apply_remaining_restarts()
             # Days that had been closed stay closed, unless a wrong clock had closed them.
             current = store.assessments.current(self._module)
-            self._assessor.advance_to(min(current.timestamp, now))
+            self._runner.advance_to(min(current.timestamp, now))
             store.assessments.forget_after(self._module, self._start)
             match = self._carry_over_alarms if current.state.is_outdated else self._replace_alarms
-            self._assessor.save(match(now))
+            self._runner.save(match(now))
             store.assessments.mark_fresh(self._module)
             self._pipeline.reassess_neighbours(self._module, self._staleness.since)
             if self._pipeline.is_followed(self._module):
@@ -88,16 +88,16 @@ class _Replay:
     def _redo(self, record: Record, raw: RawSweep | None, ahead: Precomputed | None) -> None:
         entry, result = to_entry(record), to_result(record)
         is_usable = entry.clock != ClockStatus.WRONG
-        if is_usable and self._assessor.is_due(entry.timestamp):
+        if is_usable and self._runner.is_due(entry.timestamp):
             self._write_results()  # closing a day reads them back
-            self._assessor.advance_to(entry.timestamp)
+            self._runner.advance_to(entry.timestamp)
         if raw:
             stored = result
-            result = self._pipeline.analyst.result(raw, self._assessor.reference(), ahead)
+            result = self._pipeline.analyser.result(raw, self._runner.reference(), ahead)
             if result != stored:
                 self._revised.append(entry_record(entry, result))
         if is_usable:
-            self._assessor.observe(Observation(to_seconds(entry.timestamp), result))
+            self._runner.observe(Observation(to_seconds(entry.timestamp), result))
 
     def _write_results(self) -> None:
         if self._revised:
@@ -114,7 +114,7 @@ class _Replay:
             old.pop(kind, replace(new, raised_at=now)).updated(
                 new.severity, new.message, new.evidence
             )
-            for kind, new in self._assessor.open_alarms().items()
+            for kind, new in self._runner.open_alarms().items()
         ]
         return [*(replace(alarm, cleared_at=now) for alarm in old.values()), *alarms]
 
@@ -123,7 +123,7 @@ class _Replay:
         stored = self._store.alarms.not_cleared_before(self._module, self._start.timestamp)
         unmatched = [alarm for alarm in stored if is_diagnosed(alarm)]
         matched = []
-        for new in reversed(self._assessor.alarms()):
+        for new in reversed(self._runner.alarms()):
             old = next((old for old in reversed(unmatched) if _overlap(old, new)), None)
             if old is None:
                 matched.append(replace(new, id=None))

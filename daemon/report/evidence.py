@@ -13,7 +13,7 @@ from ...model.diagnosis.measure import HARMLESS_DEPTH, Mask, measure
 from ...model.diagnosis.stages import prepare_day
 from ...model.sweep import Floats
 from ..local_time import LocalTime
-from ..pipeline.analyst import Analyst
+from ..pipeline.analyser import SweepAnalyser
 from ..records import Alarm
 from ..store.store import Store
 from ..store.tables.results import Selection
@@ -41,10 +41,15 @@ class _Curve:
 
 class Evidence:
     def __init__(
-        self, store: Store, analyst: Analyst, local: LocalTime, module: str, state: ModuleState
+        self,
+        store: Store,
+        analyser: SweepAnalyser,
+        local: LocalTime,
+        module: str,
+        state: ModuleState,
     ) -> None:
         self._store = store
-        self._analyst = analyst
+        self._analyser = analyser
         self._local = local
         self._module = module
         self._state = state
@@ -54,7 +59,7 @@ class Evidence:
         since = _onset(alarm)
         with np.errstate(all="ignore"):  # NaN stands for what a sweep does not tell
             readings = measure(self._observations(alarm, since))
-            datasheet = self._analyst.datasheet(self._module)
+            datasheet = self._analyser.datasheet(self._module)
             day = prepare_day(self._state.memory, readings, datasheet) if readings else None
             return [] if day is None else list(self._charts(alarm, since, day))
 
@@ -130,7 +135,7 @@ class Evidence:
             second = Selection(self._module, *map(to_timestamp, (reading.time, reading.time + 1)))
             for record in self._store.results.select(second):
                 if reading.v_oc and (raw := self._store.raw.get(record["id"])):
-                    points = conditioned_points(self._analyst.sweep(raw))
+                    points = conditioned_points(self._analyser.sweep(raw))
                     if points[0].size:
                         return index, _Curve(
                             record["timestamp"], points, reading.i_sc, reading.v_oc

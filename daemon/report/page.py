@@ -7,8 +7,8 @@ from ...model.rating.sweeps import NoRating
 from .. import rating_text, trend_text
 from ..config.schema import Config
 from ..overview import module_overview
-from ..pipeline.analyst import Analyst
-from ..pipeline.assessor import is_diagnosed
+from ..pipeline.analyser import SweepAnalyser
+from ..pipeline.diagnosis_runner import is_diagnosed
 from ..rating import ModuleRating, rate_module
 from ..records import SEVERITIES, Alarm, Record
 from ..store.store import Store
@@ -46,10 +46,10 @@ def module_section(config: Config, store: Store, module: str) -> ModuleSection:
     days = store.assessments.days(Selection(module))
     alarms = store.alarms.not_cleared_before(module, "")
     overview = module_overview(store, module)
-    analyst, local = Analyst(config), config.station.local_time()
+    analyser, local = SweepAnalyser(config), config.station.local_time()
     charts = [
         *panels.trend_charts(days, overview, alarms, local),
-        *panels.curve_charts(store, analyst, module, current.state, local),
+        *panels.curve_charts(store, analyser, module, current.state, local),
         *panels.loss_chart(days, current.state),
         *panels.mismatch_chart(store, module, current.timestamp, local),
     ]
@@ -59,7 +59,7 @@ def module_section(config: Config, store: Store, module: str) -> ModuleSection:
     baseline = overview["baseline"]
     recent = [a for a in past if is_diagnosed(a) and baseline and a.raised_at >= baseline["starts"]]
     shown = [*filter(is_diagnosed, open_alarms), *recent[:_MOST_PAST_SHOWN]]
-    evidence = Evidence(store, analyst, local, module, current.state)
+    evidence = Evidence(store, analyser, local, module, current.state)
     rating: ModuleRating | str
     try:
         rating = rate_module(config, store, module)

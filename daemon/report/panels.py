@@ -16,7 +16,7 @@ from ...model.diode.translation import STC_TEMPERATURE, rated_points
 from ...model.sweep import Datasheet
 from .. import trend_text
 from ..local_time import LocalTime
-from ..pipeline.analyst import Analyst
+from ..pipeline.analyser import SweepAnalyser
 from ..rating import ModuleRating
 from ..records import Alarm, Record
 from ..store.store import Store
@@ -84,7 +84,7 @@ def loss_chart(days: Sequence[Record], state: ModuleState) -> Iterator[Chart]:
 
 
 def curve_charts(
-    store: Store, analyst: Analyst, module: str, state: ModuleState, local: LocalTime
+    store: Store, analyser: SweepAnalyser, module: str, state: ModuleState, local: LocalTime
 ) -> Iterator[Chart]:
     """Yield the I-V and P-V charts of the latest bright sweep, if its samples are stored."""
     record = _latest_bright(store, module)
@@ -92,9 +92,11 @@ def curve_charts(
     if record is None or raw is None:
         return
     result = to_result(record)
-    expected = _baseline_model(state, reference_datasheet(state, analyst.datasheet(module)), result)
+    expected = _baseline_model(
+        state, reference_datasheet(state, analyser.datasheet(module)), result
+    )
     lines = {
-        "measured": conditioned_points(analyst.sweep(raw)),
+        "measured": conditioned_points(analyser.sweep(raw)),
         "fit": _line(parameters_of(result)),
         "baseline": _line(expected),
     }

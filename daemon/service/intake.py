@@ -9,7 +9,7 @@ from ..acquisition.events import Measured
 from ..clock import Clock
 from ..config.schema import Config
 from ..mqtt.send_queue import SendQueue
-from ..pipeline.analyst import Analyst
+from ..pipeline.analyser import SweepAnalyser
 from ..pipeline.timekeeper import BootClock, review_clock
 from ..records import Record
 from ..store.files import LastId
@@ -44,7 +44,7 @@ class Intake:
         self._clock = clock
         self._guard = guard
         self._send_queue = send_queue
-        self._analyst = Analyst(config)
+        self._analyser = SweepAnalyser(config)
         self._last_id = LastId(guard.path)
         self._highest_id = 0
         self._held: deque[_Held] = deque()
@@ -111,11 +111,11 @@ class Intake:
 
     def _hold(self, held: _Held) -> Record:
         entry = held.entry if held.is_admitted else replace(held.entry, id=self._spend_id())
-        reference = self._analyst.datasheet(entry.module)
+        reference = self._analyser.datasheet(entry.module)
         if pipeline := self._guard.pipeline:
             with self._guard.absorbing_errors():
                 reference = pipeline.reference(entry.module)
-        record = entry_record(entry, self._analyst.result(held.raw, reference))
+        record = entry_record(entry, self._analyser.result(held.raw, reference))
         self._held.append(replace(held, entry=entry))
         self._bytes_held += held.size
         if self._send_queue:

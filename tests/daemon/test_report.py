@@ -6,7 +6,7 @@ import pytest
 from pvsweep.daemon import trend_text
 from pvsweep.daemon.config.reader import load_config
 from pvsweep.daemon.local_time import LocalTime
-from pvsweep.daemon.pipeline.analyst import Analyst
+from pvsweep.daemon.pipeline.analyser import SweepAnalyser
 from pvsweep.daemon.report.evidence import Evidence
 from pvsweep.daemon.report.page import module_section, render
 from pvsweep.daemon.store.opening import reading, writing
@@ -73,7 +73,7 @@ def test_every_kind_of_alarm_has_a_residual_even_with_damaged_evidence(aged):
     config = load_config(aged)
     with reading(config.station.database) as store:
         (alarm,), state = store.alarms.open(), store.assessments.current("east").state
-        evidence = Evidence(store, Analyst(config), LocalTime(), "east", state)
+        evidence = Evidence(store, SweepAnalyser(config), LocalTime(), "east", state)
         titles = {
             kind: evidence.charts(replace(alarm, kind=kind, evidence={"since": 7}))[-1].title
             for kind in Kind

@@ -13,7 +13,7 @@ import click
 from ....firmware_bridge.curve import Correction, operating_point
 from ....model.sweep import Sweep
 from ...config.schema import Config
-from ...pipeline.analyst import Analyst
+from ...pipeline.analyser import SweepAnalyser
 from ...records import Record, csv_cell
 from ...store.opening import reading
 from ...store.store import Store
@@ -73,7 +73,7 @@ def _write(stream: TextIO, store: Store, config: Config, selection: Selection) -
 
     A station with an OPET gets two more columns, for the operating point before each sweep.
     """
-    analyst = Analyst(config)
+    analyser = SweepAnalyser(config)
     loading = {tracer.id: tracer.correction() for tracer in config.tracers if tracer.load}
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(_HEADER + _OPERATING_POINT if loading else _HEADER)
@@ -86,7 +86,7 @@ def _write(stream: TextIO, store: Store, config: Config, selection: Selection) -
                 if loading:
                     correction = loading.get(raw.tracer or "", Correction())
                     point = operating_point(raw.capture(), correction) or (None, None)
-                writer.writerows([*row, *point] for row in _rows(record, analyst.sweep(raw)))
+                writer.writerows([*row, *point] for row in _rows(record, analyser.sweep(raw)))
                 written += 1
             else:
                 expired += 1

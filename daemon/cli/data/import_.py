@@ -13,7 +13,7 @@ from ...config.schema import Config, ModuleConfig
 from ...errors import InputError
 from ...files import ReadOptions
 from ...jobs import Jobs
-from ...pipeline.announcing import announce
+from ...pipeline.alarm_outbox import announce
 from ...pipeline.importing import (
     EARLIEST_REAL_TIME,
     ImportSummary,

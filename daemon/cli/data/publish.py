@@ -6,7 +6,7 @@ import click
 
 from ...config.schema import Config
 from ...errors import InputError
-from ...pipeline.publishing import queue_history
+from ...pipeline.change_outbox import queue_history
 from ...store.files import daemon_is_running
 from ...store.opening import writing
 from ...store.tables.results import Selection

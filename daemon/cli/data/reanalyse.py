@@ -6,8 +6,8 @@ import click
 
 from ...config.schema import Config
 from ...jobs import Jobs
+from ...pipeline.change_outbox import queue_changes
 from ...pipeline.pipeline import Pipeline
-from ...pipeline.publishing import queue_changes
 from ...pipeline.repair import repair
 from ...store.files import daemon_is_running
 from ...store.opening import writing

@@ -9,7 +9,7 @@ from ...config.section import checked_id
 from ...errors import Failure, InputError
 from ...mqtt.retained import RetainedTopics
 from ...mqtt.topics import Topics
-from ...pipeline.announcing import announce
+from ...pipeline.alarm_outbox import announce
 from ...pipeline.pipeline import Pipeline
 from ...store import renaming
 from ...store.files import daemon_is_running, daemon_lock

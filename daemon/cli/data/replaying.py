@@ -12,7 +12,7 @@ from ..output import progress
 
 def replay_group(pipeline: Pipeline, modules: list[str], jobs: Jobs = ONE_JOB) -> None:
     """Bring these modules up to date, and then those that are compared with them."""
-    others = [other for module in modules for other in pipeline.analyst.compared_with(module)]
+    others = [other for module in modules for other in pipeline.analyser.compared_with(module)]
     for module in (*modules, *others):
         replay_with_progress(pipeline, module, jobs)
 

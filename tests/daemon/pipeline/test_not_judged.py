@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from pvsweep.daemon.config.reader import load_config
-from pvsweep.daemon.pipeline.analyst import Analyst
-from pvsweep.daemon.pipeline.assessor import Assessor
+from pvsweep.daemon.pipeline.analyser import SweepAnalyser
+from pvsweep.daemon.pipeline.diagnosis_runner import DiagnosisRunner
 from pvsweep.daemon.records import Alarm
 from pvsweep.daemon.store.opening import writing
 from support.commands import invoke, records
@@ -27,10 +27,10 @@ def test_the_schedules_alarm_has_the_place_for_as_long_as_it_is_open(tmp_path):
 
     config = load_config(path)
     with writing(config.station.database) as store, store.transaction():
-        assessor = Assessor.current(store, Analyst(config), "east")
+        runner = DiagnosisRunner.current(store, SweepAnalyser(config), "east")
         silent = store.alarms.save(Alarm(**alarm | {"evidence": {"problems": {}}}))
-        assessor.advance_to("2026-04-20T00:00:00Z")
-        assessor.save()
+        runner.advance_to("2026-04-20T00:00:00Z")
+        runner.save()
         assert store.alarms.open_for("east") == [silent]
         store.alarms.save(replace(silent, cleared_at=silent.raised_at))
     later = noon_only(write_history(tmp_path / "later.csv", [20, 21]))

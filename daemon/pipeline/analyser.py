@@ -20,7 +20,7 @@ class Precomputed(NamedTuple):
     result: Result
 
 
-class Analyst:
+class SweepAnalyser:
     def __init__(self, config: Config) -> None:
         self.settings = config.settings()
         self._instruments = config.stated_instruments()

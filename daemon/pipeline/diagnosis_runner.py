@@ -16,7 +16,7 @@ from ..records import Alarm
 from ..store.store import Store
 from ..store.tables.assessments import Checkpoint
 from ..timestamps import END_OF_TIME, to_timestamp
-from .analyst import Analyst
+from .analyser import SweepAnalyser
 
 log = logging.getLogger(__name__)
 
@@ -29,17 +29,22 @@ def is_diagnosed(alarm: Alarm) -> bool:
     return alarm.kind != Kind.NO_DATA or alarm.evidence.get("cause") == "not_judged"
 
 
-class Assessor:
+class DiagnosisRunner:
     """Gathers changes in memory. `save` writes them, inside the caller's transaction."""
 
     def __init__(
-        self, store: Store, analyst: Analyst, module: str, start: Checkpoint, alarms: list[Alarm]
+        self,
+        store: Store,
+        analyser: SweepAnalyser,
+        module: str,
+        start: Checkpoint,
+        alarms: list[Alarm],
     ) -> None:
         self._store = store
         self._module = module
-        self._datasheet = analyst.datasheet(module)
-        self._settings = analyst.settings
-        self._neighbours = analyst.neighbours(module)
+        self._datasheet = analyser.datasheet(module)
+        self._settings = analyser.settings
+        self._neighbours = analyser.neighbours(module)
         self._state = start.state
         self._start = self._closed_until = start.timestamp
         self._recent: deque[Observation] = deque(maxlen=diagnosis.RECENT_SWEEPS)
@@ -50,27 +55,29 @@ class Assessor:
         self._unsaved = self._needs_replay = start.is_fallback
 
     @classmethod
-    def current(cls, store: Store, analyst: Analyst, module: str) -> "Assessor":
+    def current(cls, store: Store, analyser: SweepAnalyser, module: str) -> "DiagnosisRunner":
         """Go on from the newest sweep."""
         start = store.assessments.current(module)
-        assessor = cls(store, analyst, module, start, store.alarms.open_for(module))
-        assessor._recall(before=END_OF_TIME)
+        runner = cls(store, analyser, module, start, store.alarms.open_for(module))
+        runner._recall(before=END_OF_TIME)
         if start.state.is_outdated and store.assessments.staleness(module) is None:
-            assessor._unsaved = assessor._needs_replay = True
-        return assessor
+            runner._unsaved = runner._needs_replay = True
+        return runner
 
     @classmethod
-    def rewound(cls, store: Store, analyst: Analyst, module: str, start: Checkpoint) -> "Assessor":
+    def rewound(
+        cls, store: Store, analyser: SweepAnalyser, module: str, start: Checkpoint
+    ) -> "DiagnosisRunner":
         """Go on from a checkpoint, as if nothing after it had happened."""
         alarms = [
             replace(alarm, cleared_at=None)
             for alarm in store.alarms.not_cleared_before(module, start.timestamp)
             if alarm.raised_at < start.timestamp
         ]
-        assessor = cls(store, analyst, module, start, alarms)
-        assessor._recall(before=start.timestamp)
-        assessor._unsaved = True
-        return assessor
+        runner = cls(store, analyser, module, start, alarms)
+        runner._recall(before=start.timestamp)
+        runner._unsaved = True
+        return runner
 
     def reference(self) -> Datasheet:
         return diagnosis.reference_datasheet(self._state, self._datasheet)
