@@ -49,13 +49,24 @@ class Alarms:
 
     @property
     def has_warning(self) -> bool:
-        """Whether any alarm about the module itself is open."""
-        return any(finding.kind not in _NOT_THE_MODULE for finding in self.findings)
+        """Whether any warning about the module itself is open."""
+        return any(
+            each.kind not in _NOT_THE_MODULE and each.severity != Severity.INFO
+            for each in self.findings
+        )
+
+    @property
+    def easing(self) -> set[Kind]:
+        """The kinds of the open alarms whose fault the latest judged day did not show in full."""
+        latches = [(each.kind, self.latches.get(each.name, Latch())) for each in SIGNATURES]
+        shown = {kind for kind, latch in latches if latch.severity and not latch.quiet}
+        return {finding.kind for finding in self.findings} - shown
 
     def after_day(self, evidence: Evidence) -> "Alarms":
         verdicts = {each.name: verdict for each in SIGNATURES if (verdict := each.test(evidence))}
         present = self._set_latches() | {name for name in verdicts if verdicts[name].raises}
-        latches, open_kinds = dict(self.latches), {finding.kind for finding in self.findings}
+        latches = dict(self.latches)
+        open_kinds = {each.kind for each in self.findings if each.severity != Severity.INFO}
         for signature in SIGNATURES:
             verdict, latch = verdicts.get(signature.name), latches.get(signature.name, Latch())
             if verdict is None or _may_hide_a_fault(signature, verdict, latch, evidence):
@@ -63,7 +74,7 @@ class Alarms:
             if signature.name in CRITICAL_WITH:
                 verdict = _escalated(verdict, CRITICAL_WITH[signature.name] in self._set_latches())
             may_open = present.isdisjoint(REDUNDANT_WITH.get(signature.name, ()))
-            if may_open and signature.kind in open_kinds and signature.kind != Kind.SHADING:
+            if may_open and signature.kind in open_kinds:
                 latch = _joined(latch, verdict, evidence)
             latches[signature.name] = next_latch(latch, verdict, signature, evidence, may_open)
         kept = {name: latch for name, latch in latches.items() if latch.severity or latch.rising}
@@ -132,7 +143,7 @@ def _message(latch: Latch, since: float, zone: tzinfo) -> str:
         last = day_of(latch.unseen_since, zone)
         message += f" It may have begun earlier, in the gap after {last} when no day was judged."
     if latch.quiet > 1:
-        message += f" It has eased on the last {latch.quiet} days that could show it."
+        message += " The latest days have shown less of it."
     return message
 
 

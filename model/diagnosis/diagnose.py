@@ -62,9 +62,8 @@ def close_day(
             state = replace(state, memory=learning.forgotten(state.memory, evidence.starts))
         else:
             state = state.with_alarms(state.alarms.after_day(evidence))
-        if evidence.day:
-            costs = energy.with_day(state.costs, state.findings, evidence.day, evidence.power)
-            state = replace(state, costs=costs)
+        costs = energy.with_day(state.costs, state.findings, state.alarms.easing, evidence)
+        state = replace(state, costs=costs)
     spots = outputs.blind_spots(state.memory, module, settings, observations[-1].time)
     return replace(state, blind_spots=spots), row
 

@@ -4,7 +4,7 @@ Between sweeps the loss is taken to change in a straight line, so passing clouds
 some days. Nothing is assumed of the hours that were not swept.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from statistics import fmean
 from typing import NamedTuple
@@ -13,6 +13,7 @@ import numpy as np
 
 from ..sweep import Floats
 from .expect.day import Day
+from .explain.evidence import Evidence
 from .measure import HARMLESS_DEPTH
 from .records import Figures, Finding, Kind
 from .solar_day import HOUR
@@ -35,12 +36,16 @@ class DayCost(NamedTuple):
 Costs = dict[str, tuple[DayCost, ...]]
 
 
-def with_day(costs: Costs, findings: Sequence[Finding], day: Day, power: float) -> Costs:
-    """Return the latest days' costs of each open alarm. `power` is the healthy module's, in W."""
-    updated = {}
+def with_day(
+    costs: Costs, findings: Sequence[Finding], easing: Collection[Kind], evidence: Evidence
+) -> Costs:
+    """Return the latest days' costs of each open alarm. Those that are `easing` get no new day."""
+    updated, day = {}, evidence.day
     for finding in findings:
         if isinstance(full_sun := finding.evidence.get("loss_watts"), float) and full_sun > 0:
-            today = _integrated(_lost_watts(finding, full_sun, day, power), day)
+            today = None
+            if day and finding.kind not in easing:
+                today = _integrated(_lost_watts(finding, full_sun, day, evidence), day)
             days = (*costs.get(finding.kind, ()), *([today] if today else []))
             updated[str(finding.kind)] = days[-_KEPT_DAYS:]
     return updated
@@ -65,9 +70,10 @@ def with_energy(finding: Finding, costs: Mapping[str, Sequence[DayCost]]) -> Fin
     )
 
 
-def _lost_watts(finding: Finding, full_sun: float, day: Day, power: float) -> Floats:
+def _lost_watts(finding: Finding, full_sun: float, day: Day, evidence: Evidence) -> Floats:
     """Return the watts lost on each sweep, for a fault that costs `full_sun` watts in full sun."""
-    cause, p_mp = finding.evidence.get("cause"), day.sweeps.p_mp
+    # The day's sweeps have been given back their shorted sections, which the real ones lack.
+    cause, p_mp = finding.evidence.get("cause"), day.sweeps.p_mp * evidence.memory.working_share
     share = np.clip(np.nan_to_num(day.loss), 0, _MOST_SHARE)
     measured, heating = p_mp * share / (1 - share), full_sun * day.suns**2
     if cause in ("shadow", "cover"):
@@ -80,7 +86,7 @@ def _lost_watts(finding: Finding, full_sun: float, day: Day, power: float) -> Fl
         return heating  # I²R
     if finding.kind == Kind.SHUNT or cause == "leakage":
         return np.minimum(full_sun, p_mp)  # V²/R, until dim light no longer holds the voltage up
-    lost = min(full_sun / power, _MOST_SHARE)
+    lost = min(full_sun / evidence.power, _MOST_SHARE)
     return p_mp * lost / (1 - lost)
 
 

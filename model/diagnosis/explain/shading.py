@@ -101,7 +101,10 @@ def _cost(cause: str, days: Sequence[ShadeDay]) -> tuple[str, Figures]:
     figures: Figures = {"cause": cause, "depth_percent": depth and 100 * depth, "loss_watts": lost}
     if not (loss and lost and lost > 0):
         return "", figures | {"loss_watts": None}
-    return f"While it lasts, it takes about {100 * loss:.0f} %, or {watts(lost)}. ", figures
+    return (
+        f"While it lasts, it takes about {100 * loss:.0f} % of the power, or {watts(lost)}. ",
+        figures,
+    )
 
 
 def _clock(mask: int, offset: timedelta | None = None) -> str:

@@ -8,7 +8,7 @@ import pytest
 
 from pvsweep.model.diagnosis import Settings
 from pvsweep.model.diagnosis.energy import with_energy
-from pvsweep.simulator.physics.faults import Connector, CrackedCell, PoleShadow
+from pvsweep.simulator.physics.faults import Connector, CrackedCell, PoleShadow, ShortedDiode
 from pvsweep.simulator.physics.weather import CLIMATES
 from pvsweep.simulator.scenario import Scenario
 from support.monitoring import Monitor, midnight, simulated_sweeps
@@ -22,7 +22,7 @@ def alarm_of(fault, hours=HOURLY, **settings):
     scenario = replace(SOUND, faults=(fault,))
     monitor = Monitor(SOUND.datasheet(), Settings(baseline_days=4, **settings))
     monitor.run(simulated_sweeps(scenario, range(DAYS), hours=hours, sensors=False))
-    (finding,) = monitor.state.findings
+    (finding,) = (each for each in monitor.state.findings if each.kind != "power_loss")
     return with_energy(finding, monitor.state.costs)
 
 
@@ -39,13 +39,20 @@ def true_watt_hours_a_day(fault, days):
 
 
 @pytest.mark.parametrize(
-    "fault", [Connector(day=ONSET, ohms=0.15), CrackedCell(day=ONSET, percent=20)], ids=repr
+    "fault",
+    [Connector(day=ONSET, ohms=0.15), CrackedCell(day=ONSET, percent=20), ShortedDiode(day=ONSET)],
+    ids=repr,
 )
 def test_a_lasting_fault_costs_what_the_module_really_lost(fault):
     alarm = alarm_of(fault)
     days, energy = alarm.evidence["loss_days"], alarm.evidence["loss_wh_per_day"]
     assert energy == pytest.approx(true_watt_hours_a_day(fault, range(DAYS - days, DAYS)), rel=0.15)
     assert alarm.message.endswith(f"about {energy:g} Wh a day over the last {days} days.")
+
+
+def test_the_days_after_a_repair_cost_nothing():
+    repaired, whole = (alarm_of(Connector(day=ONSET, until=n, ohms=0.15)) for n in (DAYS - 2, DAYS))
+    assert repaired.evidence["loss_days"] == whole.evidence["loss_days"] - 2
 
 
 def test_a_shadow_costs_only_in_its_hours_which_are_told_in_local_time():
