@@ -106,7 +106,7 @@ def test_every_request_is_answered(tmp_path):
     with acquiring(config) as (acquisition, events):
         acquisition.request_sweep("nobody", 1)
         acquisition.request_sweep("m0", 2)
-        wait_for(lambda: len(events) >= 2)
+        wait_for(lambda: sum(isinstance(event, Declined) for event in events) == 2)
     acquisition.request_sweep("m0", 3)
     answers = [event for event in events if not isinstance(event, Condition)]
     assert [(type(answer), answer.request) for answer in answers] == [

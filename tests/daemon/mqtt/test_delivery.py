@@ -159,7 +159,7 @@ def test_a_denied_topic_stays_queued_and_blocks_no_other(tmp_path, clock, caplog
 def test_the_central_example_keeps_a_whole_backlog_for_an_absent_subscriber(tmp_path, clock):
     port = free_port()
     example = (ROOT / "deploy/mosquitto/central.conf").read_text()
-    queueing = re.sub(r"(?m)^(listener|allow_anonymous|\w+file) .*", "", example)
+    queueing = re.sub(r"(?m)^(listener|allow_anonymous|use_username\w+|\w+file) .*", "", example)
     settings = f"listener {port} 127.0.0.1\nallow_anonymous true\n{queueing}"
     config = write_config(tmp_path, port=port, mqtt=UNPACED)
     queue_backlog(config, 1200)
