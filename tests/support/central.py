@@ -85,6 +85,8 @@ class Central(Mosquitto):
         )
 
     def reload(self):
+        # It listens a moment before it has a handler for the signal, which would then kill it.
+        wait_for(lambda: self._log().count(" running") == self._log().count(" starting"))
         before = self._log().count("Reloading config")
         self.send_signal(signal.SIGHUP)
         wait_for(lambda: self._log().count("Reloading config") > before)
