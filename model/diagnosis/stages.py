@@ -37,8 +37,8 @@ _NEAR_BASELINE = 0.015  # of the power; a module that has lost more at the knee 
 _ALWAYS_A_STEP = 0.01  # of the power; the trends leave such a step out, whatever the threshold
 _UNLIKE_NEIGHBOURS = 0.002  # of the power; no two modules have quite the same seasons
 _HEAT_WAVE = 18.0  # K above the warmest of the last days; in a season the air gains as much again
-_SNOW_TEMPERATURE = 8.0  # °C of the air by day; warmer than this, no snow has fallen
-_GUESSED_TEMPERATURE_ERROR = 10  # K
+_SNOW_TEMPERATURE = 10.0  # °C of the air by day; warmer than this, no snow has fallen
+_GUESSED_TEMPERATURE_ERROR = 8  # K
 
 
 def prepare_day(memory: Memory, features: Sequence[SweepFeatures], module: Datasheet) -> Day | None:
@@ -157,7 +157,10 @@ def _may_snow(memory: Memory, day: Day) -> bool:
 
     Earlier days count too, because snow spoils today's estimate of the temperature from Voc.
     """
-    air = min([median(day.air), *(celsius for _, celsius in memory.sound_air)])
+    by_thermometer = day.air - day.sample.temperature + day.sweeps.temperature
+    air = min(
+        [median(np.fmin(day.air, by_thermometer)), *(celsius for _, celsius in memory.sound_air)]
+    )
     error = 0 if day.scale.knows_temperature else _GUESSED_TEMPERATURE_ERROR
     return not air > _SNOW_TEMPERATURE + error
 
@@ -166,13 +169,18 @@ def _loss_by_few_sweeps(memory: Memory, day: Day, own: Mask, usual: Floats) -> f
     """Return the share of the power that a day with few good sweeps shows to be newly lost.
 
     In dim light the known loss may cost more, and the sweeps are noisy, so this errs low. Dull days
-    between sunny ones are left out, since those tell better.
+    between sunny ones are left out, since those tell better. So is a season of shade, in which a
+    few sweeps cannot prove what the shadow leaves alone.
     """
     recent = memory.history.recent
     is_needed = (own & day.bright).sum() >= FEWEST_SWEEPS or (
         recent and day.features[0].time - recent[-1].ends > (_LATELY - 2) * DAY
     )
-    if not (day.model and recent and is_needed) or own.sum() < FEWEST_SWEEPS:
+    if (
+        not (day.model and recent and is_needed)
+        or own.sum() < FEWEST_SWEEPS
+        or memory.shade.is_in_season
+    ):
         return None
     suns = median(np.array([each.suns for each in recent[-_LATELY:]]))
     ratio = day.sample.suns / suns

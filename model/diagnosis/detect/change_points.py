@@ -219,6 +219,9 @@ def _measured(window: Window, channel: Channel, split: int) -> ChangePoint:
     stands_out = np.abs(size) > _SIGMAS * np.sqrt(variance) + window.usual / 2
     stands_out[[*RESISTANCE_CHANNELS, channel]] = True
     size = np.where(stands_out & np.isfinite(medians(before) + medians(after)), size, 0.0)
+    # One day under snow must not pass for a lasting fall of the current.
+    lasting = (medians(after) - medians(before))[Channel.CURRENT]
+    size[Channel.CURRENT] = np.fmax(size[Channel.CURRENT], np.minimum(lasting, 0.0))
     return ChangePoint(
         window.days[split].starts,
         channel,

@@ -34,6 +34,7 @@ from .two_levels import KEPT_JUMPS, Jump
 _KEPT_DAYS = 24
 _SHADOW_GROWS = 1.5 * HOUR  # the most by which a shadow's hours widen between two sunny days
 _FORGOTTEN = 21 * DAY  # by then the sun takes another path
+_BLANKET = 0.8  # of the current; no damage takes so much from every cell, and snow may for weeks
 _STEADY_SNOW = 8  # sunny days; a cover that has not changed in as many is no snow
 
 
@@ -92,6 +93,11 @@ class ShadeHistory:
         falls = self.falls_since(lately[0].starts) if mask else []
         return mask & ~_hours(falls) if len(falls) > 1 else mask
 
+    @property
+    def is_in_season(self) -> bool:
+        """Whether shade or snow has lately taken a third of a day's bright sweeps or more."""
+        return any(day.share > 1 / 3 - 1e-3 for day in self.days[-_STEADY_SNOW:])
+
     def falls_since(self, time: float) -> list[float]:
         return [jump.time for jump in self.jumps if jump.size < 0 and jump.time > time]
 
@@ -123,15 +129,16 @@ def find_shade(
     obstruction = None
     if _is_shadow_all_day(history, known, day, losses, bright):
         obstruction = Obstruction.SHADOW
-    elif may_snow and _is_snow(history.days, cover, least):
+    elif may_snow and (
+        median(losses.sensed[best]) > _BLANKET or _is_snow(history.days, cover, least)
+    ):
         obstruction = Obstruction.SNOW
     shaded, own = bright & (shaded | bool(obstruction)), own & (obstruction is None)
     in_shadow = shaded & (obstruction != Obstruction.SNOW)
 
     counted = bright & (obstruction is None and day.model is not None)
-    # Uneven rear light hides a little current too, and changes with the clouds.
-    is_slight = (losses.hidden > 2 * np.fmax(day.loss, 0.01)) & (losses.hidden < WHOLE_BEAM / 4)
-    counted &= ~is_slight | (losses.sensed > losses.hidden / 2)
+    # Rear light, dirt and snow hide current too, and follow the weather. So the shape must tell.
+    counted &= losses.hidden < 2 * np.fmax(day.loss, PLAIN_LOSS / 2)
     if may_snow:  # snow and frost are there from dawn, and go during the day
         counted &= losses.hidden < WHOLE_BEAM
         counted[bright] &= ~np.logical_and.accumulate(losses.total[bright] > PLAIN_LOSS)
@@ -216,7 +223,7 @@ def _figures(
         median(day.sweeps.p_mp[shaded] * loss / (1 - loss)),
         quantile(np.fmax(day.sweeps.plateau[shaded][deepest], 0.0), 1),
         quantile(day.sample.temperature[in_high_sun], 0),
-        quantile(day.sample.temperature[clear & (losses.total < PLAIN_LOSS)], 1),
+        quantile(day.sample.temperature[clear & ~(day.loss > PLAIN_LOSS)], 1),
     )
     return stored(np.array(figures))
 

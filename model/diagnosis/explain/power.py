@@ -26,7 +26,7 @@ def unexplained_loss(evidence: Evidence) -> Verdict | None:
 
     This is the alarm of last resort. It needs no fit, no notch and no sensor.
     """
-    settings, comparison, days = evidence.settings, evidence.comparison, None
+    settings, comparison = evidence.settings, evidence.comparison
     least, margin, doubt = SURELY_SEEN * settings.power_loss_step, 0.0, 0.0
     if comparison:
         losses, years = comparison.losses, (evidence.starts - comparison.model.level.ends) / YEAR
@@ -34,7 +34,7 @@ def unexplained_loss(evidence: Evidence) -> Verdict | None:
         least = min(least + settings.power_loss_rate * max(years, 0), settings.power_loss_warning)
         margin, doubt = 200 * comparison.margin[Channel.KNEE], 100 * comparison.doubt[Channel.KNEE]
     elif evidence.new_loss is not None and evidence.new_loss > least / 100:
-        loss, days = evidence.new_loss, settings.persistence_days
+        loss = evidence.new_loss
     else:
         return None
     raises, holds = grade(100 * loss, least, settings.power_loss_critical, margin, doubt)
@@ -48,7 +48,7 @@ def unexplained_loss(evidence: Evidence) -> Verdict | None:
         "thermal camera."
     )
     figures = _figures(loss, "unexplained", evidence)
-    return Verdict(raises, holds, what, figures, days=days)
+    return Verdict(raises, holds, what, figures)
 
 
 def sudden_loss(evidence: Evidence) -> Verdict | None:
@@ -85,8 +85,10 @@ def sudden_loss(evidence: Evidence) -> Verdict | None:
         "clean it, and inspect the glass, the cells and the irradiance sensor."
     )
     figures = _figures(loss, main_cause(losses, comparison), evidence) | {"sudden": True}
-    has_lasted = max(step.days for step in steps) >= _DAYS_TO_OUTLAST_DUST
-    return Verdict(raises if has_lasted else None, holds, what, figures, steps[0].time, days=1)
+    # The step has counted its own days. Later, one day under snow must not make it critical.
+    has_lasted = any(step.days >= _DAYS_TO_OUTLAST_DUST for step in steps)
+    days = 1 if any(step.days == _DAYS_TO_OUTLAST_DUST for step in steps) else None
+    return Verdict(raises if has_lasted else None, holds, what, figures, steps[0].time, days)
 
 
 def total_loss(evidence: Evidence) -> Verdict | None:
