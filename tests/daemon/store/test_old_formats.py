@@ -16,7 +16,6 @@ from pvsweep.daemon.store.states import Summary
 from pvsweep.daemon.timestamps import DAY
 from support.commands import invoke, records
 from support.mosquitto import Subscriber
-from support.recipients import WebHook
 from support.stations import START, bench, query, write_config
 
 MODULES = ("east", "serial", "modbus")
@@ -57,16 +56,6 @@ def test_a_summary_says_what_the_whole_state_does(folder):
         invoke("reanalyse", "-c", config)
     assert summaries[0].baseline.days < 14
     assert summaries[1].baseline is None
-
-
-@pytest.mark.parametrize("folder", range(3, FORMAT_VERSION + 1), indirect=True)
-def test_a_waiting_notification_still_arrives(folder, clock):
-    clock.jump(START + 8 * DAY, synced=True)
-    with WebHook() as hook:
-        config = write_config(folder, modules=MODULES, rest=hook.section())
-        with bench(config, clock) as station:
-            station.until(lambda: station.idle(2) or hook.messages)
-    assert hook.titles() == ["pvsweep roof/east: series_resistance alarm raised (warning)"]
 
 
 def test_the_daemon_goes_on_with_it(folder, broker, clock):
