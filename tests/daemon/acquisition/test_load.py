@@ -16,6 +16,7 @@ from pvsweep.daemon.clock import SystemClock
 from pvsweep.firmware_bridge.opet.bus import Bus
 from support.hardware import lamp, station
 from support.opet import SimulatedBus
+from support.tasks import run_tasks
 
 
 class Site:
@@ -37,11 +38,7 @@ class Site:
         self.tasks = [TracerTask(each.tracer, [each], context) for each in config.modules]
 
     def run(self, seconds):
-        end = self.clock.monotonic() + seconds
-        while (task := min(self.tasks, key=lambda task: task.next_at())).next_at() < end:
-            self.clock.sleep(max(task.next_at() - self.clock.monotonic(), 0))
-            task.work()
-        self.clock.sleep(max(end - self.clock.monotonic(), 0))
+        run_tasks(self.tasks, self.clock, seconds)
 
     def problems(self):
         conditions = (event for event in self.events if isinstance(event, Condition))

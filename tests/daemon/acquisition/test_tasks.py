@@ -15,6 +15,7 @@ from pvsweep.daemon.acquisition.task import Context
 from pvsweep.daemon.acquisition.tracer_task import TracerTask
 from pvsweep.firmware_bridge.device import Capture, DeviceError, Overload, Reading, TracerInfo
 from support.hardware import MIDSUMMER_MIDNIGHT, simulated_clock, station
+from support.tasks import run_tasks
 
 HOUR = 3600
 LONDON = {"latitude": 51.5, "longitude": 0.0}
@@ -64,11 +65,8 @@ class Bench:
 
     def run(self, seconds):
         """The times of the sweeps in this span, from the start of the clock."""
-        end, seen = self.clock.monotonic() + seconds, len(self.events)
-        while (task := min(self.tasks, key=lambda task: task.next_at())).next_at() < end:
-            self.clock.sleep(max(task.next_at() - self.clock.monotonic(), 0))
-            task.work()
-        self.clock.sleep(max(end - self.clock.monotonic(), 0))
+        seen = len(self.events)
+        run_tasks(self.tasks, self.clock, seconds)
         return [event.stamp.uptime for event in self.events[seen:] if isinstance(event, Measured)]
 
     def history(self, kind, cause):

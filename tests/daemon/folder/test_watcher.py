@@ -23,6 +23,7 @@ from pvsweep.daemon.store.opening import open_store
 from support.commands import invoke
 from support.folders import HEADER, rows, write_config
 from support.stations import column
+from support.tasks import run_tasks
 
 HOUR = 3600
 
@@ -53,11 +54,7 @@ class Site:
             self.problems[event.kind] = event.problem
 
     def run(self, seconds):
-        end = self.clock.monotonic() + seconds
-        while (task := min(self.tasks, key=lambda task: task.next_at())).next_at() < end:
-            self.clock.sleep(max(task.next_at() - self.clock.monotonic(), 0))
-            task.work()
-        self.clock.sleep(max(end - self.clock.monotonic(), 0))
+        run_tasks(self.tasks, self.clock, seconds)
 
     def skip(self, seconds):
         self.clock.sleep(seconds)
