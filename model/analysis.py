@@ -101,6 +101,7 @@ def _analyse_curve(
     )
     has_shape = flaw is None or flaw.quality == Quality.TRUNCATED
     steps = find_steps(curve, keys.i_sc) if keys.i_sc and has_shape else ()
+    steps = _between_the_axes(steps, keys)
     if flaw:
         found = _Outcome(flaw, keys, steps)
     elif flaw := flaws.moved_voc(curve, keys, steps):
@@ -139,7 +140,7 @@ def _fitted(
     unknowns = weighted.solution.unknowns
     residuals = Residuals.of(curve, unknowns)
     if not steps and (soft_step := find_soft_step(curve, unknowns, residuals, i_sc)):
-        steps = (soft_step,)
+        steps = _between_the_axes((soft_step,), keys)
     if not steps and residuals.misfit < _WORST_MISFIT_FOR_PEAK:
         keys = _with_modelled_peak(keys, curve, weighted.parameters)
 
@@ -151,6 +152,11 @@ def _fitted(
     if fit and not flaw:
         values |= figures.at_stc(fit, weather, module, instruments)
     return _Outcome(flaw, keys, steps, values)
+
+
+def _between_the_axes(steps: tuple[Step, ...], keys: KeyPoints) -> tuple[Step, ...]:
+    """The steps that lie between 0 V and Voc. Any other comes from stray samples."""
+    return tuple(step for step in steps if 0 <= step.voltage < (keys.v_oc or math.inf))
 
 
 def _with_modelled_peak(keys: KeyPoints, curve: Curve, parameters: Parameters) -> KeyPoints:

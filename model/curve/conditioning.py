@@ -30,6 +30,8 @@ _SMALLEST_SCALE = 1e-12  # V or A
 _BEYOND_THE_AXES = 0.4  # of Voc and Isc: further out, other physics takes over
 _NEAR_THE_ORIGIN = 0.1  # of Voc and Isc: nothing was connected
 _ONLY_NOISE = 0.15  # of Voc or Isc
+_NOISE_CROSSINGS = 0.25  # of the samples; white noise crosses zero after every second one
+_NOISE_PEAK = 10.0  # times the median size; that is 6.7 standard deviations
 # A curve is about 2 long in units of Voc and Isc, so at most about 400 points remain.
 _MERGE_LENGTH = 0.005
 _HIGHEST_TAIL = 0.1  # of Isc
@@ -40,6 +42,8 @@ _SHORTFALL_IF_FLOWING, _SHORTFALL_IF_NOT = 0.01, 0.05
 def condition(sweep: Sweep) -> Curve:
     """Return the sweep as one clean curve. Raises NoCurve if the samples hold none."""
     voltage, current, time = _valid_samples(sweep)
+    if _is_noise(voltage) and _is_noise(current):
+        raise NoCurve(Quality.DARK, "the samples are only noise")
     v_sign, i_sign = polarity(voltage, current)
     if (v_sign, i_sign) != (1, 1):
         voltage, current = v_sign * voltage, i_sign * current
@@ -110,6 +114,15 @@ def _require_points(voltage: Floats) -> None:
     if voltage.size < FEWEST_POINTS:
         reason = f"{voltage.size} usable points, and a curve needs {FEWEST_POINTS}"
         raise NoCurve(Quality.SPARSE, reason)
+
+
+def _is_noise(values: Floats) -> bool:
+    """Return whether a channel only scatters about zero, with no sample that stands out."""
+    is_negative = values < 0
+    if np.count_nonzero(is_negative[1:] != is_negative[:-1]) < _NOISE_CROSSINGS * values.size:
+        return False
+    size = np.abs(values)
+    return highest(size) < _NOISE_PEAK * median(size)
 
 
 def _on_curve(voltage: Floats, current: Floats, scales: Scales) -> tuple[Floats, Floats, Scales]:

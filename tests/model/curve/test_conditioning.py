@@ -89,7 +89,6 @@ def test_without_the_isc_end():
         ([], [], "sparse"),
         ([0, 30, 37], [8, 7, 0], "sparse"),
         (np.zeros(50), np.zeros(50), "dark"),
-        (*np.random.default_rng(1).normal(0, 0.01, (2, 400)), "dark"),
         (38 * EVEN, -1e-9 * np.expm1(22 * EVEN), "dark"),
         (np.full(50, np.nan), np.ones(50), "invalid"),
         (np.ones(50), np.ones(40), "invalid"),
@@ -99,6 +98,12 @@ def test_samples_that_hold_no_curve(voltage, current, quality):
     result = analyse(Sweep(np.array(voltage, dtype=float), np.array(current, dtype=float)))
     assert (result.quality, result.p_mp, result.resistance_series) == (quality, None, None)
     assert result.reason
+
+
+@pytest.mark.parametrize("samples", [100, 400, 4000])
+def test_noise_about_zero_is_dark(samples):
+    records = np.random.default_rng(0).normal(0, 0.01, (50, 2, samples))
+    assert {analyse(Sweep(*record)).quality for record in records} == {"dark"}
 
 
 @pytest.mark.parametrize("digits", [2, 6])

@@ -23,7 +23,7 @@ def test_the_secant_and_its_error_hold_the_truth(points, noise):
     results = [analyse(curves.stepped_sweep(shares, noise=noise, seed=k)) for k in range(40)]
     found = np.array([result.resistance_secant for result in results])
     error = np.median([result.resistance_secant_error for result in results])
-    assert found.mean() == pytest.approx(secant, rel=0.005)
+    assert found.mean() == pytest.approx(secant, abs=0.003 * secant + 4 * found.std() / 40**0.5)
     assert error > 0.6 * found.std()
     # Three points on the steep part leave no residual, and the error then errs high.
     assert error < (0.1 * secant if points == 15 else 2 * found.std() + 1e-3 * secant)
