@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 from .explain.evidence import Evidence
-from .explain.signatures import CRITICAL_WITH, REDUNDANT_WITH, SIGNATURES, Signature
+from .explain.signatures import CRITICAL_WITH, LAST_RESORT, REDUNDANT_WITH, SIGNATURES, Signature
 from .explain.verdict import Verdict
 from .records import Figures, Finding, Kind, Severity
 from .solar_day import DAY, day_of
@@ -73,7 +73,9 @@ class Alarms:
                 continue
             if signature.name in CRITICAL_WITH:
                 verdict = _escalated(verdict, CRITICAL_WITH[signature.name] in self._set_latches())
-            may_open = present.isdisjoint(REDUNDANT_WITH.get(signature.name, ()))
+            has_waited = signature.name == LAST_RESORT and latch.rising >= signature.days(evidence)
+            better = self._set_latches() if has_waited else present
+            may_open = better.isdisjoint(REDUNDANT_WITH.get(signature.name, ()))
             if may_open and signature.kind in open_kinds:
                 latch = _joined(latch, verdict, evidence)
             latches[signature.name] = next_latch(latch, verdict, signature, evidence, may_open)
@@ -117,7 +119,7 @@ def next_latch(
         is_stale = evidence.starts - latch.rising_since > _FORGOTTEN * latch.rising
         count, first = (0, evidence.starts) if is_stale else (latch.rising, latch.rising_since)
         latch = replace(latch, rising=count + 1, rising_since=first)
-        has_lasted = latch.rising >= (verdict.days or round(signature.patience * persistence))
+        has_lasted = latch.rising >= (verdict.days or signature.days(evidence))
         if has_lasted and (latch.severity or may_open):
             since = latch.since if latch.severity else verdict.since or first
             return _set(latch, verdict, verdict.raises, since, evidence)

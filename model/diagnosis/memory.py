@@ -32,6 +32,7 @@ class Memory:
     `peak_currents` (A) are those of the brightest days so far. `working_share` is the share of the
     cells that no diode has shorted. `relearned_at` is when a false baseline was last discarded.
     `sound_air` has the time and the air's temperature (°C) of the latest days without a loss.
+    `cold_at` is when it was last cold enough for snow.
     """
 
     training: Training = ()
@@ -41,6 +42,7 @@ class Memory:
     peak_currents: tuple[float, ...] = ()
     working_share: float = 1.0
     sound_air: tuple[tuple[float, float], ...] = ()
+    cold_at: float = 0.0
     shade: ShadeHistory = field(default_factory=ShadeHistory)
     mismatch: Mismatch | None = None
     plateau_drop: PlateauDrop | None = None

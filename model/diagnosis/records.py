@@ -8,7 +8,7 @@ from ..result import Result
 from ..sweep import Datasheet
 
 # Raise it when the stored state changes its form or its meaning: histories are then assessed again.
-STATE_VERSION = 3
+STATE_VERSION = 4
 
 Figures = dict[str, bool | int | float | str | None]
 

@@ -39,6 +39,7 @@ _UNLIKE_NEIGHBOURS = 0.002  # of the power; no two modules have quite the same s
 _HEAT_WAVE = 18.0  # K above the warmest of the last days; in a season the air gains as much again
 _SNOW_TEMPERATURE = 10.0  # °C of the air by day; warmer than this, no snow has fallen
 _GUESSED_TEMPERATURE_ERROR = 8  # K
+_SNOW_LIES = 14 * DAY  # after the last cold day; snow spoils the estimate of the air from Voc
 
 
 def prepare_day(memory: Memory, features: Sequence[SweepFeatures], module: Datasheet) -> Day | None:
@@ -72,7 +73,12 @@ def examine(
     if memory.working_share < 1:
         day = prepare_day(memory, restored(day.features, memory.working_share), module) or day
 
-    usual, may_snow = _usual_residuals(memory), _may_snow(memory, day)
+    if _is_cold(memory, day):
+        memory = replace(memory, cold_at=day.features[0].time)
+    usual, may_snow = (
+        _usual_residuals(memory),
+        bool(day.features[0].time - memory.cold_at < _SNOW_LIES),
+    )
     shade, own = find_shade(memory.shade, day, usual, may_snow=may_snow)
     drop = memory.plateau_drop
     if shade.on(day.features[0].time) and section_count(module) > 1:
@@ -133,7 +139,7 @@ def fitted_resistances(day: Day, chosen: Mask) -> Resistances | None:
 
 
 def _without_stuck_sensors(memory: Memory, day: Day, module: Datasheet) -> tuple[Memory, Day]:
-    stuck, faults = stuck_sensors(day), memory.trust.sensors
+    stuck, faults = stuck_sensors(day, memory.trust), memory.trust.sensors
     if day.bright.sum() >= QUALIFYING_SWEEPS:
         faults = {name: each for name, each in faults.items() if each.failure != Failure.STUCK}
     faults = faults | dict.fromkeys(stuck, SensorFault(Failure.STUCK))
@@ -152,15 +158,10 @@ def _usual_residuals(memory: Memory) -> Floats:
     return without_sensors(usual, memory.trust.sensors)
 
 
-def _may_snow(memory: Memory, day: Day) -> bool:
-    """Return whether the air was lately cold enough for snow.
-
-    Earlier days count too, because snow spoils today's estimate of the temperature from Voc.
-    """
-    by_thermometer = day.air - day.sample.temperature + day.sweeps.temperature
-    air = min(
-        [median(np.fmin(day.air, by_thermometer)), *(celsius for _, celsius in memory.sound_air)]
-    )
+def _is_cold(memory: Memory, day: Day) -> bool:
+    """Return whether the air is cold enough for snow, today or on the last days without a loss."""
+    today = median(np.fmin(day.air, day.air_by_thermometer))
+    air = min([today, *(celsius for _, celsius in memory.sound_air)])
     error = 0 if day.scale.knows_temperature else _GUESSED_TEMPERATURE_ERROR
     return not air > _SNOW_TEMPERATURE + error
 

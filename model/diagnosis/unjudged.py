@@ -12,9 +12,7 @@ from .explain.evidence import Evidence
 from .measure import WHOLE_CURVES
 from .memory import Unjudged
 
-_FEWEST_A_DAY = (
-    8  # sweeps; with as many, it is the short day and not the schedule that gives too few
-)
+_FEWEST_A_DAY = 8  # sweeps; with as many, it is a short day and not the schedule that gives too few
 _THAW = 15.0  # °C; a dark module that is warmer lies under no snow
 
 

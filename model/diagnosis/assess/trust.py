@@ -58,14 +58,19 @@ class Trust:
         return replace(comparison, change=without_sensors(comparison.change, self.sensors))
 
 
-def stuck_sensors(day: Day) -> list[str]:
-    """Return the names of the sensors that stood still while the module saw the weather change."""
+def stuck_sensors(day: Day, before: Trust) -> list[str]:
+    """Return the names of the sensors that stood still while the module saw the weather change.
+
+    For one that was stuck `before`, the least change will do.
+    """
+    was_stuck = [name for name, fault in before.sensors.items() if fault.failure == Failure.STUCK]
+    least = _LEAST_SWING | dict.fromkeys(was_stuck, 0.0)
     smooth = (day.sample.suns > DIMMEST) & (day.sweeps.depth < HARMLESS_DEPTH)
     seen = {"irradiance": STC_IRRADIANCE * day.sample.suns, "temperature": day.sample.temperature}
     return [
         name
         for name, values in seen.items()
-        if _stands_still(getattr(day.sweeps, name)[smooth], values[smooth], _LEAST_SWING[name])
+        if _stands_still(getattr(day.sweeps, name)[smooth], values[smooth], least[name])
     ]
 
 

@@ -8,6 +8,7 @@ error: near and bright days count most, and a gap in the days widens the error b
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from ..solar_day import DAY
 from ..statistics import median, medians, rounded, sigmas_of
 from .drift import A_SEASON, season
 
+SUDDEN_DAYS = 30  # what is found after a longer gap may be a drift, or a thin film's winter
+
 _SETTLED = 10  # days, until which a step is measured again each day
 
 _DAYS_BEFORE, _FEWEST_BEFORE = 10, 2
@@ -26,7 +29,6 @@ _SIGMAS = 4.0
 _WANDER = 0.35  # a season's standard deviation, as a share of the most that a season does
 _LEAST_FALL_OF_CURRENT = 0.03  # passing dust and the spectrum do less
 _FASTEST_SOILING = 0.005  # a day, as in a desert
-_SUDDEN_DAYS = 30  # what is found after a longer gap may be a thin film's winter
 _LONGEST_GAP = 4  # days; else a step in a fortnight of fog would pass for a drift
 _LEAST_OTHER_STEP = 0.01  # of the power; dirt moves the knee alone by less
 _RECOVERED = 1 / 3  # of a loss; with less than this left, it was snow or dust
@@ -181,12 +183,13 @@ def _search(window: Window, channel: Channel) -> ChangePoint | None:
     if len(window.days) - split < window.persistence or scores[split] < _SIGMAS**2:
         return None
     step = _measured(window, channel, split)
-    unseen = (step.time - window.days[split - 1].ends) / DAY
+    proving = window.days[split - 1 : split + window.persistence]
+    unseen = max(after.starts - before.ends for before, after in pairwise(proving)) / DAY
     if channel == Channel.CURRENT:
         is_large = step.size[channel] < -_LEAST_FALL_OF_CURRENT - _FASTEST_SOILING * unseen
     else:
         is_large = abs(step.resistor) > window.least_resistor
-        is_large |= abs(step.size[channel]) > _LEAST_OTHER_STEP and unseen < _SUDDEN_DAYS
+        is_large |= abs(step.size[channel]) > _LEAST_OTHER_STEP and unseen < SUDDEN_DAYS
     if not is_large or _scores(window.ramps, channel).max() > scores[split]:
         return None
     return (

@@ -101,11 +101,12 @@ def track_mismatch(
     # Days that were taken for snow count too, now that the cover has proved to stay.
     covered = list(takewhile(lambda each: each.obstruction == Obstruction.SNOW, shade[-2::-1]))
     covered = [each for each in covered if abs(each.cover - shade[-1].cover) < HARMLESS_DEPTH]
-    mismatch = earlier or Mismatch([shade[-1], *covered][-1].starts, len(covered))
+    mismatch = earlier or Mismatch([shade[-1], *covered][-1].starts)
     rows = sorted(np.array([day.suns, depth, loss]).T[notched].tolist())
     new = [Notch._make(none_if_nan(rounded(v)) for v in r) for r in evenly(rows, _NOTCHES_A_DAY)]
     notches = (*mismatch.notches, *new)[-_KEPT_NOTCHES:]
-    return replace(mismatch, days=mismatch.days + 1, share=rounded(share), notches=notches)
+    days = max(mismatch.days, len(covered)) + 1
+    return replace(mismatch, days=days, share=rounded(share), notches=notches)
 
 
 def has_lifted(mismatch: Mismatch, day: Day, own: Mask) -> bool:

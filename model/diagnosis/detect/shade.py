@@ -8,17 +8,20 @@ Whatever is left is the module's own loss.
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from ...sweep import Floats
+from ..expect.channels import Channel
 from ..expect.day import DIMMEST, Day
 from ..expect.losses import is_fixed_current
 from ..measure import HARMLESS_DEPTH, Mask
 from ..solar_day import DAY, HOUR, hour_of
 from ..statistics import median, quantile, rounded, stored
 from . import same_hour
+from .jumps import KEPT_JUMPS, Jump
 from .same_hour import ALIKE, SunlitSweep, near_shadows
 from .shaded_sweeps import (
     FEWEST_SWEEPS,
@@ -29,7 +32,6 @@ from .shaded_sweeps import (
     least_shade,
     shaded_sweeps,
 )
-from .two_levels import KEPT_JUMPS, Jump
 
 _KEPT_DAYS = 24
 _SHADOW_GROWS = 1.5 * HOUR  # the most by which a shadow's hours widen between two sunny days
@@ -61,8 +63,6 @@ class ShadeDay(NamedTuple):
     loss: float | None
     watts: float | None
     plateau: float | None  # of Voc; where the notch of the deepest of them began
-    coolest_shaded: float | None  # °C, of those in high sun
-    warmest_clear: float | None
 
 
 @dataclass(frozen=True)
@@ -81,25 +81,21 @@ class ShadeHistory:
         return self.days[-1] if self.days and self.days[-1].starts >= day_starts else None
 
     def hours(self, days: int, least_days: int, least_share: float) -> int:
-        """Return the mask of the hours that were shaded often enough in the last `days`.
-
-        An hour at which the loss has come and gone in equal sunshine is left out.
-        """
+        """Return the mask of the hours that were shaded often enough in the last `days`."""
         lately, mask = self.days[-days:], 0
         for bit in (1 << hour for hour in range(24)):
             if (shaded := sum(1 for day in lately if day.shaded_hours & bit)) >= least_days:
                 clear = sum(1 for day in lately if day.clear_hours & bit)
                 mask |= bit * (shaded >= least_share * (shaded + clear))
-        falls = self.falls_since(lately[0].starts) if mask else []
-        return mask & ~_hours(falls) if len(falls) > 1 else mask
+        return mask
 
     @property
     def is_in_season(self) -> bool:
         """Whether shade or snow has lately taken a third of a day's bright sweeps or more."""
         return any(day.share > 1 / 3 - 1e-3 for day in self.days[-_STEADY_SNOW:])
 
-    def falls_since(self, time: float) -> list[float]:
-        return [jump.time for jump in self.jumps if jump.size < 0 and jump.time > time]
+    def jumps_since(self, time: float) -> list[Jump]:
+        return [jump for jump in self.jumps if jump.time >= time]
 
 
 def find_shade(
@@ -118,7 +114,8 @@ def find_shade(
     familiar = np.array([bool(hours >> hour_of(time) & 1) for time in times.tolist()])
     shaded, doubtful = shaded_sweeps(day, losses, excess, familiar)
     own, bright = lit & ~shaded & ~doubtful, lit & day.bright
-    known = same_hour.with_cloud_evidence(known, day, losses, own & ~day.bright)
+    under_snow = may_snow & (np.maximum(day.sweeps.depth, losses.hidden) >= WHOLE_BEAM)
+    known = same_hour.with_cloud_evidence(known, day, losses, own & ~day.bright & ~under_snow)
     if bright.sum() < FEWEST_SWEEPS:
         is_snow = may_snow and median(losses.total[own]) > PLAIN_LOSS
         own &= ~same_hour.may_be_in_shadow(day, known) & (not is_snow)
@@ -136,27 +133,26 @@ def find_shade(
     shaded, own = bright & (shaded | bool(obstruction)), own & (obstruction is None)
     in_shadow = shaded & (obstruction != Obstruction.SNOW)
 
-    counted = bright & (obstruction is None and day.model is not None)
-    # Rear light, dirt and snow hide current too, and follow the weather. So the shape must tell.
-    counted &= losses.hidden < 2 * np.fmax(day.loss, PLAIN_LOSS / 2)
+    counted = bright & np.isfinite(day.loss) & (obstruction is None)
     if may_snow:  # snow and frost are there from dawn, and go during the day
-        counted &= losses.hidden < WHOLE_BEAM
-        counted[bright] &= ~np.logical_and.accumulate(losses.total[bright] > PLAIN_LOSS)
+        known_loss = max(usual[Channel.KNEE], 0.0) * day.sample.suns
+        is_covered = day.loss > PLAIN_LOSS + known_loss
+        is_covered |= np.fmax(losses.hidden, losses.sensed) > WHOLE_BEAM / 2
+        counted[bright] &= ~np.logical_and.accumulate(is_covered[bright])
     known, jumps, pairs = same_hour.compared_with_earlier_days(
         known, day, losses, counted, in_shadow
     )
-    is_high = (day.suns > WHOLE_BEAM * day.suns.max()) & (excess > PLAIN_LOSS)
     record = ShadeDay(
         float(times[bright][0]),
         obstruction,
         _hours(times[in_shadow].tolist()),
-        _hours(times[bright & own].tolist()),
+        _hours(times[bright & own & ~(excess > PLAIN_LOSS)].tolist()),
         pairs,
         rounded(shaded.sum() / bright.sum()),
         bool((losses.hidden[shaded] > HARMLESS_DEPTH).any()),
         cover,
         least,
-        *_figures(day, losses, shaded, in_shadow & is_high, bright & ~shaded),
+        *_figures(day, losses, shaded),
     )
     days, jumps = (*history.days, record)[-_KEPT_DAYS:], [*history.jumps, *jumps][-KEPT_JUMPS:]
     return ShadeHistory(days, tuple(known), tuple(jumps)), own
@@ -175,12 +171,14 @@ def _is_snow(days: tuple[ShadeDay, ...], cover: float, least: float) -> bool:
     was_snow = bool(days) and days[-1].obstruction == Obstruction.SNOW
     if was_snow and HARMLESS_DEPTH / 2 < cover < days[-1].cover - HARMLESS_DEPTH / 2:
         return True
-    lately = days[-_STEADY_SNOW:]
-    is_steady = len(lately) == _STEADY_SNOW and least > PLAIN_LOSS  # an even blanket is snow
-    is_steady = is_steady and all(
-        abs(day.cover - cover) < 2 * HARMLESS_DEPTH and 1 / ALIKE < day.least_loss / least < ALIKE
-        for day in lately
+    # Real snow may come and go on top of damage, so most of the days are enough.
+    covered = list(takewhile(lambda day: day.cover >= WHOLE_BEAM, reversed(days)))
+    alike = sum(
+        abs(day.cover - cover) < 2 * HARMLESS_DEPTH and abs(day.least_loss - least) < least / 8
+        for day in covered
     )
+    is_steady = alike >= max(_STEADY_SNOW, 0.6 * len(covered))
+    is_steady &= least > PLAIN_LOSS  # an even blanket is snow
     return cover >= WHOLE_BEAM and not is_steady
 
 
@@ -194,15 +192,15 @@ def _is_shadow_all_day(
     """
     loss, depth, times = losses.total[bright], day.sweeps.depth[bright], day.sweeps.time[bright]
     least = quantile(loss, 0.15)
-    comes_and_goes = len(history.falls_since(times[0] - _FORGOTTEN / 2)) > FEWEST_SWEEPS
     is_resistive = median(day.series_loss[bright]) > median(loss) / 2  # which cloud lifts too
-    if least < least_shade(day) or comes_and_goes or is_resistive:
+    if least < least_shade(day) or is_resistive:
         return False
     is_even = median(loss) < ALIKE * least and median(depth) <= ALIKE * quantile(depth, 0.15)
     is_halved = median(losses.hidden[bright]) > WHOLE_BEAM / 2 > median(depth)
     may_be_new = not is_even or is_halved or median(depth) > WHOLE_BEAM or least < PLAIN_LOSS
-    if day.model is None and all(each.obstruction for each in history.days):
-        return may_be_new and all(each.proofs >= 0 for each in known)  # nothing else was ever seen
+    was_never_clear = day.model is None and all(each.obstruction for each in history.days)
+    if was_never_clear and may_be_new:
+        return all(each.proofs >= 0 for each in known)
     is_as_large = np.array([each.loss for each in known]) > loss[:, None] / ALIKE
     is_explained = (near_shadows(times, known) & is_as_large).any(axis=1)
     if may_be_new:
@@ -210,9 +208,7 @@ def _is_shadow_all_day(
     return bool(is_explained.mean() > 0.9)
 
 
-def _figures(
-    day: Day, losses: SweepLosses, shaded: Mask, in_high_sun: Mask, clear: Mask
-) -> tuple[float | None, ...]:
+def _figures(day: Day, losses: SweepLosses, shaded: Mask) -> tuple[float | None, ...]:
     """Return the fields of a `ShadeDay` from `depth` on."""
     depth = np.maximum(day.sweeps.depth, losses.hidden)[shaded]
     loss = (1 - (1 - day.loss) * (1 - np.minimum(losses.hidden, 0.9)))[shaded]
@@ -222,8 +218,6 @@ def _figures(
         median(loss),
         median(day.sweeps.p_mp[shaded] * loss / (1 - loss)),
         quantile(np.fmax(day.sweeps.plateau[shaded][deepest], 0.0), 1),
-        quantile(day.sample.temperature[in_high_sun], 0),
-        quantile(day.sample.temperature[clear & ~(day.loss > PLAIN_LOSS)], 1),
     )
     return stored(np.array(figures))
 

@@ -16,7 +16,7 @@ from ...sweep import Floats
 from ..expect.channels import Channel
 from ..expect.day import Day
 from ..expect.losses import KINK, is_resistor
-from ..measure import HARMLESS_DEPTH, SECANT_OF_DIODE, Mask
+from ..measure import HARMLESS_DEPTH, Mask
 from ..statistics import quantile
 
 FEWEST_SWEEPS = 3  # to tell anything of a day
@@ -36,36 +36,38 @@ class SweepLosses(NamedTuple):
     so the secant is lower than this Isc leads one to expect. That is only roughly known, and counts
     half in the total. `sensed` is the share of the current that an irradiance sensor misses.
     `is_resistor` marks the sweeps that differ from the days before by a series resistance alone.
+    `temperature` (°C) is a trusted thermometer's, since damage and shade both move Voc.
     """
 
     total: Floats
     hidden: Floats
     sensed: Floats
     is_resistor: Mask
+    temperature: Floats
 
     @classmethod
     def of(cls, day: Day, usual: Floats, in_known_shadow: Mask) -> "SweepLosses":
         """Return the losses of a day. `usual` holds each channel's residual on the days before."""
-        sweeps, scale, new = day.sweeps, day.scale, day.residuals - usual
+        sweeps, new = day.sweeps, day.residuals - usual
         sensed = -np.expm1(new[:, Channel.CURRENT])
+        celsius = day.sample.temperature - np.nan_to_num(new[:, Channel.HEAT])
         if day.model is None:  # only notches and impossible knees tell, and in dim light not those
             is_too_sharp = (sweeps.v_oc > _SHARPEST_KNEE * sweeps.nNsVth) & (sweeps.depth == 0)
             notch = np.where(
                 sweeps.depth < HARMLESS_DEPTH, HARMLESS_DEPTH * ~day.bright, sweeps.depth
             )
             hidden = WHOLE_BEAM * is_too_sharp
-            return cls(notch + hidden / 2, hidden, sensed, np.zeros_like(day.bright))
+            return cls(notch + hidden / 2, hidden, sensed, np.zeros_like(day.bright), celsius)
         fall, loss = -day.residuals[:, Channel.SECANT], np.fmax(day.loss, 0.0)
         noise = day.model.noise(day.sample, Channel.SECANT)
-        per_fall = day.sample.suns * scale.load * scale.i_sc / (SECANT_OF_DIODE * scale.nNsVth)
-        hidden = np.minimum(np.fmax((fall - 3 * noise) * per_fall, 0.0), 1.0)
+        hidden = np.minimum(np.fmax((fall - 3 * noise) * day.hidden_per_secant, 0.0), 1.0)
         # A sensor may be wrong, so it counts only in a known shadow, or if the curve has changed.
         is_changed = in_known_shadow | (fall > noise) | (loss > LEAST_SHADE + day.loss_noise)
         is_sensed = is_changed & (sensed > WHOLE_BEAM / 2)
         is_sensed |= (new[:, Channel.IDEALITY] < -KINK) & (sensed > hidden)
         hidden = np.where(is_sensed, sensed, hidden)
         has_resistor = is_resistor(new) & (np.abs(new[:, Channel.SECANT]) > 3 * noise)
-        return cls(loss + hidden / 2, hidden, sensed, has_resistor)
+        return cls(loss + hidden / 2, hidden, sensed, has_resistor, celsius)
 
 
 def least_shade(day: Day) -> float:

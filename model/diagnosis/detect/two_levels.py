@@ -5,7 +5,6 @@ sweeps, as overnight, still shows once the sun is up.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,29 +15,10 @@ from ..expect.day import Day
 from ..expect.losses import is_resistor
 from ..measure import Mask
 from ..statistics import median, none_if_nan, rounded
-
-KEPT_JUMPS = 32
+from .jumps import KEPT_JUMPS, Jump
 
 _SIGMAS = 5.0
 _AGING = 1.3  # a sweep's noise grows by this overnight, so the one compared with is never old
-
-
-class Jump(NamedTuple):
-    """A loss came, or with a negative `size` went, between two sweeps. Temperatures are in °C."""
-
-    time: float
-    size: float
-    temperature_when_high: float
-    temperature_when_low: float
-
-
-def follows_heat(jumps: Sequence[Jump]) -> bool:
-    """Return whether the loss was on the warmer side of nearly every one of eight jumps or more.
-
-    Chance gives this in under 4 % of faults that ignore the temperature.
-    """
-    warmer = sum(jump.temperature_when_high > jump.temperature_when_low for jump in jumps)
-    return len(jumps) >= 8 and warmer >= 0.85 * len(jumps)
 
 
 class Level(NamedTuple):
@@ -72,6 +52,9 @@ class TwoLevels:
     jumps: tuple[Jump, ...] = ()
     level: Level | None = None
 
+    def has_jumped_since(self, time: float) -> bool:
+        return bool(self.jumps) and self.jumps[-1].time >= time
+
     def with_day(self, day: Day, chosen: Mask, least: float) -> tuple["TwoLevels", Mask]:
         """Return these with the jumps among the chosen sweeps, and those on the low level."""
         assert day.model
@@ -86,7 +69,7 @@ class TwoLevels:
             new = Level._make(map(none_if_nan, row))
             if level and new.is_jump_from(level, least):
                 low, high = sorted((level, new), key=lambda each: each.secant)
-                values = (new.secant - level.secant, high.temperature, low.temperature)
+                values = (new.secant - level.secant, high.suns, high.temperature, low.temperature)
                 jumps.append(Jump(time, *map(rounded, values)))
                 between.append((low.knee + high.knee) / 2)
             elif level and level.knee_noise < new.knee_noise:

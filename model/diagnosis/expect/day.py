@@ -9,7 +9,7 @@ import numpy as np
 
 from ...diode.translation import STC_IRRADIANCE
 from ...sweep import Floats
-from ..measure import FeatureArrays, Mask, SweepFeatures
+from ..measure import SECANT_OF_DIODE, FeatureArrays, Mask, SweepFeatures
 from .baseline import BaselineModel
 from .channels import Channel, RegressionInput
 from .losses import resistor_part
@@ -83,6 +83,12 @@ class Day:
         """The air's temperature (°C) that each sweep's Voc implies."""
         return self.sample.temperature - _HEATING * self.suns
 
+    @property
+    def air_by_thermometer(self) -> Floats:
+        """The same by the sensors, which see the sun even when snow hides it from some cells."""
+        suns = np.fmax(self.suns, self.sweeps.irradiance / STC_IRRADIANCE)
+        return self.sweeps.temperature - _HEATING * suns
+
     @cached_property
     def loss(self) -> Floats:
         """The share of its power that each sweep lacks, for its Isc and Voc. A gain is negative.
@@ -97,6 +103,11 @@ class Day:
         """The part of `loss` that a series resistance explains."""
         part = resistor_part(self.residuals[:, Channel.SECANT], self.residuals[:, Channel.KNEE])
         return np.maximum(part, 0.0) * self.sample.suns
+
+    @property
+    def hidden_per_secant(self) -> Floats:
+        """The share of the current that is hidden from Isc, for each unit that the secant falls."""
+        return self.sweeps.i_sc * self.scale.load / (SECANT_OF_DIODE * self.scale.nNsVth)
 
     @cached_property
     def loss_noise(self) -> Floats:

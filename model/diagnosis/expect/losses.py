@@ -29,14 +29,14 @@ LARGE_RESISTOR = 0.05  # of the power; the knee tells a smaller one best, the se
 _RECOMBINATION_AT_LEAST, _RECOMBINATION_AT_MOST, _RESISTOR_AT_LEAST = 0.25, 0.5, 0.85
 SAME_IDEALITY = 0.12  # logarithm; shade that makes no step moves the fitted one by more
 KINK = 0.15  # the fall of its logarithm that shows mismatch; a real year has moved it by less
-_SAME_DEPTH = 0.03  # logarithm; how far the depth of one crack scatters
+_SAME_DEPTH = 0.08  # logarithm; how far the depth of one crack, or of a band of dirt, scatters
 _SECANT_OF_LEAKAGE = 0.17
 
 # The rest are shares of the power.
 _LEAKAGE_SCATTER = 0.004  # the slope at short circuit wanders this much on healthy modules
 LEAKAGE_HIDES_SERIES = 0.08  # beyond this it reaches half of Isc, and so the secant
 EDGE_DIRT_LEAKAGE = 0.012  # what such dirt seems to leak, at least
-_EDGE_DIRT_LOSS = 0.02  # one weak, leaky cell tilts the curve too, but costs more
+_EDGE_DIRT_LOSS = 0.03  # one weak, leaky cell tilts the curve too, but costs more
 EDGE_DIRT_GAIN = 0.015  # twice what the knee of a real module has gained in a year
 # A resistor's cost levels off as it takes the curve towards a straight line.
 _MOST_SERIES_COST = 0.8
@@ -139,7 +139,7 @@ def find_losses(
     is_band = is_tilted(np.array(lost), np.array(leaked)) or (is_sharper and is_silicon)
     if is_band and secant < _LEAKAGE_SCATTER and not mismatched:
         # The shape gains what Isc has lost, so only the two together mean anything.
-        net = 1 - math.exp(current) * (1 - min(knee, 0.0) * suns) if current else 0.0
+        net = 1 - math.exp(current) * (1 - lost) if current else 0.0
         return Losses(current=max(net, 0.0), ohms=0.0, has_edge_dirt=True)
 
     near_voc = series_cost(secant * suns)

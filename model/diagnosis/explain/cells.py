@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..assess.comparison import Comparison
-from ..detect.shade import ShadeDay
+from ..detect.jumps import Jump, are_widespread, follows_heat, have_recurred, of_one_size
+from ..detect.same_hour import ALIKE
 from ..detect.shorted_diodes import section_count
-from ..detect.two_levels import Jump, follows_heat
 from ..expect.channels import Channel
 from ..measure import HARMLESS_DEPTH
 from ..records import Figures, Severity
-from ..solar_day import DAY, HOUR
+from ..solar_day import DAY
 from ..statistics import median, quantile
 from .evidence import Evidence
 from .resistance import heat_sentence, present_apparent_ideality, quiet_verdict
@@ -24,10 +24,7 @@ _EVEN_LEAKAGE = 0.7  # the share of its cost that shows in the slope at short ci
 _CRITICAL_DEPTH = 0.25  # of Isc
 _OPEN_STRING = 0.025  # how close to a half its depth is
 _DAYS_TO_OUTLAST_POLLEN = 12
-_CRACK_DAYS = 10  # the sunny days over which jumps are counted
-_CRACK_JUMPS, _CRACK_RATE = 5, 0.1  # the least rises, and their least share of the pairs compared
-_TEMPERATURE_ERROR = 2.0  # K, of one sweep's estimate from Voc
-_CRACK_SPAN = 3.5 * HOUR  # of the day; the edges of one shadow, and frost, keep to less
+_CRACK_DAYS = 15  # the sunny days over which jumps are counted
 
 
 def recombination(evidence: Evidence) -> Verdict | None:
@@ -101,8 +98,8 @@ def weak_cells(evidence: Evidence) -> Verdict | None:
     depth, loss = mismatch.depth, evidence.mismatch_watts
     # At short circuit a reversed cell takes the power of all the others behind its diode.
     heat = evidence.power / section_count(evidence.module) if depth >= HARMLESS_DEPTH else None
-    is_string = all(abs(notch.depth - 0.5) < _OPEN_STRING for notch in mismatch.notches[-8:])
-    if is_string:
+    off_half = np.array([abs(notch.depth - 0.5) for notch in mismatch.notches[-8:]])
+    if is_string := quantile(off_half, 0.7) < _OPEN_STRING:
         what = (
             f"one section gives exactly half its current: a half-string is open. "
             f"{cost_sentence(loss)}Its bypass diode and the break may run hot. Inspect the "
@@ -139,15 +136,15 @@ def opening_crack(evidence: Evidence) -> Verdict | None:
     if today is None or not shade.jumps:
         return None
     days = shade.days[-_CRACK_DAYS:]
-    jumps = [jump for jump in shade.jumps if jump.time >= days[0].starts]
-    hot_days, recurs = _days_above_one_temperature(days), _recurs(jumps, days)
-    # A new shadow at noon also comes with heat, until the weather changes. So the loss must have
-    # been missing in cool sunshine too. Meanwhile the verdict only holds the note of a shadow back.
-    has_fallen = any(jump.size < 0 for jump in jumps)
-    is_proven = recurs or (has_fallen and hot_days >= 2 * evidence.settings.persistence_days)
-    if not (jumps and (is_proven or 1 < hot_days < _CRACK_DAYS - 1)):
-        return None if hot_days else quiet_verdict(shade.jumps, evidence)
-    size, with_heat = median(np.abs([j.size for j in jumps])), bool(hot_days or follows_heat(jumps))
+    jumps = of_one_size(shade.jumps_since(days[0].starts))
+    pairs = [day.pairs for day in days if jumps and day.starts > jumps[0].time - DAY / 2]
+    brightest = max((each.suns for each in shade.by_hour), default=0.0)
+    with_heat, is_proven = follows_heat(jumps), have_recurred(jumps)
+    if not (are_widespread(jumps, pairs, brightest) and (is_proven or with_heat)):
+        # In a hot spell the crack is open at the same hours every day, and makes no jumps.
+        is_open = 1 / ALIKE < (today.loss or 0.0) / _usual_size(shade.jumps) < ALIKE
+        return None if is_open else quiet_verdict(shade.jumps, evidence)
+    size = _usual_size(jumps)
     loss, heat = size * evidence.power, evidence.power / section_count(evidence.module)
     what = (
         f"the module loses {100 * size:.0f} % of its power now and then, and not by the sun's "
@@ -161,39 +158,13 @@ def opening_crack(evidence: Evidence) -> Verdict | None:
         "loss_watts": loss,
         "worst_case_watts": heat,
     }
+    # Until the loss has recurred, the verdict only holds the note of a shadow back.
     needed = 1 if is_proven else 2 * _CRACK_DAYS
     return Verdict(Severity.WARNING, Severity.WARNING, what, figures, jumps[0].time, needed)
 
 
-def _recurs(jumps: Sequence[Jump], days: Sequence[ShadeDay]) -> bool:
-    """Return whether the loss has come and gone too often for a passing shadow, at many hours."""
-    rises, falls = ([j.time for j in jumps if (j.size > 0) == sign] for sign in (True, False))
-    if _count_days(rises) < 2 or not falls or _span_of_day([j.time for j in jumps]) < _CRACK_SPAN:
-        return False
-    pairs = sum(day.pairs for day in days if day.starts > rises[0] - DAY / 2)
-    is_frequent = len(rises) >= max(_CRACK_JUMPS, _CRACK_RATE * pairs) and _count_days(rises) > 2
-    is_frequent = is_frequent and _count_days(falls) > 1 and _span_of_day(falls) > _CRACK_SPAN / 2
-    return is_frequent or (follows_heat(jumps) and len(jumps) > _CRACK_RATE * pairs)
-
-
-def _days_above_one_temperature(days: Sequence[ShadeDay]) -> int:
-    """Return the number of days with the loss, if it was on all the warmer sweeps and no others."""
-    if days[-1].coolest_shaded is None:
-        return 0
-    lossy = [day for day in days if day.coolest_shaded is not None]
-    since = [day.warmest_clear for day in days if day.starts >= lossy[0].starts]
-    coolest = min(day.coolest_shaded or 0.0 for day in lossy)
-    return len(lossy) * (quantile(np.array(since, dtype=float), 1) < coolest + _TEMPERATURE_ERROR)
-
-
-def _count_days(times: list[float]) -> int:
-    """Return on how many days the times lie, which are in order."""
-    return int(bool(times)) + int(np.count_nonzero(np.diff(times) > DAY / 2))
-
-
-def _span_of_day(times: list[float]) -> float:
-    """Return the seconds from the earliest time of day to the latest."""
-    return float(np.ptp((np.array(times) - times[0] + DAY / 2) % DAY))
+def _usual_size(jumps: Sequence[Jump]) -> float:
+    return median(np.abs([jump.size for jump in jumps]))
 
 
 def _of_matched_cells(evidence: Evidence) -> Comparison | None:

@@ -7,7 +7,7 @@ from ..expect.channels import Channel
 from ..expect.losses import KINK, LARGE_RESISTOR, Losses
 from ..records import Figures
 from ..solar_day import DAY, YEAR
-from ..statistics import quantile
+from ..statistics import median, quantile
 from .evidence import Evidence
 from .verdict import ABSENT, REPLACED, Verdict, change_figures, cost_sentence, grade, watts
 
@@ -17,12 +17,13 @@ SURELY_SEEN = 0.6
 _DAYS_TO_OUTLAST_DUST = 7
 _LONGEST_DRY_SEASON = 240 * DAY
 _LEAST_SWAP = 1.0  # percent; with a step in the slope at short circuit too, it is another module
+_PLAINLY_A_RESISTOR = 0.75  # of the loss; a smaller share is told too unsteadily to raise its alarm
 _RATE_DAYS = 14  # a rate is worked out anew each fortnight, and must survive that
 _INSPECT = "Inspect the junction box, the leads, the cells and the glass"
 
 
 def unexplained_loss(evidence: Evidence) -> Verdict | None:
-    """Grade what the curve's shape has lost beyond a series resistance and ordinary aging.
+    """Grade what the curve's shape has lost beyond ordinary aging.
 
     This is the alarm of last resort. It needs no fit, no notch and no sensor.
     """
@@ -30,7 +31,12 @@ def unexplained_loss(evidence: Evidence) -> Verdict | None:
     least, margin, doubt = SURELY_SEEN * settings.power_loss_step, 0.0, 0.0
     if comparison:
         losses, years = comparison.losses, (evidence.starts - comparison.model.level.ends) / YEAR
-        loss = losses.shape - max(losses.series, 0.0) - (1 - comparison.working_share)
+        loss = losses.shape - (1 - comparison.working_share)
+        if losses.series > _PLAINLY_A_RESISTOR * loss:
+            loss -= max(losses.series, 0.0)  # which has thresholds of its own
+        if evidence.day and evidence.memory.two_levels.has_jumped_since(evidence.starts):
+            # The comparison has only the better of the two levels.
+            loss = max(loss, median(evidence.day.loss[evidence.day.bright]))
         least = min(least + settings.power_loss_rate * max(years, 0), settings.power_loss_warning)
         margin, doubt = 200 * comparison.margin[Channel.KNEE], 100 * comparison.doubt[Channel.KNEE]
     elif evidence.new_loss is not None and evidence.new_loss > least / 100:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..assess.comparison import Comparison
 from ..assess.values import apparent_ideality_of
-from ..detect.change_points import ChangePoint
-from ..detect.two_levels import Jump, follows_heat
+from ..detect.change_points import SUDDEN_DAYS, ChangePoint
+from ..detect.jumps import Jump, count_hours, follows_heat
 from ..expect.channels import RESISTANCE_CHANNELS, Channel
 from ..expect.losses import is_resistor, series_cost
 from ..records import Figures, Severity
@@ -38,6 +38,8 @@ def loose_contact(evidence: Evidence) -> Verdict | None:
     lately = [jump for jump in jumps if jumps[-1].time - jump.time < _FALLS_WITHIN]
     falls = [jump.time for jump in lately if jump.size < 0]
     recurs = len(falls) >= _FALLS and falls[-1] - falls[0] > DAY / 2
+    # A shadow on a thin film can pass for a resistor, but always begins at the same hour.
+    recurs &= count_hours([j for j in lately if j.size > 0]) > 1 or follows_heat(lately)
     signs = {jump.size > 0 for jump in jumps if jumps[-1].time - jump.time < _BACK_AND_FORTH}
     is_suspect = len(falls) >= 2 and len(signs) == 2  # enough to hold an open alarm
     if jumps[-1].time < evidence.starts or not (recurs or is_suspect):
@@ -86,13 +88,14 @@ def resistance_rise(evidence: Evidence) -> Verdict | None:
         if stepped >= least:  # finding the step has taken its days
             raises, days = raises or Severity.WARNING, 1 if stepped > level / 2 else None
     is_sudden = bool(is_step and stepped > level / 3) or _is_new_today(level, evidence, comparison)
+    last_seen = evidence.memory.history.gap_before(began := since or evidence.starts)
+    is_sudden = is_sudden and began - (last_seen or began) < SUDDEN_DAYS * DAY
     what = (
         f"the series resistance is {figures['change_percent']:.0f} % above its baseline: "
         f"{figures['value']:.3g} Ω against {figures['baseline']:.3g} Ω. {cost_sentence(loss)}"
     )
     if is_sudden:
-        is_seen = evidence.memory.history.gap_before(since or evidence.starts) is None
-        what += f"{'It rose suddenly. ' * is_seen}{_INSPECT} {REPLACED}"
+        what += f"{'It rose suddenly. ' * (last_seen is None)}{_INSPECT} {REPLACED}"
     else:
         what += "Inspect the connectors and the junction box, and the ribbons for corrosion."
         since = evidence.onset(lambda losses: losses.series) if raises else None

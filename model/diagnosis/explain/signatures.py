@@ -26,6 +26,10 @@ class Signature(NamedTuple):
     def name(self) -> str:
         return self.test.__name__
 
+    def days(self, evidence: Evidence) -> int:
+        """Return the number of days that it usually takes to be raised."""
+        return round(self.patience * evidence.settings.persistence_days)
+
 
 # Where several hold one alarm open, the most severe gives the message, and then the first.
 SIGNATURES = (
@@ -66,14 +70,11 @@ _NAMED_DAMAGE = (
 # A signature opens no alarm while one of those beside it is open or on its way, since that names
 # the same fault better. This is the only place where signatures meet, and it never closes an alarm.
 REDUNDANT_WITH = {
-    "unexplained_loss": (*_NAMED_DAMAGE, "resistance_limit"),
+    "unexplained_loss": (*_NAMED_DAMAGE, "resistance_limit", "resistance_rise", "loose_contact"),
     "sudden_loss": _NAMED_DAMAGE,
     "degradation_rate": ("weak_cells", "leaky_diode"),
-    "recombination": (
-        "leakage",
-        "resistance_limit",
-        "opening_crack",
-    ),  # all make the fitted ideality soar
+    # These three make the fitted ideality soar.
+    "recombination": ("leakage", "resistance_limit", "opening_crack"),
     "leakage": ("resistance_limit",),
     "weak_cells": ("leaky_diode",),
     "loose_contact": ("leaky_diode",),
@@ -86,5 +87,7 @@ REDUNDANT_WITH = {
     "even_dirt": ("sudden_loss", "weak_cells"),
     "edge_dirt": ("sudden_loss", "weak_cells"),
 }
+# Signatures on their way may take turns and never open, so this one waits for them only briefly.
+LAST_RESORT = "unexplained_loss"
 # A weak cell that leaks takes its heat in one spot.
 CRITICAL_WITH = {"weak_cells": "leakage"}

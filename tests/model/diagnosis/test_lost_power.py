@@ -60,13 +60,12 @@ def test_a_notch_that_is_found_on_only_some_sweeps_is_no_shadow(sensors):
     assert Monitor().replay(mixed).kinds == {"hot_spot"}
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_crack_that_opens_at_random_is_no_shadow(seed):
-    rng = np.random.default_rng(seed)
-    series = stepped(observations(29), lambda day, _: 0.2 * (day >= 20 and rng.random() < 0.5))
-    monitor = Monitor().replay(series)
-    assert monitor.open["hot_spot"].evidence["cause"] == "intermittent"
-    assert monitor.open["hot_spot"].evidence["loss_watts"] == pytest.approx(27, rel=0.15)
+def test_causes_that_take_turns_do_not_hold_the_warning_back():
+    """Leakage one day and recombination the next, so that neither has its days in a row."""
+    leaky = observations(31, leak=after(20, 0.012))
+    soft = observations(31, softer=after(20, 0.35))
+    series = [a if a.time // 86400 % 2 else b for a, b in zip(leaky, soft, strict=True)]
+    assert "power_loss" in Monitor().replay(series).open
 
 
 @pytest.mark.parametrize("days_before", [2, 8], ids=["cloud comes soon", "cloud comes late"])

@@ -119,3 +119,14 @@ def test_a_deep_cover_in_winter_is_snow_while_it_changes_and_damage_if_it_never_
 
     assert "hot_spot" in Monitor().replay(series).kinds
     assert "hot_spot" not in Monitor().replay(map(halved, series)).kinds
+
+
+def test_snow_on_top_of_damage_does_not_start_the_count_again():
+    first = WINTER["first"]
+    series = stepped(observations(60, **WINTER), lambda day, _: 0.88 * (day >= 35), first)
+
+    def snowed_on(o):
+        is_white = o.time > onset(35, first) and o.time // 86400 % 4 == 0
+        return Observation(o.time, replace(o.result, p_mp=o.result.p_mp / 2)) if is_white else o
+
+    assert "hot_spot" in Monitor().replay(map(snowed_on, series)).kinds

@@ -49,6 +49,13 @@ def test_the_latch(days, severities):
     assert seen == severities
 
 
+@pytest.fixture(autouse=True)
+def nan_is_unknown():
+    """As in `close_day`, through which the stages are otherwise called."""
+    with np.errstate(all="ignore"):
+        yield
+
+
 @pytest.fixture(scope="module")
 def memory():
     return Monitor().replay(observations(21)).state.memory
