@@ -29,7 +29,7 @@ LARGE_RESISTOR = 0.05  # of the power; the knee tells a smaller one best, the se
 _RECOMBINATION_AT_LEAST, _RECOMBINATION_AT_MOST, _RESISTOR_AT_LEAST = 0.25, 0.5, 0.85
 SAME_IDEALITY = 0.12  # logarithm; shade that makes no step moves the fitted one by more
 KINK = 0.15  # the fall of its logarithm that shows mismatch; a real year has moved it by less
-_SAME_DEPTH = 0.08  # logarithm; how far the depth of one crack, or of a band of dirt, scatters
+_SAME_DEPTH = 0.03  # logarithm; how far the depth of one crack scatters
 _SECANT_OF_LEAKAGE = 0.17
 
 # The rest are shares of the power.
