@@ -35,7 +35,7 @@ from support.random_damage import LEAST_LOSS, SUNNY_DAYS_ALLOWED, damaged_run
 from support.sites import TRIALS, Site, group_site, healthy_site, observe_group, plain_neighbours
 
 # No rule was changed after these seeds were run. After changing one, take new seeds with --seed.
-SITE_SEEDS, DAMAGE_SEEDS, FAULT_SEEDS = 50100, 60200, 70000
+SITE_SEEDS, DAMAGE_SEEDS, FAULT_SEEDS = 60100, 70200, 80000
 HEALTHY_DAYS = 731
 RESISTORS = (0.5, 0.3)  # percent of the power
 DATES, DAYS_ALLOWED = 10, 7

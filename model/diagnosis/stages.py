@@ -22,7 +22,7 @@ from .detect.shorted_diodes import restored, section_count, working_share
 from .expect.baseline import QUALIFYING_SWEEPS, BaselineModel, filled_in
 from .expect.channels import Channel, DayMean, without_sensors
 from .expect.day import Day
-from .expect.scale import PEAK_RANK, find_scale
+from .expect.scale import BRIGHTEST_SUN, PEAK_RANK, find_scale
 from .explain.evidence import Evidence, Resistances
 from .measure import HARMLESS_DEPTH, HIDES_SECANT, FeatureArrays, Mask, SweepFeatures
 from .memory import Memory
@@ -63,6 +63,10 @@ def examine(
     settings: Settings,
 ) -> Evidence:
     """Return the day's evidence, whose memory holds the day."""
+    if memory.baseline is None and memory.model and quantile(day.suns, PEAK_RANK) > BRIGHTEST_SUN:
+        # The draft was learned under snow, and would take every clear day for a shaded one.
+        memory = learning.forgotten(memory, day.features[0].time)
+        day = prepare_day(memory, day.features, module) or day
     memory, day = _without_stuck_sensors(memory, day, module)
     is_sunny = day.bright.sum() >= QUALIFYING_SWEEPS
     share = working_share(day, memory.history, module) if is_sunny else None
@@ -151,10 +155,18 @@ def _without_stuck_sensors(memory: Memory, day: Day, module: Datasheet) -> tuple
 
 
 def _usual_residuals(memory: Memory) -> Floats:
-    """Return each channel's median change on the latest qualifying days. NaN is a faulty sensor."""
+    """Return each channel's median change on the latest qualifying days. NaN is a faulty sensor.
+
+    A sudden loss of current is left out. The sensor then goes on showing that every sweep has it,
+    whereas the curve shows it only in bright light, as it would a shadow.
+    """
     recent, usual = memory.history.recent[-_LATELY:], np.zeros(len(Channel))
     if memory.reference and recent:
         usual = np.nan_to_num(medians(memory.reference.changes(recent)))
+    hiding = [Channel.CURRENT, Channel.IDEALITY]
+    for step in memory.steps:
+        if step.size[Channel.CURRENT] < 0 and step.size[Channel.SECANT] < 0:
+            usual[hiding] -= np.array(step.size)[hiding]
     return without_sensors(usual, memory.trust.sensors)
 
 

@@ -93,6 +93,14 @@ def test_damage_drawn_at_random_gets_a_warning_that_stays(seed):
     assert run.fill_factor_loss < LEAST_LOSS or run.is_caught(run.monitor(blind)), run.description
 
 
+@pytest.mark.parametrize(
+    "seed", [60454, 60282], ids=["current lost in every cell", "a first day under snow"]
+)
+def test_a_large_loss_is_not_taken_for_a_shadow_all_day(seed):
+    run = damaged_run(seed)
+    assert run.is_caught(run.monitor()), run.description
+
+
 def test_two_weeks_of_sun_that_cannot_be_judged_raise_no_data_until_a_day_can():
     def clipped(result):
         return Result(Quality.CLIPPED, v_oc=result.v_oc)
