@@ -35,7 +35,7 @@ from support.random_damage import LEAST_LOSS, SUNNY_DAYS_ALLOWED, damaged_run
 from support.sites import TRIALS, Site, group_site, healthy_site, observe_group, plain_neighbours
 
 # No rule was changed after these seeds were run. After changing one, take new seeds with --seed.
-SITE_SEEDS, DAMAGE_SEEDS, FAULT_SEEDS = 60100, 70200, 80000
+SITE_SEEDS, DAMAGE_SEEDS, FAULT_SEEDS, GROUP_SEEDS = 60100, 70200, 80000, 90000
 HEALTHY_DAYS = 731
 RESISTORS = (0.5, 0.3)  # percent of the power
 DATES, DAYS_ALLOWED = 10, 7
@@ -264,7 +264,7 @@ def _damage_run(options: Options, seed: int) -> list[tuple[str, str | None]]:
 
 
 def groups(options: Options, mapped: Map) -> None:
-    seeds = options.seeds(SITE_SEEDS, 2 * options.runs)
+    seeds = options.seeds(GROUP_SEEDS, 2 * options.runs)
     delays, accused = zip(*mapped(partial(_sudden_in_group, options), seeds), strict=True)
     named = [delay for delay in delays if delay and delay <= GROUP_DAYS_ALLOWED]
     print(
@@ -272,7 +272,7 @@ def groups(options: Options, mapped: Map) -> None:
         f"{len(named)} of {len(delays)} runs (median {median(named):g}); {sum(accused)} warnings "
         "about the others"
     )
-    seeds = options.seeds(SITE_SEEDS, options.runs // 2)
+    seeds = options.seeds(GROUP_SEEDS, options.runs // 2)
     errors, accused = zip(*mapped(partial(_steady_in_group, options), seeds), strict=True)
     print(
         f"2 % a year more than the rest: the rate is off by {np.mean(np.abs(errors)):.2f} points "
@@ -283,7 +283,7 @@ def groups(options: Options, mapped: Map) -> None:
 
 def healthy_groups(options: Options, mapped: Map) -> None:
     """The healthy sites' shade, dirt and rear light, where the neighbours have none of it."""
-    seeds = options.seeds(SITE_SEEDS, options.sites)
+    seeds = options.seeds(GROUP_SEEDS, options.sites)
     false = [text for run in mapped(partial(_healthy_in_group, options), seeds) for text in run]
     years = len(seeds) * HEALTHY_DAYS / 365.25
     print(f"Healthy in a group: {len(false)} warnings in {years:.0f} module-years")

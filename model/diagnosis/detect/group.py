@@ -22,6 +22,7 @@ _NEARLY_ALL = 0.85  # the quantile of those days that leaves out one
 _LATELY = 3  # days
 _LEAST_FALL = 0.014  # of the current; twice this begins a fall, and this much keeps it
 _NEAR_NOON = 2 * HOUR
+_LOW_SUN_SHADE = 0.025  # of the current; a few degrees of tilt do less
 
 _FEWEST_NEIGHBOURS = 2
 _FEWEST_PAIRS = 4
@@ -72,6 +73,16 @@ class Group:
     @property
     def is_aimed_apart(self) -> bool:
         return self._aim_swing > _SEASON * 2
+
+    @property
+    def loses_under_low_sun(self) -> bool:
+        """Whether the ends of the day have lately lost more current than noon, as only shade does.
+
+        A thin film's long cells show no other sign of the row in front. Short days may not tell,
+        and then the last ones that did count.
+        """
+        aims = [each.aim for each in (*self.periods, *self.recent) if each.aim is not None]
+        return median(np.array(aims[-_LEARNING_DAYS:])) < -_LOW_SUN_SHADE
 
     @property
     def _aim_swing(self) -> float:

@@ -67,6 +67,7 @@ def _comparison(evidence: Evidence) -> Comparison | None:
     if comparison is None or evidence.memory.group.on(evidence.starts) is None:
         return None
     is_shaded = median(day.share * day.lowers_isc for day in lately) > _BRIEF_SHADE
+    is_shaded |= evidence.memory.group.loses_under_low_sun
     return None if is_shaded or comparison.losses.has_edge_dirt else comparison
 
 

@@ -84,3 +84,11 @@ def test_the_neighbours_tell_a_sensor_that_reads_high_from_dirt(fault, kind):
     own, *others = members(70, change, {}, {}, sensors=True, first=200)
     monitor = Monitor(neighbours=dict(zip("ab", others, strict=True))).replay(own)
     assert monitor.open.keys() - {"power_loss"} == {kind}
+
+
+def test_current_that_is_lost_mostly_under_a_low_sun_is_shade():
+    def behind_a_row(days):
+        return np.clip((days - 20) / 5, 0, 1) * (0.06 + 2.2 * (days % 1 - 0.5) ** 2)
+
+    series = members(36, {"dimmer": behind_a_row}, {}, {}, hours=np.linspace(8, 16, 25))
+    assert kinds(monitor_group(series)) == [set()] * 3
