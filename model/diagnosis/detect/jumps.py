@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..solar_day import DAY, HOUR
+from ..statistics import median
 
 KEPT_JUMPS = 32
 SAME_SUN = HOUR / 3  # times of day this close have the same shadows
@@ -32,6 +33,11 @@ class Jump(NamedTuple):
     temperature_when_low: float
 
 
+def usual_size(jumps: Sequence[Jump]) -> float:
+    """Return the median size of the jumps, whether the loss came or went."""
+    return median(np.abs([jump.size for jump in jumps]))
+
+
 def of_one_size(jumps: Sequence[Jump]) -> list[Jump]:
     """Return the largest set of the jumps whose sizes agree. A crack has one size, shade many."""
 
@@ -49,7 +55,7 @@ def are_widespread(jumps: Sequence[Jump], pairs: Sequence[int], brightest: float
     `pairs` holds each day's number of sweeps that were compared, and the `brightest` of those had
     so many suns.
     """
-    if count_days(jumps) < 2 or max(jump.suns for jump in jumps) < _HIGH_SUN * brightest:
+    if _count_days(jumps) < 2 or max(jump.suns for jump in jumps) < _HIGH_SUN * brightest:
         return False
     rate, hours = len(jumps) / max(sum(pairs), 1), count_hours(jumps)
     if follows_heat(jumps) and rate >= _RATE_WITH_HEAT and hours > 2:  # a shadow has two edges
@@ -65,7 +71,7 @@ def have_recurred(jumps: Sequence[Jump]) -> bool:
     Coming and going once is enough if it has followed the temperature through four days.
     """
     turns = np.count_nonzero(np.diff([jump.size > 0 for jump in jumps]))
-    return bool(turns > 1 or (turns and follows_heat(jumps) and count_days(jumps) > 3))
+    return bool(turns > 1 or (turns and follows_heat(jumps) and _count_days(jumps) > 3))
 
 
 def follows_heat(jumps: Sequence[Jump]) -> bool:
@@ -77,7 +83,7 @@ def follows_heat(jumps: Sequence[Jump]) -> bool:
     return len(jumps) >= _FEWEST_WITH_HEAT + 3 * cooler
 
 
-def count_days(jumps: Sequence[Jump]) -> int:
+def _count_days(jumps: Sequence[Jump]) -> int:
     """Return on how many days the jumps lie, which are in order."""
     return bool(jumps) + int(np.count_nonzero(np.diff([jump.time for jump in jumps]) > DAY / 2))
 

@@ -1,19 +1,18 @@
 """Damage to the cells: recombination, leakage, weak cells, and cracks that open and close."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from ..assess.comparison import Comparison
-from ..detect.jumps import Jump, are_widespread, follows_heat, have_recurred, of_one_size
+from ..detect.jumps import are_widespread, follows_heat, have_recurred, of_one_size, usual_size
 from ..detect.same_hour import ALIKE
 from ..detect.shorted_diodes import section_count
 from ..expect.channels import Channel
 from ..measure import HARMLESS_DEPTH
 from ..records import Figures, Severity
 from ..solar_day import DAY
-from ..statistics import median, quantile
+from ..statistics import quantile
 from .evidence import Evidence
 from .resistance import heat_sentence, present_apparent_ideality, quiet_verdict
 from .verdict import ABSENT, Verdict, change_figures, cost_sentence, grade, watts
@@ -142,9 +141,9 @@ def opening_crack(evidence: Evidence) -> Verdict | None:
     with_heat, is_proven = follows_heat(jumps), have_recurred(jumps)
     if not (are_widespread(jumps, pairs, brightest) and (is_proven or with_heat)):
         # In a hot spell the crack is open at the same hours every day, and makes no jumps.
-        is_open = 1 / ALIKE < (today.loss or 0.0) / _usual_size(shade.jumps) < ALIKE
+        is_open = 1 / ALIKE < (today.loss or 0.0) / usual_size(shade.jumps) < ALIKE
         return None if is_open else quiet_verdict(shade.jumps, evidence)
-    size = _usual_size(jumps)
+    size = usual_size(jumps)
     loss, heat = size * evidence.power, evidence.power / section_count(evidence.module)
     what = (
         f"the module loses {100 * size:.0f} % of its power now and then, and not by the sun's "
@@ -161,10 +160,6 @@ def opening_crack(evidence: Evidence) -> Verdict | None:
     # Until the loss has recurred, the verdict only holds the note of a shadow back.
     needed = 1 if is_proven else 2 * _CRACK_DAYS
     return Verdict(Severity.WARNING, Severity.WARNING, what, figures, jumps[0].time, needed)
-
-
-def _usual_size(jumps: Sequence[Jump]) -> float:
-    return median(np.abs([jump.size for jump in jumps]))
 
 
 def _of_matched_cells(evidence: Evidence) -> Comparison | None:

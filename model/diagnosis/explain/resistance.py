@@ -7,7 +7,7 @@ import numpy as np
 from ..assess.comparison import Comparison
 from ..assess.values import apparent_ideality_of
 from ..detect.change_points import SUDDEN_DAYS, ChangePoint
-from ..detect.jumps import Jump, count_hours, follows_heat
+from ..detect.jumps import Jump, count_hours, follows_heat, usual_size
 from ..expect.channels import RESISTANCE_CHANNELS, Channel
 from ..expect.losses import is_resistor, series_cost
 from ..records import Figures, Severity
@@ -45,7 +45,7 @@ def loose_contact(evidence: Evidence) -> Verdict | None:
     if jumps[-1].time < evidence.starts or not (recurs or is_suspect):
         return quiet_verdict(jumps, evidence)
 
-    ohms, loss, figures = _figures(median(np.abs([j.size for j in lately])), comparison, evidence)
+    ohms, loss, figures = _figures(usual_size(lately), comparison, evidence)
     with_heat = follows_heat(jumps)
     what = (
         f"a series resistance of {ohms:.2g} Ω comes and goes, as in a loose contact. "
